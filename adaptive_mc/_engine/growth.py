@@ -1,0 +1,53 @@
+"""How point sets grow, and what an arm stands to gain by growing.
+
+Variance x cost of a point set falls as a power of its size. Comparing arms at their present
+sizes would favour whichever grew first, so each is projected to the size that the coming round
+could give it, with an uncertainty that rises with the distance.
+"""
+
+import math
+
+import numpy as np
+
+from .._typing import Array
+from ..ledger._assessment import assess, over_outputs
+from .state import Arm, Run
+
+REPLICATES = 8
+#: Stopping on a tolerance reads the error many times, so it needs a steadier one.
+REPLICATES_FOR_TOLERANCE = 12
+_STEEPEST = 3.5
+
+
+def size_for(arm: Arm, points: float, replicates: int) -> int:
+    """The largest size at which `points` pay for enough replicates."""
+    size = 1 << max(int(points / replicates).bit_length() - 1, 0)
+    return min(max(size, arm.sampler._least_size), arm.sampler._most_size)
+
+
+def projected_gains(run: Run, sizes: Array) -> tuple[Array, Array]:
+    """Mean and sd of the log factor by which each arm's variance x cost falls at `sizes`."""
+    view, assessment = run.ledger._view, assess(run.ledger)
+    variance, dof = over_outputs(assessment, view)
+    point_variance = view.over_outputs(view.points.variance)
+    trusted = assessment.trusted.any(axis=1)
+    gains, spreads = np.zeros(len(run.arms)), np.zeros(len(run.arms))
+    for k, arm in enumerate(run.arms):
+        row = arm.rows[-1]
+        size = run.row_sizes[row]
+        if not arm.grows or sizes[k] <= size:
+            continue
+        # The slope from a single point to the present size is well known, and tends to steepen.
+        loss = math.log(variance[row] * size)
+        average = (math.log(max(point_variance[row], 1e-250)) - loss) / math.log(size)
+        slope, uncertainty = 0.15 + 1.2 * max(average, 0.0), 0.3**2 + (0.3 * average) ** 2
+        if len(arm.rows) > 1 and trusted[row] and trusted[earlier := arm.rows[-2]]:
+            span = math.log(size / run.row_sizes[earlier])
+            recent = (math.log(variance[earlier] * run.row_sizes[earlier]) - loss) / span
+            noise = (2 / dof[row] + 2 / dof[earlier] + 0.3) / span**2
+            pull = uncertainty / (uncertainty + noise)
+            slope, uncertainty = slope + pull * (recent - slope), uncertainty * (1 - 0.5 * pull)
+        distance = math.log(sizes[k] / size)
+        gains[k] = min(max(slope, 0.0), _STEEPEST) * distance
+        spreads[k] = math.sqrt(uncertainty) * distance
+    return gains, spreads

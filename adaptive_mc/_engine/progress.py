@@ -1,0 +1,39 @@
+"""The progress bar."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from ..ledger._estimate import Estimate
+from .limits import Limits
+from .state import Run
+
+
+class Progress:
+    """Shows cost spent and relative error on standard error, if `verbose`."""
+
+    def __init__(self, run: Run, limits: Limits, verbose: bool) -> None:
+        self._run, self._start = run, run.spent
+        self._bar: Any = None
+        if verbose:
+            from tqdm import tqdm
+
+            unit = " evals" if run.unit == "evals" else " s"
+            self._bar = tqdm(total=limits.budget - run.spent, unit=unit, unit_scale=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def update(self) -> None:
+        if self._bar is not None:
+            self._bar.update(min(self._run.spent - self._start, self._bar.total) - self._bar.n)
+
+    def show(self, estimate: Estimate) -> None:
+        if self._bar is not None and estimate.mean.any():
+            known = estimate.mean != 0
+            error = np.max(estimate.error[known] / np.abs(estimate.mean[known]))
+            self._bar.set_postfix_str(f"relative error {error:.2g}", refresh=False)

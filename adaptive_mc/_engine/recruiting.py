@@ -1,0 +1,81 @@
+"""Bringing arms into a run, and charging for their pilots."""
+
+import math
+from typing import Any
+
+from .._native.clock import Stopwatch
+from .._validation import MAX_ARMS, check_limit
+from .limits import Limits
+from .pacing import purse_for
+from .planning import plan_opening
+from .state import PILOT_STREAM, Arm, Block, Run, stream
+
+# The part of what remains that point sets may spend on their first replicates.
+_FIRST_OPENING, _LATER_OPENING = 0.15, 0.04
+
+
+def recruit(run: Run, limits: Limits) -> list[Block]:
+    """Ask the roster for arms, and return the blocks that open them."""
+    situation = _situation(run, limits)
+    watch = Stopwatch(run.unit)
+    before = run.problem.n_evaluations_ if run.arms else 0
+    enlist(run, situation)
+    if run.problem is not None:
+        cost = run.problem.n_evaluations_ - before if run.unit == "evals" else watch.seconds
+        run.pilot_cost += cost
+        run.spent += cost
+    new = [arm for arm in run.arms if not arm.rows]
+    if not new:
+        return []
+    if run.history:
+        amount = min(situation["upcoming"] / 2, _LATER_OPENING * situation["remaining"])
+        return plan_opening(run, limits, amount)
+    if run.unit == "evals":
+        least = sum(getattr(arm.sampler, "_least_cost", 0.0) for arm in new)
+        # What a draw of a plain function costs is not known until it is made.
+        if run.spent + least > limits.budget:
+            raise too_small(run, limits, run.spent + least)
+    return plan_opening(run, limits, _FIRST_OPENING * situation["remaining"])
+
+
+def enlist(run: Run, situation: dict[str, Any]) -> None:
+    """Call the roster. Repeating the calls in `Run.recruitments` rebuilds the same arms."""
+    rng = stream(run.seed, PILOT_STREAM, len(run.recruitments))
+    arms = [Arm(*arm) for arm in run.roster.recruit(rng, **situation)]
+    check_limit(len(run.arms) + len(arms), MAX_ARMS, "arms")
+    run.arms += arms
+    run.recruitments.append(situation)
+
+
+def too_small(run: Run, limits: Limits, needed: float) -> ValueError:
+    pilots = f", after {run.pilot_cost:,.0f} on pilots" if run.pilot_cost else ""
+    return ValueError(
+        f"The budget of {limits.budget:,g} is too small for one draw from each of the "
+        f"{len(run.arms)} arms{pilots}. Give a budget of at least {needed:,g}, or fewer or "
+        "cheaper arms."
+    )
+
+
+def _situation(run: Run, limits: Limits) -> dict[str, Any]:
+    """What the roster is told, with all amounts in evaluations."""
+    situation: dict[str, Any] = {"open_ended": limits.has_tolerance, "leader": None}
+    if run.arms:
+        purse = purse_for(run, limits)
+        lead = run.row_owners[int(run.history[-1].weights.argmax())]
+        price = float(purse.prices[lead]) if purse.in_seconds else 1.0
+        last = run.history[-1]
+        error = float((last.error / abs(last.mean).clip(1e-300)).clip(max=1e9).max())
+        situation.update(leader=run.arms[lead].name, error=error, timed=purse.in_seconds)
+        return {**situation, "upcoming": purse.amount / price, "remaining": purse.remaining / price}
+    remaining, seconds = limits.budget, limits.time_left
+    if run.unit != "evals":
+        remaining, seconds = math.inf, min(seconds, limits.budget)
+    timed = False
+    if run.problem is not None:
+        remaining -= run.problem.n_evaluations_
+        if seconds < math.inf:
+            # The probe's few points overstate the price of a cheap function, which is safe.
+            affordable = max(seconds / max(run.problem._probe_seconds, 1e-6), 200.0)
+            remaining, timed = min(remaining, affordable), affordable < remaining
+    remaining = min(remaining, 1e18)
+    return {**situation, "error": None, "timed": timed, "upcoming": 0.0, "remaining": remaining}

@@ -1,0 +1,17 @@
+"""Which loop serves an allocator."""
+
+from collections.abc import Callable
+from typing import Any
+
+from . import rounds
+from .limits import Limits
+from .state import Run
+from .workers import Workers
+
+#: Spends one round, calling its last argument whenever the run is in a state that can be saved.
+#: Returns False if nothing more can be afforded.
+Schedule = Callable[[Run, Limits, Workers, Callable[[], None]], bool]
+
+
+def schedule_for(allocator: Any) -> Schedule:
+    return rounds.advance

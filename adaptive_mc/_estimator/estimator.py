@@ -1,0 +1,261 @@
+"""The estimator."""
+
+import copy
+import warnings
+from typing import Any, Self
+
+import joblib
+import numpy as np
+from sklearn.utils import ClassifierTags, Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._engine.driver import drive
+from .._engine.limits import Limits
+from .._exceptions import ReliabilityWarning
+from .._validation import check_real, resolve
+from ..combiners import _COMBINERS
+from . import inputs, messages, tables
+from .answer import Answer
+from .nested import NestedSamplers
+from .summary import summarise
+
+
+class AdaptiveMCEstimator(NestedSamplers):
+    """Estimates one mean by spending a budget on whichever samplers prove best.
+
+    Each sampler is an arm of a bandit. The allocator sends the budget where variance x cost is
+    least, and the combiner weights the draws into one estimate with a standard error.
+
+    Parameters
+    ----------
+    samplers : "auto", sampler, SamplerGrid, function or list, default="auto"
+        The arms. A list may hold samplers, grids, functions and ``(name, sampler)`` pairs. A
+        function takes ``(n, rng)`` and returns n unbiased values, or ``(values, costs)``.
+        ``"auto"`` builds a portfolio for the problem.
+    problem : Problem, optional
+        What is estimated. Plain functions need none.
+    allocator : str or object, default="ts"
+        ``"ts"``, ``"ts-beta"``, ``"ucb1"``, ``"ucbv"``, ``"klucb"``, ``"moss"``, ``"pmc"`` or
+        ``"uniform"``. See `adaptive_mc.allocators`.
+    combiner : str or object, default="robust"
+        ``"robust"``, ``"uniform"``, ``"graybill-deal"`` or ``"ucb-w"``. See
+        `adaptive_mc.combiners`.
+    budget : float, default=1_000_000
+        The most cost to spend, pilots included. With random costs, the last draws may pass it.
+    cost : {"evals", "cpu", "wall"}, default="evals"
+        What the samplers report, which is evaluations of the function; or measured seconds,
+        summed over workers and without compilation.
+    rtol, atol : float, optional
+        Stop once ``std_error_ <= max(atol, rtol * abs(estimate_))`` for every output, and that
+        error can be trusted.
+    max_time : float, optional
+        Stop after this many elapsed seconds.
+    n_jobs : int, optional
+        Workers, as in joblib; -1 uses all cores.
+    verbose : bool, default=False
+        Show a progress bar.
+    random_state : int, Generator or RandomState, optional
+        With ``cost="evals"``, an int gives the same bits for any `n_jobs`.
+
+    Attributes
+    ----------
+    estimate_, std_error_ : float, complex or ndarray
+        The answer and its standard error.
+    log_estimate_, relative_error_ : float or ndarray
+        Log of the answer's magnitude, and the error over that magnitude. Both stay right where
+        `estimate_` underflows.
+    n_samples_, weights_ : ndarray of shape (n_arms,)
+        Draws taken from each arm, and its share of the estimate.
+    cost_ : float
+        Total cost spent.
+    samplers_ : list
+        The fitted arms.
+    best_index_, best_sampler_, best_params_
+        The trusted arm with the least variance x cost.
+    arm_results_ : dict of columns
+        ``name``, ``params``, ``n_samples``, ``mean``, ``std_error``, ``variance`` (of a draw,
+        raised where the common mean shows it to be too low), ``cost`` (of a draw),
+        ``efficiency`` (variance x cost; lower is better), ``spent``, ``weight``, ``pareto_k`` and
+        ``status``. For log-domain problems, means and variances are relative to the estimate.
+    history_ : dict of arrays
+        ``cost``, ``estimate``, ``std_error``, ``log_estimate``, ``relative_error`` and
+        ``n_samples`` after each round.
+    regret_curve_ : ndarray
+        At each ``t`` in ``history_["cost"]``, ``t**2`` times the squared error in excess of the
+        best arm's. Relative to ``estimate_**2`` for log-domain problems.
+    stop_reason_ : {"budget", "tolerance", "max_time", "interrupted"}
+        Why the run ended.
+    warnings_ : list of str
+        The doubts that were raised as `ReliabilityWarning`.
+    problem_ : Problem or None
+        The fitted problem.
+
+    Examples
+    --------
+    >>> def crude(n, rng):
+    ...     return rng.normal(1.0, 3.0, n)
+    >>> def careful(n, rng):
+    ...     return rng.normal(1.0, 0.3, n)
+    >>> est = AdaptiveMCEstimator([crude, careful], random_state=0).fit(100_000)
+    >>> round(est.estimate_, 2), est.best_index_
+    (1.0, 1)
+    """
+
+    def __init__(
+        self,
+        samplers: Any = "auto",
+        *,
+        problem: Any = None,
+        allocator: Any = "ts",
+        combiner: Any = "robust",
+        budget: float = 1_000_000,
+        cost: str = "evals",
+        rtol: float | None = None,
+        atol: float | None = None,
+        max_time: float | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+        random_state: Any = None,
+    ) -> None:
+        self.samplers = samplers
+        self.problem = problem
+        self.allocator = allocator
+        self.combiner = combiner
+        self.budget = budget
+        self.cost = cost
+        self.rtol = rtol
+        self.atol = atol
+        self.max_time = max_time
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(self, X: Any = None, y: Any = None, *, budget: float | None = None) -> Self:
+        """Start afresh and spend the budget.
+
+        Parameters
+        ----------
+        X, y : array-like, optional
+            Data for a problem that takes data; other problems ignore them. A bare number in place
+            of `X` is the budget.
+        budget : float, optional
+            Overrides the constructor's budget.
+        """
+        X, amount = inputs.split_budget(X, budget, self.budget)
+        limits = inputs.make_limits(self, amount)
+        X, y = self._check_data(X, y, reset=True)
+        run = inputs.make_run(self, X, y)
+        reason = drive(run, limits, self.n_jobs, self.verbose)
+        self._run, self._data_hash = run, self._hash(X, y)
+        return self._publish(limits, reason)
+
+    def partial_fit(self, X: Any = None, y: Any = None, *, budget: float | None = None) -> Self:
+        """Spend a further budget, keeping the arms and all their draws.
+
+        The parameters are those of `fit`. Data may be left out, and otherwise must be the same.
+        """
+        if not hasattr(self, "_run"):
+            return self.fit(X, y, budget=budget)
+        X, amount = inputs.split_budget(X, budget, self.budget)
+        run = self._run
+        limits = inputs.make_limits(self, run.spent + amount)
+        if X is not None and self._hash(*self._check_data(X, y, reset=False)) != self._data_hash:
+            raise ValueError(
+                "partial_fit spends more on the same problem, but X or y has changed; call fit."
+            )
+        if self.cost != run.unit:
+            raise ValueError(f"cost was {run.unit!r} and cannot change in partial_fit; call fit.")
+        return self._publish(limits, drive(run, limits, self.n_jobs, self.verbose))
+
+    def recombine(self, combiner: Any) -> Self:
+        """Return a fitted copy whose answer is another combiner's, from the same draws.
+
+        Its `history_` and `regret_curve_` are the original's, except at the last round.
+        """
+        check_is_fitted(self)
+        other = copy.copy(self)
+        other.combiner, other._run = combiner, self._run.fork()
+        other._run.combiner = resolve(combiner, "combiner", _COMBINERS, "weights")
+        return other._publish(Limits(self.cost_), self.stop_reason_)
+
+    def score(self, X: Any = None, y: Any = None) -> float:
+        """``-log(squared error x cost)``, so that a search ranks by efficiency. Ignores the data.
+
+        With several outputs it is the mean over those that have an error.
+        """
+        check_is_fitted(self)
+        if X is not None and hasattr(self, "n_features_in_"):
+            validate_data(self, X, reset=False)
+        logs = np.atleast_1d(self._answer.log_error)
+        logs = logs[logs > -np.inf]
+        if not logs.size:
+            # No error at all: as good as rounding allows, unless nothing was ever seen.
+            if self.warnings_:
+                return -np.inf
+            logs = np.log(np.finfo(float).eps) + np.maximum(self.log_estimate_, -1e300)
+        return float(-2 * np.mean(logs) - np.log(self.cost_))
+
+    def confidence_interval(self, level: float = 0.95, *, log: bool = False) -> tuple[Any, Any]:
+        """A Student-t interval ``(low, high)`` for the answer, or for its log magnitude if `log`.
+
+        For a complex answer the real and imaginary parts each get their own interval.
+        """
+        check_is_fitted(self)
+        return self._answer.interval(check_real(level, "level", high=1 - 1e-15), log)
+
+    def summary(self) -> str:
+        """The answer, where the budget went, and any doubts, as a table."""
+        check_is_fitted(self)
+        return summarise(self)
+
+    @property
+    def _takes_data(self) -> bool:
+        return getattr(self.problem, "_takes_data", False)
+
+    def _check_data(self, X: Any, y: Any, reset: bool) -> tuple[Any, Any]:
+        if X is None:
+            if self._takes_data:
+                raise ValueError(f"{type(self.problem).__name__} needs data: call fit(X, y).")
+            vars(self).pop("n_features_in_", None)
+            vars(self).pop("feature_names_in_", None)
+            return None, None
+        if self._takes_data:
+            return validate_data(self, X, y, reset=reset, dtype=np.float64)
+        return validate_data(self, X, reset=reset), None
+
+    def _hash(self, X: Any, y: Any) -> str | None:
+        if not self._takes_data:
+            return None
+        return joblib.hash((np.ascontiguousarray(X), np.unique(y, return_inverse=True)[1]))
+
+    def _publish(self, limits: Limits, reason: str) -> Self:
+        run = self._run
+        estimate, doubts = run.record()
+        self._answer = answer = Answer(estimate, run.ledger)
+        self.estimate_, self.std_error_ = answer.value, answer.error
+        self.log_estimate_, self.relative_error_ = answer.log_value, answer.relative_error
+        self.arm_results_ = tables.arm_table(run, estimate)
+        self.n_samples_, self.weights_ = self.arm_results_["n_samples"], self.arm_results_["weight"]
+        self.cost_, self.stop_reason_, self.problem_ = run.spent, reason, run.problem
+        self.samplers_ = [arm.sampler for arm in run.arms]
+        self.best_index_ = tables.best_arm(run, estimate)
+        self.best_sampler_ = self.samplers_[self.best_index_]
+        self.best_params_ = self.arm_results_["params"][self.best_index_]
+        self.history_ = tables.history_table(run)
+        self.regret_curve_ = tables.regret_curve(run, estimate)
+        self.warnings_ = [messages.describe_doubt(doubt, run) for doubt in doubts]
+        self.warnings_ += messages.describe_shortfall(run, limits, estimate, reason)
+        for text in self.warnings_:
+            warnings.warn(text, ReliabilityWarning, stacklevel=3)
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_answer")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.non_deterministic = self.cost != "evals"
+        if self._takes_data:
+            tags.target_tags.required = True
+            tags.classifier_tags = ClassifierTags(multi_class=False)
+        return tags

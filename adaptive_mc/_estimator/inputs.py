@@ -1,0 +1,69 @@
+"""Checking what `fit` is given, before any work is done."""
+
+import copy
+from numbers import Integral, Number
+from typing import Any
+
+import numpy as np
+
+from .._engine.limits import Limits
+from .._engine.state import Roster, Run
+from .._portfolio.listed import ListedArms
+from .._validation import MAX_BUDGET, check_option, check_real, resolve
+from ..allocators import _ALLOCATORS
+from ..combiners import _COMBINERS
+from ..problems import Problem
+
+
+def split_budget(X: Any, budget: Any, default: Any) -> tuple[Any, float]:
+    """A bare number in place of X is the budget."""
+    if isinstance(X, Number) or (isinstance(X, np.ndarray) and X.ndim == 0):
+        if budget is not None:
+            raise ValueError("The budget was given twice: as a bare number and as budget=.")
+        X, budget = None, np.asarray(X).item()
+    elif isinstance(X, str):
+        raise ValueError(f"fit takes data, or a number as the budget; got {X!r:.80}.")
+    return X, check_real(default if budget is None else budget, "budget", high=MAX_BUDGET)
+
+
+def make_limits(est: Any, budget: float) -> Limits:
+    rtol, atol = (
+        None if value is None else check_real(value, name, closed=True)
+        for name, value in (("rtol", est.rtol), ("atol", est.atol))
+    )
+    max_time = None if est.max_time is None else check_real(est.max_time, "max_time")
+    n_jobs = est.n_jobs
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs is True or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer (-1 for all); got {n_jobs!r}.")
+    return Limits(budget, rtol, atol, max_time)
+
+
+def make_run(est: Any, X: Any, y: Any) -> Run:
+    unit = check_option(est.cost, "cost", ("evals", "cpu", "wall"))
+    allocator = resolve(est.allocator, "allocator", _ALLOCATORS, "allocate")
+    combiner = resolve(est.combiner, "combiner", _COMBINERS, "weights")
+    seed = _seed(est.random_state)
+    if not isinstance(est.problem, Problem | None):
+        raise ValueError(
+            "problem must be an Integral, an Expectation, an Evidence or one of adaptive_mc.models; "
+            f"got {est.problem!r:.80}."
+        )
+    # A shallow copy, because the user's function and its data may be large or hold state.
+    problem = copy.copy(est.problem)
+    roster: Roster = ListedArms(est.samplers, problem)
+    if problem is not None:
+        problem.fit(X, y)
+    return Run(seed, problem, roster, allocator, combiner, unit)
+
+
+def _seed(random_state: Any) -> int:
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(random_state.bytes(16), "little")
+    if random_state is None:
+        return _seed(np.random.default_rng())
+    if isinstance(random_state, Integral) and random_state is not True and int(random_state) >= 0:
+        return int(random_state)
+    raise ValueError(
+        "random_state must be None, an integer >= 0, a Generator or a RandomState; "
+        f"got {random_state!r}."
+    )

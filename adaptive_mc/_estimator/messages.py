@@ -1,0 +1,51 @@
+"""The texts of reliability warnings."""
+
+import math
+
+import numpy as np
+
+from .._engine.limits import Limits
+from .._engine.state import Run
+from ..ledger._doubts import Doubt
+from ..ledger._estimate import Estimate
+
+
+def describe_doubt(doubt: Doubt, run: Run) -> str:
+    names = [repr(run.arms[run.row_owners[row]].name) for row in doubt.rows]
+    n_outputs = math.prod(run.ledger._shape or ())
+    where = f" of output {doubt.output % n_outputs}" if n_outputs > 1 else ""
+    if doubt.cause == "zeros":
+        return (
+            f"Every draw{where} was zero, so the estimate 0 and its error mean nothing unless the "
+            "answer really is zero. Try a larger budget, tighter bounds, or a proposal that "
+            "reaches the mass."
+        )
+    if doubt.cause == "heavy tail":
+        return (
+            f"The draws{where} of {names[0]} have a heavy tail (Pareto k = {doubt.figure:.2f}; "
+            "the variance is infinite above 0.5), so the error bar may be far too small. Try "
+            "samplers='auto', a proposal with heavier tails, or a change of variables."
+        )
+    if doubt.cause == "few draws":
+        return (
+            f"The estimate{where} rests on a few large draws of {names[0]}, so its error bar is "
+            "uncertain. Try a larger budget, or fewer or better arms."
+        )
+    return (
+        f"The arms {names[0]} and {names[1]} disagree on the mean{where} by {doubt.figure:.3g} "
+        "standard errors, so one is biased or has missed part of the mass. The error has been "
+        "widened to span both. Check that they estimate the same quantity, or raise the budget."
+    )
+
+
+def describe_shortfall(run: Run, limits: Limits, estimate: Estimate, reason: str) -> list[str]:
+    """Say so if a tolerance was asked for and missed."""
+    if not limits.has_tolerance or reason not in ("budget", "max_time"):
+        return []
+    excess = limits.excess(run, estimate.mean, estimate.error, estimate.exponent)
+    if excess <= 1:
+        return []
+    advice = f"Raise {reason} or loosen the tolerance."
+    if not limits.atol and (np.abs(estimate.mean) < 5 * estimate.error).any():
+        advice = "The estimate is near zero, where rtol alone cannot be met: set atol."
+    return [f"Stopped at {reason} with the error {excess:.3g} times the tolerance. {advice}"]

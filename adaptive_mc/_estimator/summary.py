@@ -1,0 +1,73 @@
+"""The readable account of a fit."""
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+
+_MOST_ROWS = 40
+_UNITS = {"evals": "evaluations", "cpu": "CPU seconds", "wall": "seconds"}
+
+
+def summarise(est: Any) -> str:
+    run, table = est._run, est.arm_results_
+    amount = "{:,.0f}" if run.unit == "evals" and est.cost_ >= 100 else "{:.3g}"
+    pilots = f" ({amount.format(run.pilot_cost)} on pilots)" if run.pilot_cost else ""
+    lines = [
+        *_headlines(est, getattr(run.problem, "_log_domain", False)),
+        f"cost: {amount.format(est.cost_)} {_UNITS[run.unit]}{pilots}; "
+        f"stopped by: {est.stop_reason_}",
+        "",
+    ]
+    shown = np.sort(np.argsort(-table["spent"], kind="stable")[:_MOST_ROWS])
+    rows = [["arm", "draws", "budget", "weight", "var x cost", "Pareto k", "status"]]
+    for k in shown:
+        shape = table["pareto_k"][k]
+        rows.append([
+            _printable(table["name"][k]),
+            f"{table['n_samples'][k]:,}",
+            f"{table['spent'][k] / est.cost_:.1%}",
+            f"{table['weight'][k]:.1%}",
+            f"{table['efficiency'][k]:.3g}",
+            "-" if math.isnan(shape) else f"{shape:.2f}",
+            table["status"][k] + (", best" if k == est.best_index_ else ""),
+        ])  # fmt: skip
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *figures, status in rows:
+        cells = [cell.rjust(width) for cell, width in zip(figures, widths[1:], strict=False)]
+        lines.append("  ".join([name.ljust(widths[0]), *cells, status]))
+    if len(shown) < len(table["name"]):
+        lines.append(f"... and {len(table['name']) - len(shown):,} more arms in arm_results_")
+    lines.append("")
+    lines += [textwrap.fill(f"warning: {text}", 100) for text in est.warnings_]
+    if not est.warnings_:
+        lines.append("checks: no heavy tail in the error, no disagreement between arms")
+    return "\n".join(lines)
+
+
+def _headlines(est: Any, log_domain: bool) -> list[str]:
+    label = "log Z" if log_domain else "estimate"
+    pair = (
+        (est.log_estimate_, est.relative_error_) if log_domain else (est.estimate_, est.std_error_)
+    )
+    if np.ndim(pair[0]) == 0:
+        return [f"{label} = {with_error(*pair)}"]
+    lines = [
+        f"{label}[{j}] = {with_error(*both)}" for j, both in enumerate(zip(*pair, strict=True))
+    ]
+    return lines if len(lines) <= 10 else [*lines[:10], f"... and {len(lines) - 10:,} more outputs"]
+
+
+def with_error(value: Any, error: float) -> str:
+    """The value to the second digit of its error."""
+    digits = 16
+    if 0 < error < math.inf and 0 < abs(value) < math.inf:
+        digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+        return f"{value:#.{min(max(digits, 2), 17)}g} +/- {error:.2g}"
+    return f"{value:.{digits}g} +/- {error:.2g}"
+
+
+def _printable(text: str) -> str:
+    """A name cannot break the table or steer the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

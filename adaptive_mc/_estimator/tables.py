@@ -1,0 +1,128 @@
+"""The fitted tables: one row for each arm, and one for each round."""
+
+from typing import Any
+
+import numpy as np
+
+from .._engine.state import Run
+from .._typing import Array
+from ..ledger._assessment import assess, over_outputs
+from ..ledger._estimate import Estimate
+from ..ledger._tail import pareto_k
+from .answer import Shaper, unscale
+
+
+class Units:
+    """Converts the ledger's units to the user's: relative to the estimate for log-domain problems."""
+
+    def __init__(self, run: Run, estimate: Estimate) -> None:
+        self._exponent, self._view = estimate.exponent, run.ledger._view
+        self._relative = getattr(run.problem, "_log_domain", False)
+        self._size = np.where(estimate.mean != 0, np.abs(estimate.mean), 1.0)
+
+    def means(self, columns: Array) -> Array:
+        return columns / self._size if self._relative else unscale(columns, self._exponent)
+
+    def variances(self, pooled: Array) -> Array:
+        if len(self._exponent) > 1:  # Already relative to each output's magnitude.
+            return pooled
+        with np.errstate(over="ignore"):
+            return self.means(self.means(pooled[..., None]))[..., 0]
+
+
+def _leading_rows(run: Run, estimate: Estimate) -> Array:
+    """The row that speaks for each arm: its heaviest, or its latest."""
+    drawn = run.ledger.n_samples > 0
+    return np.array(
+        [max(a.rows, key=lambda r: (drawn[r], estimate.weights[r], r)) for a in run.arms]
+    )
+
+
+def _variances(run: Run) -> Array:
+    """Assessed variances, with an arm that was always the same number shown as exactly 0."""
+    view, assessment = run.ledger._view, assess(run.ledger)
+    variance = over_outputs(assessment, view)[0]
+    constant = (view.points.low == view.points.high) & assessment.trusted & ~assessment.short
+    return np.where(constant.all(axis=1) | (variance <= 1e-250), 0.0, variance)
+
+
+def best_arm(run: Run, estimate: Estimate) -> int:
+    """The arm with the least variance x cost, among those whose variance is known if any is."""
+    rows, ledger = _leading_rows(run, estimate), run.ledger
+    assessment = assess(ledger)
+    trusted = (assessment.trusted.any(axis=1) & ~assessment.short.any(axis=1))[rows]
+    losses = np.where(ledger.n_samples > 0, _variances(run) * ledger.cost, np.inf)[rows]
+    if not trusted.any():
+        return int(run.by_arm(estimate.weights).argmax())
+    return int(np.where(trusted, losses, np.inf).argmin())
+
+
+def arm_table(run: Run, estimate: Estimate) -> dict[str, Any]:
+    ledger, rows = run.ledger, _leading_rows(run, estimate)
+    view, assessment = ledger._view, assess(ledger)
+    units, shaper = Units(run, estimate), Shaper(ledger)
+    variance = units.variances(_variances(run)[rows])
+    errors = np.sqrt(view.draws.variance / np.maximum(view.draws.count, 1))
+    errors = np.where(view.draws.count > 1, errors, np.nan)
+    # The output that is known worst has the tail that matters.
+    outputs = view.points.dof.argmin(axis=1)
+    status = np.select(
+        [
+            ledger.n_samples == 0,
+            ~(view.points.mean_abs > 0).any(axis=1),
+            assessment.short.any(axis=1),
+            ~(assessment.trusted | (view.points.mean_abs == 0)).all(axis=1),
+        ],
+        ["not run", "all zero", "misses mass", "untrusted"],
+        "trusted",
+    )
+    return {
+        "name": np.array([arm.name for arm in run.arms], dtype=object),
+        "params": [dict(arm.params) for arm in run.arms],
+        "n_samples": run.by_arm(ledger.n_samples),
+        "mean": shaper.values(units.means(view.draws.mean[rows])),
+        "std_error": shaper.sizes(units.means(errors[rows])),
+        "variance": variance,
+        "cost": ledger.cost[rows],
+        "efficiency": variance * ledger.cost[rows],
+        "spent": run.by_arm(ledger.spent),
+        "weight": run.by_arm(estimate.weights),
+        "pareto_k": np.array([
+            pareto_k(ledger._tails[row, outputs[row]], view.points.count[row, 0]) for row in rows
+        ]),
+        "status": status[rows].astype(object),
+    }  # fmt: skip
+
+
+def history_table(run: Run) -> dict[str, Array]:
+    shaper = Shaper(run.ledger)
+    means, errors, exponents = (
+        np.array([getattr(point, name) for point in run.history])
+        for name in ("mean", "error", "exponent")
+    )
+    log_sizes, log_errors = shaper.log_sizes(means, exponents), shaper.log_sizes(errors, exponents)
+    with np.errstate(invalid="ignore", over="ignore"):
+        relative_errors = np.where(log_errors == -np.inf, 0.0, np.exp(log_errors - log_sizes))
+    return {
+        "cost": np.array([point.cost for point in run.history]),
+        "estimate": shaper.values(unscale(means, exponents)),
+        "std_error": shaper.sizes(unscale(errors, exponents)),
+        "log_estimate": log_sizes,
+        "relative_error": relative_errors,
+        "n_samples": np.array([run.by_arm(point.n_samples) for point in run.history]),
+    }
+
+
+def regret_curve(run: Run, estimate: Estimate) -> Array:
+    """``t^2 (sum_k w_k^2 V_k / n_k - min_k d_k V_k / t)`` at each round, with the final V and d."""
+    variance = _variances(run)
+    best = _leading_rows(run, estimate)[best_arm(run, estimate)]
+    least = variance[best] * run.ledger.cost[best]
+    regret = [
+        point.cost**2
+        * (point.weights**2 / np.maximum(point.n_samples, 1))
+        @ variance[: len(point.weights)]
+        - point.cost * least
+        for point in run.history
+    ]
+    return Units(run, estimate).variances(np.array(regret))

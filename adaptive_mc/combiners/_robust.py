@@ -1,0 +1,46 @@
+"""Cautious inverse-variance weights, fitted across folds."""
+
+import numpy as np
+
+from .._typing import Array
+from ..ledger import Ledger
+from ..ledger._assessment import Assessment, assess, assess_draws, over_outputs
+from ..ledger._statistics import View
+from ._base import Combiner
+
+
+class RobustCombiner(Combiner):
+    """The default, ``"robust"``.
+
+    An arm's weight is its draws over its variance, after that variance is raised to what the
+    common mean implies and padded for how poorly it is known. An arm whose mean is too small to
+    be the common mean gets none.
+
+    With skewed draws, a low sample mean comes with a low sample variance, and weighting by it
+    would bias the estimate. So each arm's draws are dealt into four folds, and each fold is
+    weighted by the other three.
+    """
+
+    _assesses_variance = True
+
+    def weights(self, ledger: Ledger) -> Array:
+        view, whole = ledger._view, assess(ledger)
+        counts = view.folds.count[..., 0]
+        overall = _precision(whole, view)
+        precision = _precision(assess_draws(view.other_folds, view), view)
+        # Means over large point sets are near symmetric, and too few to spare a fold.
+        precision = np.where(view.is_set[:, 0] & whole.trusted.any(axis=1), overall, precision)
+        # An arm that has shown a spread must not win a fold because the other three are flat.
+        precision = np.minimum(precision, 1e4 * overall)
+        weights = precision * counts
+        totals = weights.sum(axis=1, keepdims=True)
+        # Folds weigh the same, as far as their draws allow, whatever their precisions.
+        mass = (overall * counts).sum(axis=1, keepdims=True)
+        return weights / np.where(totals > 0, totals, 1.0) * mass
+
+
+def _precision(assessment: Assessment, view: View) -> Array:
+    variance, dof = over_outputs(assessment, view)
+    precision = 1 / (variance * (1 + 30 / dof + 2 / np.sqrt(dof)))
+    short = assessment.short.any(axis=-1)
+    return np.where(short & ~short.all(axis=-1, keepdims=True), 0.0, precision)

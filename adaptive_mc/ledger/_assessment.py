@@ -1,0 +1,90 @@
+"""Judging the arms by the one fact that a general bandit lacks: they all share one mean.
+
+A sampler that misses the mass returns near-zeros, with a tiny sample variance, and so looks the
+best. Here arms whose variance is well known put a floor under the magnitude of the mean, and
+every arm's variance is raised to what that floor implies.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from ._ledger import Ledger
+from ._statistics import Statistics, View
+
+TRUSTED_DOF = 20.0
+#: Relative error that rounding alone can put into a weighted sum of function values.
+ROUNDING = 8 * np.finfo(float).eps
+_FEWEST_REPLICATES = 4
+_HUGE = 1e200
+
+
+@dataclass
+class Assessment:
+    """Arrays of shape ``(..., rows, outputs)``, in the units of the ledger's view."""
+
+    variance: Array
+    dof: Array
+    trusted: Array
+    #: The arm's mean is too small in magnitude to be the common mean.
+    short: Array
+    #: The draws are all the same non-zero number, to within rounding.
+    flat: Array
+
+
+def assess(ledger: Ledger) -> Assessment:
+    """Assess every row on all its draws."""
+    if "assessment" not in ledger._memo:
+        ledger._memo["assessment"] = assess_draws(ledger._view.draws, ledger._view)
+    return ledger._memo["assessment"]
+
+
+def assess_draws(draws: Statistics, view: View) -> Assessment:
+    """Assess every row on `draws`, which may be a part of those in `view`."""
+    n = np.maximum(draws.count, 1)
+    points, is_set = view.points, view.is_set
+    seen = draws.mean_abs > 0
+    noise = (ROUNDING * np.where(is_set, points.mean_abs, draws.mean_abs)) ** 2
+    flat = seen & (draws.count > 1) & (draws.relative_variance <= ROUNDING**2)
+    dof = np.where(flat, n - 1, draws.dof)
+    trusted = seen & (dof >= TRUSTED_DOF)
+    variance = draws.variance
+    if is_set.any():
+        # A mean over many points that count is near normal, so a few replicates are enough.
+        seen = np.where(is_set, points.mean_abs > 0, seen)
+        sound = is_set & seen & (points.dof >= TRUSTED_DOF) & (n >= _FEWEST_REPLICATES)
+        trusted = np.where(is_set, sound, trusted)
+        as_if_independent = points.variance * view.draws.count / np.maximum(points.count, 1)
+        variance = np.where(is_set & ~sound, np.maximum(variance, as_if_independent), variance)
+    # A few equal draws say little: the next may differ by as much as their size.
+    unknown = (draws.count < 2) | (flat & ~trusted)
+    variance = np.maximum(
+        np.where(unknown, np.maximum(variance, draws.mean**2 / n), variance), noise
+    )
+
+    size, error = np.abs(draws.mean), np.sqrt(variance / n + noise)
+    floor = np.where(trusted, size - (4 + 60 / dof) * error, 0).max(axis=-2, keepdims=True)
+    floor = np.maximum(floor, 0)
+    # An arm that is not trusted must also answer to the largest mean that cannot be ruled out.
+    plausible = np.where(trusted, size + error, np.inf).min(axis=-2, keepdims=True)
+    plausible = np.where(np.isfinite(plausible), plausible, size.max(axis=-2, keepdims=True))
+    scale = np.where(trusted, floor, np.maximum(floor, plausible))
+
+    reach = np.where(is_set, points.mean_abs, draws.mean_abs)
+    ratio = scale / np.maximum(reach, np.maximum(scale * 1e-100, 1e-300))
+    raised = variance * np.maximum(ratio, 1) ** 2
+    raised = np.where(seen & (ratio < 1e90), raised, n * scale**2)
+    gap = floor - size
+    short = gap > np.where(is_set & trusted, 3 + 15 / dof, 3) * error
+    raised = raised + np.where(short, n * gap**2, 0)
+    return Assessment(np.minimum(raised, _HUGE), dof, trusted, short, flat)
+
+
+def over_outputs(assessment: Assessment, view: View) -> tuple[Array, Array]:
+    """One variance and its degrees of freedom for each row."""
+    variance, dof = assessment.variance, assessment.dof
+    if variance.shape[-1] == 1:
+        return np.maximum(variance[..., 0], 1e-250), dof[..., 0]
+    total = np.maximum(view.over_outputs(variance), 1e-250)
+    return total, np.maximum(total / np.maximum(view.over_outputs(variance / dof), 1e-250), 1)

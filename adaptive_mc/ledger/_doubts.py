@@ -1,0 +1,81 @@
+"""Reasons not to believe an estimate's error bar."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from ._assessment import ROUNDING, TRUSTED_DOF, assess
+from ._estimate import Estimate
+from ._ledger import Ledger
+from ._tail import pareto_k
+
+
+@dataclass
+class Doubt:
+    """`cause` is "zeros", "few draws", "heavy tail" or "disagreement"."""
+
+    cause: str
+    output: int
+    rows: tuple[int, ...] = ()
+    #: The Pareto shape for a heavy tail; standard errors apart for a disagreement.
+    figure: float = 0.0
+
+
+def examine(ledger: Ledger, estimate: Estimate, unbiased: Array) -> list[Doubt]:
+    """List the doubts, and widen `estimate.error` to span arms that disagree.
+
+    `unbiased` marks the rows whose samplers are built in, and so known to have the right mean.
+    """
+    return _zeros(ledger) + _weak(ledger, estimate) + _disagreement(ledger, estimate, unbiased)
+
+
+def _zeros(ledger: Ledger) -> list[Doubt]:
+    seen = (ledger._view.points.mean_abs > 0).any(axis=0)
+    if ledger._is_complex:
+        seen = seen.reshape(2, -1).any(axis=0)
+    return [] if seen.all() else [Doubt("zeros", int(seen.argmin()))]
+
+
+def _weak(ledger: Ledger, estimate: Estimate) -> list[Doubt]:
+    """The error bar comes mostly from arms whose variance is poorly known."""
+    view, trusted = ledger._view, assess(ledger).trusted
+    untrusted = np.where(trusted, 0.0, estimate.parts)
+    total = estimate.parts.sum(axis=0)
+    fractions = estimate.parts / np.maximum(total, 1e-300)
+    point_dof = 1 / np.maximum((fractions**2 / view.points.dof).sum(axis=0), 1e-18)
+    scant = (point_dof < TRUSTED_DOF) | (estimate.dof < 3)
+    weak = (untrusted.sum(axis=0) > 0.5 * total) & scant
+    weak |= ~np.isfinite(estimate.error)
+    if not weak.any():
+        return []
+    output = int(weak.argmax())
+    row = int(untrusted[:, output].argmax())
+    shape = pareto_k(ledger._tails[row, output], view.points.count[row, output])
+    return [Doubt("heavy tail" if shape > 0.5 else "few draws", output, (row,), shape)]
+
+
+def _disagreement(ledger: Ledger, estimate: Estimate, unbiased: Array) -> list[Doubt]:
+    """A trusted arm lies further from the estimate than chance allows."""
+    view, assessment = ledger._view, assess(ledger)
+    draws, dof = view.draws, assessment.dof
+    rounding = 4 * ROUNDING * (1 + np.abs(view.exponent)) * view.points.mean_abs
+    own = np.sqrt(draws.variance / np.maximum(draws.count, 1)) + rounding
+    lead = int(estimate.weights.argmax())
+    difference = draws.mean - draws.mean[lead]
+    many = 0.15 * np.log(own.size)  # More comparisons need a higher bar.
+    allowed = np.hypot((4 + many + 60 / dof) * own, (4 + many + 60 / dof[lead]) * own[lead])
+    apart = assessment.trusted & assessment.trusted[lead] & (np.abs(difference) > allowed)
+    # With one sign throughout, an unbiased arm can fall far short but cannot far overshoot.
+    # So one that fell short and was given no weight has been dealt with.
+    one_sign = (view.points.low >= 0).all(axis=0) | (view.points.high <= 0).all(axis=0)
+    dealt_with = one_sign & (np.abs(draws.mean) < np.abs(draws.mean[lead]))
+    dealt_with &= (unbiased & unbiased[lead] & (estimate.weights < 0.01))[:, None]
+    apart &= ~dealt_with
+    if not apart.any():
+        return []
+    span = np.where(apart, np.abs(draws.mean - estimate.mean), 0).max(axis=0)
+    estimate.error = np.maximum(estimate.error, span / 1.9)
+    scores = np.where(apart, np.abs(difference) / np.maximum(np.hypot(own, own[lead]), 1e-300), 0)
+    row, output = np.unravel_index(scores.argmax(), scores.shape)
+    return [Doubt("disagreement", int(output), (lead, int(row)), float(scores.max()))]

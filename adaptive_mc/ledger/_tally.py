@@ -1,0 +1,45 @@
+"""Summaries of a stream of values, small enough to send between processes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._exceptions import InvalidValueError
+from .._typing import Array
+from . import _moments as moments
+
+
+def tail_length(n_outputs: int) -> int:
+    """How many of each output's largest magnitudes are kept for the tail diagnostic."""
+    return 128 if n_outputs <= 32 else 32
+
+
+class Tally:
+    """The moments and the largest magnitudes of the values added so far."""
+
+    def __init__(self, n_outputs: int, n_folds: int = 1) -> None:
+        self.records = np.zeros((n_folds, n_outputs, moments.N_FIELDS))
+        self.tails = np.full((n_outputs, tail_length(n_outputs)), -np.inf)
+
+    def add(self, columns: Array, log_scale: float = 0.0, first_fold: int = 0) -> None:
+        """Add real values of shape ``(outputs, n)``, times ``exp(log_scale)``."""
+        columns = np.ascontiguousarray(columns, dtype=float)
+        if not columns.flags.writeable:  # A read-only array would compile a second kernel.
+            columns = columns.copy()
+        if not moments.accumulate(self.records, self.tails, columns, float(log_scale), first_fold):
+            bad = columns[~np.isfinite(columns)][0]
+            raise InvalidValueError(f"A draw is {bad}; every draw must be a finite number.")
+
+
+@dataclass
+class Entry:
+    """What the ledger keeps of one block of draws."""
+
+    draws: Tally
+    terms: Tally | None
+    n: int
+    cost: float
+    cost_squares: float
+    shape: tuple[int, ...]
+    is_complex: bool
+    seconds: float = 0.0

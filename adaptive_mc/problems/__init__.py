@@ -1,0 +1,9 @@
+"""What is estimated: the mean of a batch function under a base distribution."""
+
+from ._base import Problem
+from ._distributions import Distribution
+from ._evidence import Evidence
+from ._expectation import Expectation
+from ._integral import Integral
+
+__all__ = ["Distribution", "Evidence", "Expectation", "Integral", "Problem"]

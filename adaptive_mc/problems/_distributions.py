@@ -1,0 +1,287 @@
+"""Base distributions, as maps from the unit cube and from standard normal space.
+
+Points are ``(n, dim)`` arrays. The maps are fastest on column-major ones, and return them.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, special
+
+from .._native.jit import kernel
+from .._native.maths import normal_quantiles, normal_tail
+from .._typing import Array
+
+LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+def unit_to_normal(u: Array) -> Array:
+    """Standard normal quantiles of an ``(n, d)`` array."""
+    columns = np.ascontiguousarray(u.T)
+    z = np.empty(columns.shape)
+    normal_quantiles(columns.reshape(-1), z.reshape(-1))
+    return z.T
+
+
+def log_standard_normal(z: Array) -> Array:
+    return -0.5 * np.einsum("ij,ij->i", z, z) - z.shape[1] * LOG_SQRT_2PI
+
+
+class Distribution:
+    """The base distribution of a problem.
+
+    Attributes
+    ----------
+    dim : int
+        Coordinates of a point.
+    n_latent : int
+        Uniform or normal numbers that make one point; `dim` for all but a few distributions.
+    has_map : bool
+        Whether `from_unit` and `from_normal` exist.
+    """
+
+    dim: int
+    has_map = True
+
+    @property
+    def n_latent(self) -> int:
+        return self.dim
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """Draw `n` points."""
+        return self.from_normal(rng.standard_normal((self.n_latent, n)).T)
+
+    def from_unit(self, u: Array) -> Array:
+        """Map uniform points in the open unit cube to points of this distribution."""
+        return self.from_normal(unit_to_normal(u))
+
+    def from_normal(self, z: Array) -> Array:
+        """Map standard normal points to points of this distribution, far into the tails."""
+        raise NotImplementedError
+
+    def to_normal(self, x: Array) -> Array:
+        """Invert `from_normal`."""
+        raise ValueError("This base distribution has no inverse map to normal space.")
+
+    def log_density(self, x: Array) -> Array:
+        """Log density (or mass) at each point; -inf outside the support."""
+        raise NotImplementedError
+
+    def _pull_back(self, z: Array, x: Array, gradient: Array) -> Array | None:
+        """Turn a gradient in x into one in z, or return None if that is not known."""
+        return None
+
+    def _plain_form(self) -> Array | None:
+        """Rows (is uniform, location, scale), if all coordinates are independent and one of
+        uniform or normal, so that a kernel can work out the density itself."""
+        return None
+
+
+@kernel
+def _box_from_normal(z: Array, low: Array, high: Array, ends: Array, x: Array) -> None:
+    for j in range(z.shape[0]):
+        a, b, first, last = low[j], high[j], ends[0, j], ends[1, j]
+        source, out = z[j], x[j]
+        for i in range(source.size):
+            step = (b - a) * normal_tail(abs(source[i]))
+            out[i] = min(max(a + step if source[i] < 0 else b - step, first), last)
+
+
+class Box(Distribution):
+    """Uniform on a box. The maps stay off its faces, where integrands are often singular."""
+
+    def __init__(self, low: Array, high: Array) -> None:
+        self.low, self.high = np.array(low, float, ndmin=1), np.array(high, float, ndmin=1)
+        self.dim = len(self.low)
+        self.width = self.high - self.low
+        margin = 1e-100 * self.width
+        self._ends = np.array([
+            np.maximum(np.nextafter(self.low, self.high), self.low + margin),
+            np.minimum(np.nextafter(self.high, self.low), self.high - margin),
+        ])  # fmt: skip
+        self._is_unit = bool((self.low == 0).all() and (self.high == 1).all())
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self.from_unit(rng.random((self.dim, n)).T)
+
+    def from_unit(self, u: Array) -> Array:
+        if self._is_unit:
+            return u
+        x = u * self.width
+        x += self.low
+        return np.clip(x, *self._ends, out=x)
+
+    def from_normal(self, z: Array) -> Array:
+        x = np.empty(z.shape[::-1])
+        _box_from_normal(np.ascontiguousarray(z.T), self.low, self.high, self._ends, x)
+        return x.T
+
+    def to_normal(self, x: Array) -> Array:
+        return special.ndtri((x - self.low) / self.width)
+
+    def log_density(self, x: Array) -> Array:
+        inside = ((x >= self.low) & (x <= self.high)).all(axis=1)
+        return np.where(inside, -np.log(self.width).sum(), -np.inf)
+
+    def _pull_back(self, z: Array, x: Array, gradient: Array) -> Array:
+        return gradient * self.width * np.exp(-0.5 * z * z - LOG_SQRT_2PI)
+
+    def _plain_form(self) -> Array:
+        return np.array([np.ones(self.dim), self.low, self.width])
+
+
+class Normal(Distribution):
+    """Normal, with `scale` the standard deviations or a square root of the covariance."""
+
+    def __init__(self, mean: Array, scale: Array) -> None:
+        self.mean, self.scale = np.array(mean, float, ndmin=1), np.array(scale, float, ndmin=1)
+        self.dim = len(self.mean)
+        self._diagonal = self.scale.ndim == 1
+
+    def from_normal(self, z: Array) -> Array:
+        x = z * self.scale if self._diagonal else (self.scale @ z.T).T
+        x += self.mean
+        return x
+
+    def to_normal(self, x: Array) -> Array:
+        centred = x - self.mean
+        return centred / self.scale if self._diagonal else linalg.solve(self.scale, centred.T).T
+
+    def log_density(self, x: Array) -> Array:
+        log_volume = (
+            np.log(self.scale).sum() if self._diagonal else np.linalg.slogdet(self.scale)[1]
+        )
+        return log_standard_normal(self.to_normal(x)) - log_volume
+
+    def _pull_back(self, z: Array, x: Array, gradient: Array) -> Array:
+        return gradient * self.scale if self._diagonal else gradient @ self.scale
+
+    def _plain_form(self) -> Array | None:
+        return np.array([np.zeros(self.dim), self.mean, self.scale]) if self._diagonal else None
+
+
+class Unbounded(Distribution):
+    """One coordinate over a half-line or the whole line, with density falling as 1 / x^2.
+
+    Tails this heavy reach mass that lies far from the origin, at any scale.
+    """
+
+    dim = 1
+    _SMALLEST = 1e-100
+
+    def __init__(self, low: float, high: float) -> None:
+        self.whole = math.isinf(low) and math.isinf(high)
+        self.end = 0.0 if self.whole else low if math.isfinite(low) else high
+        self.direction = 1.0 if math.isinf(high) else -1.0
+        self.scale = max(1.0, abs(self.end))
+
+    def _from_tails(self, below: Array, above: Array) -> Array:
+        below, above = np.maximum(below, self._SMALLEST), np.maximum(above, self._SMALLEST)
+        if self.whole:
+            return (below - above) / (4 * below * above)
+        x = self.end + self.direction * self.scale * below / above
+        return np.where(x == self.end, np.nextafter(self.end, self.direction * np.inf), x)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self.from_unit(rng.random((n, 1)))
+
+    def from_unit(self, u: Array) -> Array:
+        return self._from_tails(u, 1 - u)
+
+    def from_normal(self, z: Array) -> Array:
+        return self._from_tails(special.ndtr(z), special.ndtr(-z))
+
+    def to_normal(self, x: Array) -> Array:
+        if self.whole:
+            root = np.hypot(1, 2 * x)
+            tail = 0.5 * (1 + 1 / (root + 2 * np.abs(x))) / (1 + root)
+            return -np.sign(x) * special.ndtri(tail)
+        t = self.direction * (x - self.end) / self.scale
+        return np.where(t < 1, special.ndtri(t / (1 + t)), -special.ndtri(1 / (1 + t)))
+
+    def log_density(self, x: Array) -> Array:
+        if self.whole:
+            root = np.hypot(1, 2 * x[:, 0])
+            return -np.log(root * (1 + root))
+        t = self.direction * (x[:, 0] - self.end) / self.scale
+        return np.where(t >= 0, -2 * np.log1p(np.abs(t)) - math.log(self.scale), -np.inf)
+
+
+class Product(Distribution):
+    """Independent distributions side by side."""
+
+    def __init__(self, parts: Sequence[Distribution]) -> None:
+        self.parts = list(parts)
+        self.dim = sum(part.dim for part in parts)
+        self.has_map = all(part.has_map for part in parts)
+        self._x = _slices([part.dim for part in parts])
+        self._z = _slices([part.n_latent for part in parts])
+
+    @property
+    def n_latent(self) -> int:
+        return self._z[-1].stop
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        return _join([part.sample(n, rng) for part in self.parts])
+
+    def from_unit(self, u: Array) -> Array:
+        return _join([p.from_unit(u[:, s]) for p, s in zip(self.parts, self._z, strict=True)])
+
+    def from_normal(self, z: Array) -> Array:
+        return _join([p.from_normal(z[:, s]) for p, s in zip(self.parts, self._z, strict=True)])
+
+    def to_normal(self, x: Array) -> Array:
+        return _join([p.to_normal(x[:, s]) for p, s in zip(self.parts, self._x, strict=True)])
+
+    def log_density(self, x: Array) -> Array:
+        logs = [p.log_density(x[:, s]) for p, s in zip(self.parts, self._x, strict=True)]
+        return np.sum(logs, axis=0)
+
+    def _pull_back(self, z: Array, x: Array, gradient: Array) -> Array | None:
+        pieces = []
+        for part, in_z, in_x in zip(self.parts, self._z, self._x, strict=True):
+            piece = part._pull_back(z[:, in_z], x[:, in_x], gradient[:, in_x])
+            if piece is None:
+                return None
+            pieces.append(piece)
+        return _join(pieces)
+
+    def _plain_form(self) -> Array | None:
+        forms = [form for part in self.parts if (form := part._plain_form()) is not None]
+        return np.hstack(forms) if len(forms) == len(self.parts) else None
+
+
+def product(parts: Sequence[Distribution]) -> Distribution:
+    """Join independent distributions, merging neighbours that one kernel can serve."""
+    runs: list[list[Distribution]] = []
+    for part in parts:
+        plain = isinstance(part, Box) or (isinstance(part, Normal) and part._diagonal)
+        if (
+            plain
+            and runs
+            and type(runs[-1][0]) is type(part)
+            and runs[-1][0]._plain_form() is not None
+        ):
+            runs[-1].append(part)
+        else:
+            runs.append([part])
+    merged = [_merge(run) for run in runs]
+    return merged[0] if len(merged) == 1 else Product(merged)
+
+
+def _merge(run: list) -> Distribution:
+    if len(run) == 1:
+        return run[0]
+    if isinstance(run[0], Box):
+        return Box(np.hstack([box.low for box in run]), np.hstack([box.high for box in run]))
+    return Normal(np.hstack([part.mean for part in run]), np.hstack([part.scale for part in run]))
+
+
+def _slices(sizes: list[int]) -> list[slice]:
+    stops = np.cumsum(sizes).tolist()
+    return [slice(stop - size, stop) for size, stop in zip(sizes, stops, strict=True)]
+
+
+def _join(pieces: list[Array]) -> Array:
+    return np.concatenate([piece.T for piece in pieces], dtype=float).T

@@ -1,0 +1,114 @@
+"""An integral over a box."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from .._validation import MAX_DIMENSIONS, check_limit
+from ._base import Problem
+from ._distributions import Box, Distribution, Unbounded, product
+from ._function import BatchFunction
+
+
+class Integral(Problem):
+    """The integral of a function over a box.
+
+    Parameters
+    ----------
+    f : callable
+        Takes an ``(n, d)`` array, also when d is 1, and returns ``(n,)``, or ``(n, m)`` for m
+        outputs. Values may be complex.
+    bounds : sequence of (low, high)
+        One pair for each dimension; a bare pair is one dimension. Limits may be infinite, and
+        reversed limits change the sign.
+    vectorized : bool, default=True
+        If False, `f` takes one point of shape ``(d,)``.
+    args : tuple, default=()
+        Further arguments of `f` and `gradient`.
+    gradient : callable, optional
+        Gradient of `f`, of shape ``(n, d)``. It saves finite differences in pilots.
+
+    Examples
+    --------
+    >>> from adaptive_mc import AdaptiveMCEstimator, Integral
+    >>> problem = Integral(lambda x: x[:, 0] * x[:, 1], [(0, 1), (0, 2)])
+    >>> est = AdaptiveMCEstimator(problem=problem, random_state=0).fit(20_000)
+    >>> round(est.estimate_, 3)
+    1.0
+    """
+
+    def __init__(
+        self,
+        f: Callable[..., Any],
+        bounds: Any,
+        *,
+        vectorized: bool = True,
+        args: tuple = (),
+        gradient: Callable[..., Any] | None = None,
+    ) -> None:
+        self.f = f
+        self.bounds = bounds
+        self.vectorized = vectorized
+        self.args = args
+        self.gradient = gradient
+
+    def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
+        function = BatchFunction(self.f, "f", self.vectorized, self.args)
+        base = self._set_region(self.bounds)
+        self._set_gradient(self.gradient if self._is_finite else None, self.vectorized, self.args)
+        return base, function
+
+    def _set_region(self, bounds: Any) -> Distribution:
+        limits = _check_bounds(bounds)
+        low, high = limits.min(axis=1), limits.max(axis=1)
+        self._is_zero = bool((low == high).any())
+        self._is_finite = bool(np.isfinite(limits).all())
+        self._sign = -1.0 if np.count_nonzero(limits[:, 0] > limits[:, 1]) % 2 else 1.0
+        parts: list[Distribution] = []
+        for a, b in zip(low.tolist(), high.tolist(), strict=True):
+            if a == b:  # The answer is 0; any interval will do for learning the outputs.
+                parts.append(Box(*np.array([[0.0], [1.0]]) + (a if abs(a) < 1e15 else 0.0)))
+            elif math.isinf(a) or math.isinf(b):
+                parts.append(Unbounded(a, b))
+            elif math.isinf(b - a):
+                raise ValueError(f"The width of ({a}, {b}) overflows; use infinite limits.")
+            else:
+                parts.append(Box(np.array(a), np.array(b)))
+        base = product(parts)
+        # The volume is split exactly, so that a constant integrand gives an exact answer.
+        self._volume, exponent = self._sign, 0
+        if isinstance(base, Box):
+            for width in base.width.tolist():
+                self._volume, more = math.frexp(self._volume * width)
+                exponent += more
+        if abs(exponent) < 20:
+            self._volume, exponent = math.ldexp(self._volume, exponent), 0
+        self._log_volume = exponent * math.log(2.0)
+        return base
+
+    def _call(self, x: Array, strict: bool = True) -> Array:
+        if self._is_zero:
+            return np.zeros((len(x), *self._probe_values.shape[1:]), self._probe_values.dtype)
+        return super()._call(x, strict)
+
+    def _split(self, x: Array, values: Array) -> tuple[Any, Array]:
+        if self._volume != 1.0:
+            values = values * self._volume
+        return (self._log_volume if self._is_finite else -self.base_.log_density(x)), values
+
+
+def _check_bounds(bounds: Any) -> Array:
+    try:
+        limits = np.array(bounds, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        limits = np.empty(0)
+    if limits.ndim != 2 or limits.shape[1] != 2 or not limits.size or np.isnan(limits).any():
+        raise ValueError(
+            "bounds must be [(low, high), ...] with one pair of numbers for each dimension, and "
+            f"no NaN; got {bounds!r:.80}."
+        )
+    check_limit(len(limits), MAX_DIMENSIONS, "dimensions")
+    return limits

@@ -1,0 +1,43 @@
+"""Sampling the base distribution."""
+
+import numpy as np
+
+from ..problems import Problem
+from ..proposals._base import BaseProposal
+from ._point_sampler import PointSampler
+
+
+class MonteCarlo(PointSampler):
+    """Plain or quasi-Monte Carlo on the problem's base distribution.
+
+    Parameters
+    ----------
+    points : str, default="iid"
+        ``"iid"``, ``"antithetic"``, ``"stratified"``, ``"sobol"``, ``"lattice"`` (with the tent
+        transform) or ``"periodic-lattice"`` (without). For a point set, one draw is the mean
+        over one randomisation of it.
+    n_points : int, optional
+        Size of a stratified, Sobol or lattice set, a power of two. By default the estimator grows
+        it with the budget.
+
+    Examples
+    --------
+    >>> from adaptive_mc import AdaptiveMCEstimator, Integral
+    >>> est = AdaptiveMCEstimator(MonteCarlo("sobol"), problem=Integral(np.exp, (0, 1)))
+    >>> round(est.fit(100_000).estimate_, 4)
+    1.7183
+    """
+
+    def __init__(self, points: str = "iid", n_points: int | None = None) -> None:
+        self.points = points
+        self.n_points = n_points
+
+    def _pilot_key(self) -> None:
+        return None
+
+    def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
+        self._check_points()
+        if self.points != "iid" and not problem.base_.has_map:
+            problem.base_.from_normal(np.empty((0, 0)))
+        self._set_up(problem, BaseProposal().fit(problem, rng))
+        self._centre = problem._typical_value()

@@ -1,0 +1,162 @@
+"""Averaging a function over a proposal and a point set."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+
+from .._typing import Array
+from .._validation import check_count, check_option
+from ..ledger import Draws
+from ..ledger._draws import as_columns
+from ..ledger._tally import Tally
+from ..points import _POINT_SETS
+from ..points._warp import warp, warp_strengths
+from ..problems import Problem
+from ..proposals import Proposal
+from ._base import Sampler, concatenate, in_batches
+
+_DEFAULT_SIZE = 1024
+# Numbers in one batch of points: few enough to stay in the cache.
+_BATCH_NUMBERS = 2**15
+_MOST_OUTPUT_NUMBERS = 2**18
+
+
+class PointSampler(Sampler):
+    """The work shared by `MonteCarlo` and `ImportanceSampler`."""
+
+    points: str
+    n_points: int | None
+    #: A constant taken off the function before the warp, so that an offset adds no noise.
+    _centre: Any = None
+    #: Whether the proposal can place points outside the base's support.
+    _may_stray = False
+
+    def _set_up(self, problem: Problem, proposal: Proposal) -> None:
+        self.proposal_ = proposal
+        self._point_set: Any = _POINT_SETS[self.points]
+        fixed = 1 if self._point_set is None else self._point_set.fixed_size
+        self._is_regular = fixed is None
+        self._grows = self._is_regular and self.n_points is None
+        self._least_size = fixed or max(2, round(1 / min(proposal.shares_)))
+        self._most_size = fixed or self._point_set.max_size
+        size = fixed or max(self.n_points or _DEFAULT_SIZE, self._least_size)
+        self.n_points_ = int(size)
+        self._least_cost = self._least_size if self._grows else size
+        rows = min(
+            max(
+                _BATCH_NUMBERS // proposal.n_uniforms_, 2048 if proposal.n_uniforms_ <= 128 else 256
+            ),
+            _MOST_OUTPUT_NUMBERS // problem._n_outputs,
+            8192,
+        )
+        self._batch = 1 << (rows.bit_length() - 1)
+
+    def _check_points(self) -> None:
+        point_set = _POINT_SETS[check_option(self.points, "points", _POINT_SETS)]
+        if self.n_points is not None and point_set is not None:
+            size = check_count(self.n_points, "n_points", low=2, high=point_set.max_size)
+            if size & (size - 1):
+                raise ValueError(f"n_points must be a power of two; got {size}.")
+
+    def _resized(self, size: int) -> Self:
+        """The same frozen sampler with `size` points in each draw."""
+        other = copy.copy(self)
+        other.n_points_ = size
+        return other
+
+    def sample(self, n: int, rng: np.random.Generator) -> Draws:
+        if self._point_set is None:
+            return in_batches(lambda size: self._independent(size, rng), n, self._batch)
+        tally: list[Tally] = []
+        batch = max(self._batch // self.n_points_, 1)
+        draws = in_batches(lambda n_sets: self._sets(n_sets, rng, tally), n, batch)
+        draws._terms = tally[0] if tally else None
+        return draws
+
+    def _by_random_part(self, n: int, rng: np.random.Generator, make: Any) -> Draws:
+        shares = self.proposal_.shares_
+        if len(shares) == 1:
+            return make(n, 0)
+        counts = rng.multinomial(n, shares).tolist()
+        draws = concatenate([make(count, part) for part, count in enumerate(counts) if count])
+        draws.values = draws.values[rng.permutation(n)]
+        return draws
+
+    def _independent(self, n: int, rng: np.random.Generator) -> Draws:
+        def make(count: int, part: int) -> Draws:
+            return self._evaluate(*self.proposal_._sample(count, part, rng))
+
+        return self._by_random_part(n, rng, make)
+
+    def _sets(self, n_sets: int, rng: np.random.Generator, tally: list[Tally]) -> Draws:
+        size = self.n_points_
+        if not self._is_regular:
+            draws = self._by_random_part(
+                n_sets, rng, lambda n, k: self._sums(n, size, k, rng, None)
+            )
+        else:
+            shares = enumerate(self.proposal_.shares_)
+            draws = _add([self._sums(n_sets, round(size * s), k, rng, tally) for k, s in shares])
+        return Draws(draws.values / size, float(size), draws.log_scale)
+
+    def _sums(
+        self, n_sets: int, size: int, part: int, rng: np.random.Generator, tally: list[Tally] | None
+    ) -> Draws:
+        """Sum the weighted function over each of `n_sets` point sets for one part."""
+        dim, count = self.proposal_.n_uniforms_, min(size, self._batch)
+        points = self._point_set(dim, size, n_sets, rng)
+        strengths = warp_strengths(dim, size, n_sets, rng) if tally is not None else None
+        u = np.empty((dim, n_sets, count))
+        jacobians = np.empty((n_sets, count))
+        sums: list[Draws] = []
+        for start in range(0, size, count):
+            points.fill(start, u)
+            if strengths is not None:
+                jacobians.fill(1.0)
+                warp(u, strengths, jacobians)
+            terms = self._evaluate(*self.proposal_.transform(u.reshape(dim, -1).T, part))
+            values = terms.values
+            if tally is not None:
+                columns = as_columns(values)
+                if not tally:
+                    tally.append(Tally(len(columns)))
+                tally[0].add(columns, terms.log_scale)
+                weights = jacobians.reshape(-1, *[1] * (values.ndim - 1))
+                if self._centre is None:
+                    values = values * weights
+                else:
+                    values = (values - self._centre) * weights
+            # Outputs go first, so that NumPy sums each of them pairwise.
+            total = np.ascontiguousarray(values.T).reshape(-1, n_sets, count).sum(axis=2).T
+            sums.append(Draws(total.reshape(n_sets, *values.shape[1:]), 1.0, terms.log_scale))
+            if len(sums) == 256:
+                sums = [_add(sums)]
+        result = _add(sums)
+        if tally is not None and self._centre is not None:
+            result.values = result.values + size * self._centre
+        return result
+
+    def _evaluate(self, x: Array, log_weights: Any) -> Draws:
+        if self._may_stray and not np.all(inside := log_weights > -np.inf):
+            # The function need not be defined out there, so it is not called.
+            part = self._inside(x, log_weights, inside)
+            values = np.zeros((len(x), *part.values.shape[1:]), part.values.dtype)
+            values[inside] = part.values
+            return Draws(values, 1.0, part.log_scale)
+        return Draws.from_log(*self.problem_.evaluate(x, log_weights))
+
+    def _inside(self, x: Array, log_weights: Array, inside: Array) -> Draws:
+        if inside.any():
+            return Draws.from_log(*self.problem_.evaluate(x[inside], log_weights[inside]))
+        return Draws(self.problem_._no_values())
+
+
+def _add(parts: list[Draws]) -> Draws:
+    """Add up draws of equal shape that may have different log scales."""
+    if len(parts) == 1:
+        return parts[0]
+    joined = concatenate(parts)
+    stacked = joined.values.reshape(len(parts), *parts[0].values.shape)
+    total = np.ascontiguousarray(np.moveaxis(stacked, 0, -1)).sum(axis=-1)
+    return Draws(total, 1.0, joined.log_scale)
