@@ -14,7 +14,7 @@ def main() -> None:
     estimator = AdaptiveMCEstimator(
         SamplerGrid(AIS(), {"n_steps": [100, 500, 2500], "n_moves": [1, 4]}),
         problem=LogisticEvidence(fit_intercept=True),
-        budget=10_000_000,
+        budget=6_000_000,
         n_jobs=-1,
         random_state=0,
     )

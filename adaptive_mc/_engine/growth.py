@@ -30,7 +30,7 @@ def projected_gains(run: Run, sizes: Array) -> tuple[Array, Array]:
     view, assessment = run.ledger._view, assess(run.ledger)
     variance, dof = over_outputs(assessment, view)
     point_variance = view.over_outputs(view.points.variance)
-    trusted = assessment.trusted.any(axis=1)
+    trusted = assessment.trusted.max(axis=1)
     gains, spreads = np.zeros(len(run.arms)), np.zeros(len(run.arms))
     for k, arm in enumerate(run.arms):
         row = arm.rows[-1]

@@ -1,6 +1,6 @@
 """How much the next round spends.
 
-Ordinarily a round is a quarter of what has been spent, so a run takes O(log budget) decisions
+Ordinarily a round is 30% of what has been spent, so a run takes O(log budget) decisions
 (thesis 4.4). Growing point sets want most of the budget in one piece. With them, rounds are
 *stages*, each several times the last, and laid out backwards from the end of the budget.
 """
@@ -14,7 +14,8 @@ from .._typing import Array
 from .limits import Limits
 from .state import Run
 
-_GROWTH = 0.25
+_GROWTH = 0.3
+_NEGLIGIBLE = 0.004
 _STAGE_GROWTH = 7.0
 _STAGE_GROWTH_FOR_TOLERANCE = 4.0
 # Below this many seconds, a row's time is mostly the overhead of its calls.
@@ -61,7 +62,9 @@ def purse_for(run: Run, limits: Limits) -> Purse:
 
 def _amount(run: Run, limits: Limits, spent: float, remaining: float, staged: bool) -> float:
     if not staged:
-        return min(_GROWTH * spent, remaining)
+        # Mistakes cost little while the rounds are a tiny part of the whole, so those double.
+        early = 0.0 if limits.has_tolerance else min(spent, _NEGLIGIBLE * remaining)
+        return min(max(_GROWTH * spent, early), remaining)
     growth = _STAGE_GROWTH_FOR_TOLERANCE if limits.has_tolerance else _STAGE_GROWTH
     n_stages = max(round(math.log1p(max(remaining, 0.0) / spent) / math.log(growth)), 1)
     amount = remaining if n_stages == 1 else remaining * (growth - 1) / (growth**n_stages - 1)

@@ -9,7 +9,8 @@ from ..ledger._ledger import _COST, Outlook
 from . import growth
 from .limits import Limits
 from .pacing import CHEAP_POINT, Purse, overheads, purse_for
-from .state import ALLOCATOR_STREAM, Block, Run, stream
+from .state import Block, Run
+from .streams import ALLOCATOR_STREAM, stream
 
 _WARM_UP_DRAWS = 16
 _WARM_UP_SHARE = 0.1
@@ -65,7 +66,7 @@ def plan_round(run: Run, limits: Limits) -> list[Block]:
     counts = _counts(run, purse, shares, purse.prices * np.maximum(sizes, 1))
     if run.unit == "evals" and purse.in_seconds:
         costs = np.where(sizes > 0, sizes, run.ledger.cost[run.current_rows])
-        room = (limits.budget - run.spent) / max(counts @ costs, 1e-300)
+        room = (limits.budget - run.spent) / max(float(counts @ costs), 1e-300)
         counts = counts if room >= 1 else (counts * room).astype(np.int64)
     grown = [k for k in grown if counts[k] and sizes[k] > run.row_sizes[run.arms[k].rows[-1]]]
     run.add_rows(grown, sizes[grown].tolist())

@@ -8,7 +8,8 @@ from .._validation import MAX_ARMS, check_limit
 from .limits import Limits
 from .pacing import purse_for
 from .planning import plan_opening
-from .state import PILOT_STREAM, Arm, Block, Run, stream
+from .state import Arm, Block, Run
+from .streams import PILOT_STREAM, stream
 
 # The part of what remains that point sets may spend on their first replicates.
 _FIRST_OPENING, _LATER_OPENING = 0.15, 0.04
@@ -41,7 +42,7 @@ def recruit(run: Run, limits: Limits) -> list[Block]:
 def enlist(run: Run, situation: dict[str, Any]) -> None:
     """Call the roster. Repeating the calls in `Run.recruitments` rebuilds the same arms."""
     rng = stream(run.seed, PILOT_STREAM, len(run.recruitments))
-    arms = [Arm(*arm) for arm in run.roster.recruit(rng, **situation)]
+    arms = [Arm(*arm) for arm in run.roster.recruit(rng, situation)]
     check_limit(len(run.arms) + len(arms), MAX_ARMS, "arms")
     run.arms += arms
     run.recruitments.append(situation)

@@ -11,13 +11,6 @@ from ..ledger import Ledger
 from ..ledger._doubts import Doubt, examine
 from ..ledger._estimate import Estimate, combine
 
-# First words of the keys of the random streams.
-BLOCK_STREAM, PILOT_STREAM, ALLOCATOR_STREAM = range(3)
-
-
-def stream(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
-
 
 class Block(NamedTuple):
     """Some draws of one arm: the unit of work."""
@@ -65,7 +58,9 @@ class Roster(Protocol):
     #: Whether `recruit` should be called before every round, and not only the first.
     is_open: bool
 
-    def recruit(self, rng: np.random.Generator, **situation: Any) -> list[tuple[str, dict, Any]]:
+    def recruit(
+        self, rng: np.random.Generator, situation: dict[str, Any]
+    ) -> list[tuple[str, dict, Any]]:
         """Run pilots, and return the name, parameters and fitted sampler of each new arm.
 
         The result depends only on `rng`, `situation` and earlier calls, so it can be replayed.

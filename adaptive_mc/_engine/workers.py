@@ -11,7 +11,8 @@ from .._native.clock import Stopwatch
 from ..ledger import Draws
 from ..ledger._draws import as_draws, summarise
 from ..ledger._tally import Entry
-from .state import BLOCK_STREAM, Block, Run, stream
+from .state import Block, Run
+from .streams import BLOCK_STREAM, stream
 
 # A round that should take less than this many seconds is not worth sending away.
 _WORTH_SENDING = 0.03

@@ -216,8 +216,8 @@ class AdaptiveMCEstimator(NestedSamplers):
         if X is None:
             if self._takes_data:
                 raise ValueError(f"{type(self.problem).__name__} needs data: call fit(X, y).")
-            vars(self).pop("n_features_in_", None)
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("n_features_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
             return None, None
         if self._takes_data:
             return validate_data(self, X, y, reset=reset, dtype=np.float64)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._engine.limits import Limits
 from .._engine.state import Roster, Run
+from .._portfolio.automatic import AutomaticArms
 from .._portfolio.listed import ListedArms
 from .._validation import MAX_BUDGET, check_option, check_real, resolve
 from ..allocators import _ALLOCATORS
@@ -45,12 +46,21 @@ def make_run(est: Any, X: Any, y: Any) -> Run:
     seed = _seed(est.random_state)
     if not isinstance(est.problem, Problem | None):
         raise ValueError(
-            "problem must be an Integral, an Expectation, an Evidence or one of adaptive_mc.models; "
-            f"got {est.problem!r:.80}."
+            "problem must be an Integral, an Expectation, an Evidence or one of "
+            f"adaptive_mc.models; got {est.problem!r:.80}."
         )
     # A shallow copy, because the user's function and its data may be large or hold state.
     problem = copy.copy(est.problem)
-    roster: Roster = ListedArms(est.samplers, problem)
+    roster: Roster
+    if not (isinstance(est.samplers, str) and est.samplers == "auto"):
+        roster = ListedArms(est.samplers, problem)
+    elif problem is None:
+        raise ValueError(
+            "samplers='auto' needs a problem, such as problem=Integral(f, bounds). Or pass your "
+            "own functions (n, rng) -> values as samplers."
+        )
+    else:
+        roster = AutomaticArms(problem)
     if problem is not None:
         problem.fit(X, y)
     return Run(seed, problem, roster, allocator, combiner, unit)

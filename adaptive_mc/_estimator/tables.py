@@ -13,7 +13,7 @@ from .answer import Shaper, unscale
 
 
 class Units:
-    """Converts the ledger's units to the user's: relative to the estimate for log-domain problems."""
+    """The user's units, which are relative to the estimate for log-domain problems."""
 
     def __init__(self, run: Run, estimate: Estimate) -> None:
         self._exponent, self._view = estimate.exponent, run.ledger._view
@@ -50,7 +50,7 @@ def best_arm(run: Run, estimate: Estimate) -> int:
     """The arm with the least variance x cost, among those whose variance is known if any is."""
     rows, ledger = _leading_rows(run, estimate), run.ledger
     assessment = assess(ledger)
-    trusted = (assessment.trusted.any(axis=1) & ~assessment.short.any(axis=1))[rows]
+    trusted = assessment.trusted[rows].any(axis=1) & ~assessment.short[rows].any(axis=1)
     losses = np.where(ledger.n_samples > 0, _variances(run) * ledger.cost, np.inf)[rows]
     if not trusted.any():
         return int(run.by_arm(estimate.weights).argmax())

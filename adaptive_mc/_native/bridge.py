@@ -158,7 +158,7 @@ def run_python(
     handle = np.zeros(6, dtype=np.int64)
 
     def view(address: int, size: int) -> Array:
-        return np.frombuffer((ctypes.c_double * size).from_address(address))
+        return np.frombuffer(memoryview((ctypes.c_double * size).from_address(address)))
 
     def callback(data: int, n: int, d: int, x: int, out: int) -> int:
         try:
@@ -169,7 +169,7 @@ def run_python(
         return 0
 
     pointer = _CALLBACK(callback)
-    handle[_ADDRESS] = ctypes.cast(pointer, ctypes.c_void_p).value
+    handle[_ADDRESS] = ctypes.cast(pointer, ctypes.c_void_p).value or 0
     handle[_HALT_FLAG], handle[_IS_CALLBACK] = halt.ctypes.data, 1
     result = chain_kernel(handle, *args)
     if errors:

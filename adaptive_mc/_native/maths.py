@@ -39,14 +39,20 @@ def as_bits(context: Any, value: Any) -> Any:
 
 @intrinsic
 def polynomial(context: Any, x: Any, coefficients: Any) -> Any:
-    """Horner's rule, unrolled, for a tuple with the highest power first."""
+    """For a tuple with the highest power first. Odd and even powers run side by side."""
 
     def generate(_: Any, builder: Any, signature: Any, args: Any) -> Any:
-        total = builder.extract_value(args[1], 0)
-        for k in range(1, len(coefficients)):
-            total = builder.fmul(total, args[0], flags=("contract",))
-            total = builder.fadd(total, builder.extract_value(args[1], k), flags=("contract",))
-        return total
+        def horner(values: list, point: Any) -> Any:
+            total = values[0]
+            for value in values[1:]:
+                product = builder.fmul(total, point, flags=("contract",))
+                total = builder.fadd(product, value, flags=("contract",))
+            return total
+
+        rising = [builder.extract_value(args[1], k) for k in reversed(range(len(coefficients)))]
+        square = builder.fmul(args[0], args[0])
+        odd, even = horner(rising[1::2][::-1], square), horner(rising[::2][::-1], square)
+        return horner([odd, even], args[0])
 
     return types.float64(types.float64, coefficients), generate
 
@@ -54,12 +60,31 @@ def polynomial(context: Any, x: Any, coefficients: Any) -> Any:
 @inline
 def exp(x: float) -> float:
     """exp(x), with 0 below -708 and saturation above 709."""
-    clipped = min(max(x, -708.0), 709.0)
+    clipped = x if x > -708.0 else -708.0
+    clipped = clipped if clipped < 709.0 else 709.0
     shifted = clipped * _LOG2_E + _ROUNDER
     k = shifted - _ROUNDER
     series = polynomial((clipped - k * _LN2_HIGH) - k * _LN2_LOW, _EXP_SERIES)
     value = series * as_float((as_bits(shifted) + 1023) << 52)
     return value if x >= -708.0 else 0.0
+
+
+def _power_series() -> tuple[float, ...]:
+    nodes = 0.5 * np.cos(np.pi * (np.arange(10) + 0.5) / 10)
+    return tuple(np.polyfit(nodes, 2.0**nodes, 9).tolist())
+
+
+_POWER_SERIES = _power_series()
+
+
+@inline
+def decay(x: float) -> float:
+    """exp(-|x|) to about 1e-13, levelling off at 1e-301. It is quicker than `exp`."""
+    power = abs(x) * -_LOG2_E
+    power = power if power > -1000.0 else -1000.0
+    shifted = power + (_ROUNDER + 1023.0)
+    fraction = power - (shifted - (_ROUNDER + 1023.0))
+    return polynomial(fraction, _POWER_SERIES) * as_float(as_bits(shifted) << 52)
 
 
 @inline

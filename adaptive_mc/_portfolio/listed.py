@@ -53,11 +53,11 @@ class ListedArms:
         ]
 
     def recruit(
-        self, rng: np.random.Generator, *, remaining: float, open_ended: bool, **_: Any
+        self, rng: np.random.Generator, situation: dict[str, Any]
     ) -> list[tuple[str, dict, Any]]:
         keys = {_pilot_key(sampler) for _, _, sampler in self.arms} - {None}
-        allowance = _PILOT_SHARE * remaining / max(len(keys), 1)
-        if open_ended:
+        allowance = _PILOT_SHARE * situation["remaining"] / max(len(keys), 1)
+        if situation["open_ended"]:
             allowance = min(allowance, _MOST_PILOT_FOR_TOLERANCE)
         for (name, _params, sampler), own_rng in zip(
             self.arms, rng.spawn(len(self.arms)), strict=True

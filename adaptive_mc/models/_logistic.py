@@ -18,7 +18,7 @@ from ..problems import Distribution, Problem
 from ..problems._distributions import Normal
 
 # Rows handled together: they stay in the cache, and a product of this many twos is finite.
-_BLOCK = 512
+_BLOCK = 1000
 
 
 @kernel
@@ -43,14 +43,12 @@ def _margins(columns: Array, theta: Array, start: int, out: Array) -> None:
 @reduction
 def _sum_log_sigmoids(margins: Array) -> float:
     """One logarithm serves all rows. A product near 1 would lose digits, so it is not used."""
-    shortfall = tails = 0.0
-    product = 1.0
+    shortfall, product = 0.0, 1.0
     for i in range(margins.size):
-        tail = maths.exp(-abs(margins[i]))
-        shortfall += min(margins[i], 0.0)
+        tail = maths.decay(margins[i])
+        shortfall += margins[i] if margins[i] < 0.0 else 0.0
         product *= 1.0 + tail
-        tails += tail
-    if tails > 0.5:
+    if product > 1.1 or shortfall < -0.1:
         return shortfall - math.log(product)
     for i in range(margins.size):
         shortfall -= math.log1p(maths.exp(-abs(margins[i])))

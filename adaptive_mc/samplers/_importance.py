@@ -1,6 +1,5 @@
 """Importance sampling (thesis 2.1.1)."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -50,7 +49,7 @@ class ImportanceSampler(PointSampler):
             return GivenProposal(self.proposal)
         return resolve(self.proposal, "proposal", _PROPOSALS, "transform")
 
-    def _pilot_key(self) -> Hashable | None:
+    def _pilot_key(self) -> Any:
         if self._is_given:
             return None
         proposal = self._unfitted_proposal()

@@ -27,6 +27,7 @@ class PointSampler(Sampler):
 
     points: str
     n_points: int | None
+    _point_set: Any
     #: A constant taken off the function before the warp, so that an offset adds no noise.
     _centre: Any = None
     #: Whether the proposal can place points outside the base's support.
@@ -34,7 +35,7 @@ class PointSampler(Sampler):
 
     def _set_up(self, problem: Problem, proposal: Proposal) -> None:
         self.proposal_ = proposal
-        self._point_set: Any = _POINT_SETS[self.points]
+        self._point_set = _POINT_SETS[self.points]
         fixed = 1 if self._point_set is None else self._point_set.fixed_size
         self._is_regular = fixed is None
         self._grows = self._is_regular and self.n_points is None

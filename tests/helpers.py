@@ -1,0 +1,16 @@
+"""Shared by the tests."""
+
+import numpy as np
+
+
+def assert_agrees(est, truth, largest_error):
+    """Within 5 standard errors of the truth, and with an error small enough to catch a bug."""
+    assert np.all(est.std_error_ <= largest_error), est.summary()
+    assert np.all(np.abs(est.estimate_ - truth) <= 5 * est.std_error_), est.summary()
+
+
+def assert_log_agrees(est, log_truth, largest_error, truth_error=0.0):
+    """The same for a log evidence, whose reference value may have an error of its own."""
+    assert est.relative_error_ <= largest_error, est.summary()
+    allowed = 5 * np.hypot(est.relative_error_, truth_error)
+    assert abs(est.log_estimate_ - log_truth) <= allowed, est.summary()
