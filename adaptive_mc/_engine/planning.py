@@ -39,7 +39,9 @@ def plan_opening(run: Run, limits: Limits, evaluations: float) -> list[Block]:
     for k in new:
         arm = run.arms[k]
         sizes.append(growth.size_for(arm, each, replicates) if arm.grows else 0)
-        counts[k] = max(min(replicates, room / len(new) / sizes[-1]), 1) if arm.grows else 1
+        counts[k] = 1
+        if arm.grows:
+            counts[k] = max(min(replicates, room / len(new) / arm.sampler._cost_at(sizes[-1])), 1)
     run.add_rows(new, sizes)
     return _cut(run, counts, np.maximum(np.array(run.row_sizes)[run.current_rows], 1.0), False)
 
@@ -65,7 +67,8 @@ def plan_round(run: Run, limits: Limits) -> list[Block]:
         sizes[k] = max(sizes[k], growth.size_for(run.arms[k], points, _replicates(limits)))
     counts = _counts(run, purse, shares, purse.prices * np.maximum(sizes, 1))
     if run.unit == "evals" and purse.in_seconds:
-        costs = np.where(sizes > 0, sizes, run.ledger.cost[run.current_rows])
+        costs = run.ledger.cost[run.current_rows]
+        costs[grown] = [run.arms[k].sampler._cost_at(int(sizes[k])) for k in grown]
         room = (limits.budget - run.spent) / max(float(counts @ costs), 1e-300)
         counts = counts if room >= 1 else (counts * room).astype(np.int64)
     grown = [k for k in grown if counts[k] and sizes[k] > run.row_sizes[run.arms[k].rows[-1]]]

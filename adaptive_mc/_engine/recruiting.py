@@ -1,10 +1,10 @@
 """Bringing arms into a run, and charging for their pilots."""
 
-import math
 from typing import Any
 
 from .._native.clock import Stopwatch
-from .._validation import MAX_ARMS, check_limit
+from .._validation import MAX_ARMS, MAX_BUDGET, check_limit
+from ..ledger._assessment import assess
 from .limits import Limits
 from .pacing import purse_for
 from .planning import plan_opening
@@ -58,25 +58,39 @@ def too_small(run: Run, limits: Limits, needed: float) -> ValueError:
 
 
 def _situation(run: Run, limits: Limits) -> dict[str, Any]:
-    """What the roster is told, with all amounts in evaluations."""
-    situation: dict[str, Any] = {"open_ended": limits.has_tolerance, "leader": None}
-    if run.arms:
-        purse = purse_for(run, limits)
-        lead = run.row_owners[int(run.history[-1].weights.argmax())]
-        price = float(purse.prices[lead]) if purse.in_seconds else 1.0
-        last = run.history[-1]
-        error = float((last.error / abs(last.mean).clip(1e-300)).clip(max=1e9).max())
-        situation.update(leader=run.arms[lead].name, error=error, timed=purse.in_seconds)
-        return {**situation, "upcoming": purse.amount / price, "remaining": purse.remaining / price}
+    """What the roster is told.
+
+    ``remaining`` and ``upcoming`` are the evaluations left and those of the next round, ``price``
+    the seconds for one if time is the limit, and ``settled`` whether the leading arm is trusted.
+    """
+    if not run.arms:
+        remaining, price = _first_forecast(run, limits)
+        upcoming, settled = 0.0, True
+    else:
+        purse, lead = purse_for(run, limits), int(run.history[-1].weights.argmax())
+        price = float(purse.prices[run.row_owners[lead]]) if purse.in_seconds else None
+        upcoming, remaining = purse.amount / (price or 1.0), purse.remaining / (price or 1.0)
+        if run.unit == "evals":
+            remaining = min(remaining, limits.budget - run.spent)
+        assessment = assess(run.ledger)
+        settled = bool(assessment.trusted[lead].any())
+    return {
+        "remaining": float(remaining),
+        "upcoming": float(upcoming),
+        "price": price,
+        "settled": settled,
+        "open_ended": limits.has_tolerance,
+    }
+
+
+def _first_forecast(run: Run, limits: Limits) -> tuple[float, float | None]:
     remaining, seconds = limits.budget, limits.time_left
     if run.unit != "evals":
-        remaining, seconds = math.inf, min(seconds, limits.budget)
-    timed = False
-    if run.problem is not None:
-        remaining -= run.problem.n_evaluations_
-        if seconds < math.inf:
-            # The probe's few points overstate the price of a cheap function, which is safe.
-            affordable = max(seconds / max(run.problem._probe_seconds, 1e-6), 200.0)
-            remaining, timed = min(remaining, affordable), affordable < remaining
-    remaining = min(remaining, 1e18)
-    return {**situation, "error": None, "timed": timed, "upcoming": 0.0, "remaining": remaining}
+        remaining, seconds = MAX_BUDGET, min(seconds, limits.budget)
+    if run.problem is None:
+        return remaining, None
+    remaining -= run.problem.n_evaluations_
+    # The probe's few points overstate the price of a cheap function, which is safe.
+    price = max(run.problem._probe_seconds, 1e-6)
+    affordable = max(seconds / price, 200.0)
+    return (affordable, price) if affordable < remaining else (remaining, None)

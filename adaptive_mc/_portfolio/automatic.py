@@ -1,23 +1,190 @@
-"""Arms chosen from the problem's kind, dimension and budget."""
+"""Arms chosen from the problem's kind, dimension and budget.
 
+A scan of the base distribution shows how concentrated the integrand is, and that decides which
+proposals are worth a pilot. Each proposal is then paired with the point sets that may suit it,
+and the allocator settles the rest.
+"""
+
+import copy
+import math
 from typing import Any
 
 import numpy as np
 
+from .._exceptions import InvalidValueError
 from ..problems import Problem
-from ..samplers import MonteCarlo
+from ..problems._distributions import Box, Normal
+from ..proposals import LaplaceProposal, MixtureProposal, VegasProposal
+from ..proposals._components import Components
+from ..proposals._defended import DefendedMixture
+from ..proposals._survey import Survey
+from ..samplers import ImportanceSampler, MonteCarlo
+
+# Pilots never take more than this part of what remains.
+_MOST_PILOT_SHARE = 0.3
+_MOST_PILOT = 3e6
+# With a tolerance, the first pilots are sized as if for this many evaluations.
+_FIRST_HORIZON = 100_000
+# A pilot's own seconds for one point.
+_PILOT_OVERHEAD = 1e-6
+# Below this budget there is room to race only a few arms.
+_SMALL_BUDGET = 10_000
+# Effective share of the base's points below which each proposal is tried.
+_FOR_MIXTURE, _FOR_LAPLACE = 0.25, 0.03
+_MOST_DENSE_DIMENSIONS = 300
 
 
 class AutomaticArms:
     """The roster behind ``samplers="auto"``."""
 
-    is_open = False
+    is_open = True
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self._survey: Survey | None = None
+        self._generation = 0
+        self._usual = 0.0
+        self._known: Components | None = None
+        self._has_plain_arms = False
 
     def recruit(
         self, rng: np.random.Generator, situation: dict[str, Any]
     ) -> list[tuple[str, dict, Any]]:
-        choices = ("iid", "sobol", "lattice") if self.problem.base_.has_map else ("iid",)
-        return [(p, {"points": p}, MonteCarlo(p).fit(self.problem, rng)) for p in choices]
+        problem, first = self.problem, not self._has_plain_arms
+        self._has_plain_arms = True
+        if not problem.base_.has_map or problem._is_zero or situation["remaining"] < 100:
+            return [self._arm("plain", None, "iid", rng)] if first else []
+        if self._survey is None:
+            self._survey = Survey(problem)
+        small = situation["remaining"] < _SMALL_BUDGET
+        usual, most = self._allowances(situation, first)
+        pairs: list[tuple[str, Any, str]] = []
+        quality = 0.5
+        if usual:
+            try:
+                quality, pairs = self._run_pilots(self._survey, usual, most, small, rng)
+            except InvalidValueError as error:
+                raise InvalidValueError(f"Sampler 'auto' (pilot): {error}") from error.__cause__
+        if first:
+            pairs = [
+                ("plain", None, points) for points in self._plain_points(quality, small)
+            ] + pairs
+        return [self._arm(*pair, rng) for pair in pairs]
+
+    def _allowances(self, situation: dict[str, Any], first: bool) -> tuple[float, float]:
+        """The evaluations that pilots should and may take now, or zeros if none are due.
+
+        Pilots grow as the root of the budget. When the end is not known, they are run again each
+        time the run has outgrown them, or if the leading arm cannot be trusted.
+        """
+        remaining, price = situation["remaining"], situation["price"]
+        if first and price is not None and price < 5e-5:
+            return 0.0, 0.0  # Wait for a round to show how many evaluations the time will buy.
+        horizon = remaining
+        if situation["open_ended"]:
+            horizon = min(remaining, max(_FIRST_HORIZON, 8 * situation["upcoming"]))
+        most = min(_MOST_PILOT_SHARE * horizon, _MOST_PILOT)
+        if price is not None:
+            most *= price / (price + _PILOT_OVERHEAD)
+        dim = self.problem.base_.n_latent
+        usual = min(30 * math.sqrt(horizon * max(dim / 8, 1)), most * (1 if price is None else 0.5))
+        if not situation["settled"]:
+            usual = min(max(usual, 3 * self._usual), most)
+        if usual < max(2.5 * self._usual, 20):
+            return 0.0, 0.0
+        self._usual = usual
+        return usual, most
+
+    def _plain_points(self, quality: float, small: bool) -> list[str]:
+        base = self.problem.base_
+        choices = ["sobol"]
+        if quality > 1 - 1e-9:  # Perhaps a constant, which independent points show soonest.
+            choices.append("iid")
+        if quality > _FOR_LAPLACE or (base.n_latent <= 8 and not small):
+            choices.append("lattice")
+        if isinstance(base, Box) and base.dim <= 12 and not small:
+            choices.append("periodic-lattice")
+        return choices
+
+    def _run_pilots(
+        self, survey: Survey, usual: float, most: float, small: bool, rng: np.random.Generator
+    ) -> tuple[float, list[tuple[str, Any, str]]]:
+        """The quality of the base as a proposal, and (name, proposal, points) for each new arm."""
+        dim, end = survey.dim, survey.spent + most
+        self._generation += 1
+        quality = survey.scan(int(max(usual / 24, min(usual / 4, 64))), rng).quality
+        # Without weights, outputs that sum to a constant do so exactly in the estimate too.
+        if self.problem._n_outputs > 1 and quality > _FOR_MIXTURE:
+            return quality, []
+        pairs = []
+        peaked = quality < max(_FOR_MIXTURE, 4 / len(survey.scan(0, rng)))
+        if peaked and dim <= _MOST_DENSE_DIMENSIONS:
+            mixture = self._fit_mixture(
+                survey, quality, 0.7 * usual, (end - survey.spent) * 0.8, rng
+            )
+            pairs += self._mixture_arms(mixture, small)
+        elif dim <= 3 and not small and isinstance(self.problem.base_, Box | Normal):
+            # Weights that vanish at the faces make a smooth integrand periodic and tame a singular one.
+            wide = MixtureProposal(inflation=1.5 + 1 / dim)
+            wide._freeze(self.problem.base_, Components.standard(dim))
+            pairs += [("widened", wide, "periodic-lattice")] if self._generation == 1 else []
+        if (
+            quality > 0
+            and quality < 1 - 1e-9
+            and not (small and pairs and self.problem._log_domain)
+        ):
+            allowance = min(end - survey.spent, usual * (0.6 if peaked else 1.5))
+            vegas = VegasProposal()._fit(survey, min(0.6 * usual, allowance), allowance, rng)
+            if vegas._has_moved:
+                pairs += [("vegas", vegas, points) for points in ("sobol", "lattice")[: 2 - small]]
+        return quality, pairs
+
+    def _fit_mixture(
+        self, survey: Survey, quality: float, usual: float, most: float, rng: np.random.Generator
+    ) -> MixtureProposal:
+        """Modes are cheap to find in many dimensions, and tempering finds what has no clear mode."""
+        dim, end = survey.dim, survey.spent + most
+        known, smooth = self._known, bool((survey.scan(0, rng).log_f > -np.inf).any())
+        sharp = quality < max(_FOR_LAPLACE, 3 / len(survey.scan(0, rng)))
+        if smooth and sharp and most > 20 * dim:
+            allowance = min(max(0.3 * usual, 2 * dim * dim + 150 * dim), 0.7 * most)
+            laplace = LaplaceProposal()._fit(survey, allowance, rng)
+            if laplace._arrived:
+                known = laplace._fitted if known is None else laplace._fitted.joined(known, 0.5)
+        most = end - survey.spent
+        # Tempering takes about a step for each root of a dimension, and many points a step.
+        explore = known is None or usual > 60 * dim * max(dim, 8)
+        mixture = MixtureProposal()._fit(
+            survey, min(usual, most), most if known is None else min(most, 1.5 * usual), rng,
+            known=known, explore=explore,
+        )  # fmt: skip
+        if mixture._arrived or known is not None:
+            self._known = mixture._fitted
+        return mixture
+
+    def _mixture_arms(self, mixture: DefendedMixture, small: bool) -> list[tuple[str, Any, str]]:
+        fitted = mixture._fitted
+        if len(fitted) == 1 and not fitted.means.any():
+            return []  # The pilot found nothing.
+        arms: list[tuple[str, Any, str]] = [("mixture", mixture, "sobol")]
+        if small:
+            return arms
+        other = copy.copy(mixture)
+        if fitted.dim <= 12:
+            other.inflation = math.sqrt(1 + 4 / fitted.dim**0.75)
+            arms.append(("wide mixture", other, "periodic-lattice"))
+        else:
+            other.df, other.inflation = 16, 1.0
+            arms.append(("Student mixture", other, "sobol"))
+        other._freeze(self.problem.base_, fitted)
+        return arms
+
+    def _arm(
+        self, name: str, proposal: Any, points: str, rng: np.random.Generator
+    ) -> tuple[str, dict, Any]:
+        if proposal is None:
+            sampler: Any = MonteCarlo(points).fit(self.problem, rng)
+        else:
+            sampler = ImportanceSampler(proposal, points)._adopt(self.problem, proposal)
+            name += f" {self._generation}" if self._generation > 1 else ""
+        return f"{name}, {points}", sampler.get_params(deep=False), sampler

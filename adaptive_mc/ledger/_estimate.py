@@ -58,6 +58,7 @@ def combine(ledger: Ledger, combiner: Any) -> Estimate:
 
     used = shares > 1e-12
     constant = (view.points.low == view.points.high) & (view.points.count > 1)
+    constant &= view.draws.low == view.draws.high
     exact = (constant | ~used).all(axis=0) & (assessment.trusted | ~used).all(axis=0)
     # A logarithm of size L carries a rounding error of L units in the last place.
     rounding = ROUNDING * (1 + np.abs(view.exponent) * math.log(2) / 8)

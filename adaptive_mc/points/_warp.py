@@ -21,10 +21,12 @@ def warp_strengths(dim: int, size: int, n_sets: int, rng: np.random.Generator) -
 
 @kernel
 def warp(u: Array, strengths: Array, jacobians: Array) -> None:
-    """Warp `u`, of shape ``(dim, n_sets, count)``, in place; multiply the `jacobians` to match."""
+    """Warp `u`, of shape ``(dim, n_sets, count)``, in place, and fill in the `jacobians`."""
+    jacobians.fill(1.0)
     for j in range(u.shape[0]):
         for s in range(u.shape[1]):
             a, row, weights = strengths[j, s], u[j, s], jacobians[s]
             for i in range(row.size):
                 weights[i] *= 1.0 + a - 2.0 * a * row[i]
-                row[i] = min(row[i] + a * row[i] * (1.0 - row[i]), 1.0 - 2.0**-53)
+                value = row[i] + a * row[i] * (1.0 - row[i])
+                row[i] = value if value < 1.0 - 2.0**-53 else 1.0 - 2.0**-53

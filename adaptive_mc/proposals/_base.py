@@ -21,11 +21,17 @@ class Proposal(BaseEstimator):
         Dimension of the cube.
     shares_ : tuple of float
         A mixture is drawn part by part, each part on its own point set. These are the parts'
-        shares, which are powers of two that sum to 1.
+        relative sizes, which are powers of two up to 1.
     """
 
     n_uniforms_: int
     shares_: tuple[float, ...] = (1.0,)
+    #: Whether all its points lie in the base's support.
+    _stays_inside = False
+    #: Whether it visits tails that the base never would, where sound formulas may overflow.
+    _reaches_extremes = False
+    #: Forecast of its own seconds for a point.
+    _overhead = 0.0
 
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         """Adapt to `problem` within ``problem.pilot_budget_`` evaluations, and freeze."""
@@ -42,14 +48,19 @@ class Proposal(BaseEstimator):
         """
         raise NotImplementedError
 
+    def _n_uniforms(self, part: int) -> int:
+        return self.n_uniforms_
+
     def _sample(self, n: int, part: int, rng: np.random.Generator) -> tuple[Array, Any]:
         """As `transform`, on independent points."""
-        u = rng.random((self.n_uniforms_, n))
+        u = rng.random((self._n_uniforms(part), n))
         return self.transform(np.maximum(u, 2.0**-54, out=u).T, part)
 
 
 class BaseProposal(Proposal):
     """The base distribution itself."""
+
+    _stays_inside = True
 
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         self._base = problem.base_

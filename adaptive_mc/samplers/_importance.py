@@ -1,12 +1,12 @@
 """Importance sampling (thesis 2.1.1)."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from .._validation import resolve
 from ..problems import Problem
-from ..proposals import _PROPOSALS
+from ..proposals import _PROPOSALS, Proposal
 from ..proposals._base import GivenProposal
 from ._point_sampler import PointSampler
 
@@ -42,7 +42,7 @@ class ImportanceSampler(PointSampler):
 
     @property
     def _is_given(self) -> bool:
-        return not (isinstance(self.proposal, str) or hasattr(self.proposal, "transform"))
+        return not isinstance(self.proposal, str | Proposal)
 
     def _unfitted_proposal(self) -> Any:
         if self._is_given:
@@ -53,7 +53,7 @@ class ImportanceSampler(PointSampler):
         if self._is_given:
             return None
         proposal = self._unfitted_proposal()
-        params = proposal.get_params() if hasattr(proposal, "get_params") else {"": proposal}
+        params = proposal.get_params()
         if all(isinstance(value, str | int | float | None) for value in params.values()):
             return type(proposal), tuple(sorted(params.items()))
         return id(self)
@@ -70,5 +70,10 @@ class ImportanceSampler(PointSampler):
             proposal.fit(problem, rng)
             if isinstance(key, tuple):
                 problem._shared[key] = proposal
-        self._may_stray = not getattr(proposal, "_stays_inside", False)
         self._set_up(problem, proposal)
+
+    def _adopt(self, problem: Problem, proposal: Proposal) -> Self:
+        """Become fitted with a proposal that already is."""
+        self.problem_ = problem
+        self._set_up(problem, proposal)
+        return self

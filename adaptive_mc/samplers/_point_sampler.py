@@ -1,5 +1,6 @@
 """Averaging a function over a proposal and a point set."""
 
+import contextlib
 import copy
 from typing import Any, Self
 
@@ -20,6 +21,8 @@ _DEFAULT_SIZE = 1024
 # Numbers in one batch of points: few enough to stay in the cache.
 _BATCH_NUMBERS = 2**15
 _MOST_OUTPUT_NUMBERS = 2**18
+# In standard deviations: the base passes this once in 10^13 draws.
+_REMOTE = 7.5
 
 
 class PointSampler(Sampler):
@@ -30,8 +33,6 @@ class PointSampler(Sampler):
     _point_set: Any
     #: A constant taken off the function before the warp, so that an offset adds no noise.
     _centre: Any = None
-    #: Whether the proposal can place points outside the base's support.
-    _may_stray = False
 
     def _set_up(self, problem: Problem, proposal: Proposal) -> None:
         self.proposal_ = proposal
@@ -39,11 +40,12 @@ class PointSampler(Sampler):
         fixed = 1 if self._point_set is None else self._point_set.fixed_size
         self._is_regular = fixed is None
         self._grows = self._is_regular and self.n_points is None
-        self._least_size = fixed or max(2, round(1 / min(proposal.shares_)))
+        self._least_size = fixed or 2
+        self._overhead = proposal._overhead
         self._most_size = fixed or self._point_set.max_size
-        size = fixed or max(self.n_points or _DEFAULT_SIZE, self._least_size)
+        size = fixed or self.n_points or _DEFAULT_SIZE
         self.n_points_ = int(size)
-        self._least_cost = self._least_size if self._grows else size
+        self._least_cost = self._cost_at(self._least_size if self._grows else size)
         rows = min(
             max(
                 _BATCH_NUMBERS // proposal.n_uniforms_, 2048 if proposal.n_uniforms_ <= 128 else 256
@@ -59,6 +61,13 @@ class PointSampler(Sampler):
             size = check_count(self.n_points, "n_points", low=2, high=point_set.max_size)
             if size & (size - 1):
                 raise ValueError(f"n_points must be a power of two; got {size}.")
+
+    def _part_sizes(self, size: int) -> list[int]:
+        return [max(round(size * share), 1) for share in self.proposal_.shares_]
+
+    def _cost_at(self, size: int) -> int:
+        """Evaluations in one draw of this size. Defensive parts come on top of it."""
+        return sum(self._part_sizes(size)) if self._is_regular else size
 
     def _resized(self, size: int) -> Self:
         """The same frozen sampler with `size` points in each draw."""
@@ -79,7 +88,7 @@ class PointSampler(Sampler):
         shares = self.proposal_.shares_
         if len(shares) == 1:
             return make(n, 0)
-        counts = rng.multinomial(n, shares).tolist()
+        counts = rng.multinomial(n, np.divide(shares, sum(shares))).tolist()
         draws = concatenate([make(count, part) for part, count in enumerate(counts) if count])
         draws.values = draws.values[rng.permutation(n)]
         return draws
@@ -91,30 +100,36 @@ class PointSampler(Sampler):
         return self._by_random_part(n, rng, make)
 
     def _sets(self, n_sets: int, rng: np.random.Generator, tally: list[Tally]) -> Draws:
-        size = self.n_points_
-        if not self._is_regular:
-            draws = self._by_random_part(
-                n_sets, rng, lambda n, k: self._sums(n, size, k, rng, None)
-            )
+        size, shares = self.n_points_, self.proposal_.shares_
+        if self._is_regular:
+            parts = [
+                self._means(n_sets, n, k, rng, tally) for k, n in enumerate(self._part_sizes(size))
+            ]
+            for part, share in zip(parts, shares, strict=True):
+                part.values = part.values * (share / sum(shares))
+            draws = _add(parts)
         else:
-            shares = enumerate(self.proposal_.shares_)
-            draws = _add([self._sums(n_sets, round(size * s), k, rng, tally) for k, s in shares])
-        return Draws(draws.values / size, float(size), draws.log_scale)
+            draws = self._by_random_part(
+                n_sets, rng, lambda n, k: self._means(n, size, k, rng, None)
+            )
+        return Draws(draws.values, float(self._cost_at(size)), draws.log_scale)
 
-    def _sums(
+    def _means(
         self, n_sets: int, size: int, part: int, rng: np.random.Generator, tally: list[Tally] | None
     ) -> Draws:
-        """Sum the weighted function over each of `n_sets` point sets for one part."""
-        dim, count = self.proposal_.n_uniforms_, min(size, self._batch)
+        """Average the weighted function over each of `n_sets` point sets for one part.
+
+        Regular sets come with a `tally` for their single points, and are warped.
+        """
+        dim, count = self.proposal_._n_uniforms(part), min(size, self._batch)
         points = self._point_set(dim, size, n_sets, rng)
-        strengths = warp_strengths(dim, size, n_sets, rng) if tally is not None else None
-        u = np.empty((dim, n_sets, count))
-        jacobians = np.empty((n_sets, count))
+        strengths = warp_strengths(dim, size, n_sets, rng)
+        centre = None if tally is None else self._centre
+        u, jacobians = np.empty((dim, n_sets, count)), np.ones((n_sets, count))
         sums: list[Draws] = []
         for start in range(0, size, count):
             points.fill(start, u)
-            if strengths is not None:
-                jacobians.fill(1.0)
+            if tally is not None:
                 warp(u, strengths, jacobians)
             terms = self._evaluate(*self.proposal_.transform(u.reshape(dim, -1).T, part))
             values = terms.values
@@ -123,34 +138,49 @@ class PointSampler(Sampler):
                 if not tally:
                     tally.append(Tally(len(columns)))
                 tally[0].add(columns, terms.log_scale)
-                weights = jacobians.reshape(-1, *[1] * (values.ndim - 1))
-                if self._centre is None:
-                    values = values * weights
-                else:
-                    values = (values - self._centre) * weights
+            if centre is not None:
+                values = values - centre
             # Outputs go first, so that NumPy sums each of them pairwise.
-            total = np.ascontiguousarray(values.T).reshape(-1, n_sets, count).sum(axis=2).T
+            weighted = np.multiply(values.T, jacobians.reshape(-1), order="C")
+            total = weighted.reshape(-1, n_sets, count).sum(axis=2).T
             sums.append(Draws(total.reshape(n_sets, *values.shape[1:]), 1.0, terms.log_scale))
             if len(sums) == 256:
                 sums = [_add(sums)]
         result = _add(sums)
-        if tally is not None and self._centre is not None:
-            result.values = result.values + size * self._centre
+        result.values = result.values / size + (0.0 if centre is None else centre)
         return result
 
     def _evaluate(self, x: Array, log_weights: Any) -> Draws:
-        if self._may_stray and not np.all(inside := log_weights > -np.inf):
-            # The function need not be defined out there, so it is not called.
-            part = self._inside(x, log_weights, inside)
-            values = np.zeros((len(x), *part.values.shape[1:]), part.values.dtype)
-            values[inside] = part.values
-            return Draws(values, 1.0, part.log_scale)
-        return Draws.from_log(*self.problem_.evaluate(x, log_weights))
-
-    def _inside(self, x: Array, log_weights: Array, inside: Array) -> Draws:
+        problem = self.problem_
+        if self.proposal_._reaches_extremes:
+            return _evaluate_far(problem, x, log_weights)
+        if self.proposal_._stays_inside or np.all(inside := log_weights > -np.inf):
+            return Draws.from_log(*problem.evaluate(x, log_weights))
+        # The function need not be defined outside the base's support, so it is not called there.
+        part = Draws(problem._no_values())
         if inside.any():
-            return Draws.from_log(*self.problem_.evaluate(x[inside], log_weights[inside]))
-        return Draws(self.problem_._no_values())
+            part = Draws.from_log(*problem.evaluate(x[inside], log_weights[inside]))
+        values = np.zeros((len(x), *part.values.shape[1:]), part.values.dtype)
+        values[inside] = part.values
+        return Draws(values, 1.0, part.log_scale)
+
+
+def _evaluate_far(problem: Problem, x: Array, log_weights: Array) -> Draws:
+    """Evaluate, forgiving an overflow at a point that the base itself would never reach."""
+    with np.errstate(all="ignore"):
+        values = problem._call(x, strict=False)
+    valid = values < np.inf if problem._log_domain else np.isfinite(values)
+    if not valid.all():
+        bad = ~valid.reshape(len(x), -1).all(axis=1)
+        values = values.copy()
+        with np.errstate(all="ignore"), contextlib.suppress(ValueError):
+            remote = np.abs(problem.base_.to_normal(x[bad])).max(axis=1) > _REMOTE
+            values[np.flatnonzero(bad)[remote]] = -np.inf if problem._log_domain else 0.0
+        problem._check_values(x, values)
+    logs, factors = problem._split(x, values)
+    return Draws.from_log(
+        logs + (log_weights[:, None] if np.ndim(logs) == 2 else log_weights), factors
+    )
 
 
 def _add(parts: list[Draws]) -> Draws:

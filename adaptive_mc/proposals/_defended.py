@@ -1,0 +1,97 @@
+"""A frozen mixture with its defensive parts."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+
+from .._native.maths import normal_quantiles
+from .._typing import Array
+from .._validation import check_count, check_real
+from ..problems import Distribution
+from ._base import Proposal
+from ._components import Components
+from ._normal_kernels import log_densities, split_weights
+
+_TAIL_DF = 6
+_TAIL_SHARE, _BASE_SHARE = 1 / 16, 1 / 32
+_SMALLEST_SHARE = 1 / 32
+
+
+def default_inflation(dim: int) -> float:
+    """Widening makes the weights fall off in the tails; this much adds about 30% to their
+    second moment in any dimension."""
+    return math.sqrt(1 + 1.2 / math.sqrt(dim))
+
+
+class DefendedMixture(Proposal):
+    """Fitted components, a Student that spans them all, and the base distribution.
+
+    The Student guards the components' tails. The base bounds every weight, and keeps looking for
+    mass that the pilot missed.
+    """
+
+    df: int | None
+    inflation: float | None
+    _stays_inside = True
+    _reaches_extremes = True
+
+    def _check_shape(self) -> None:
+        if self.df is not None and check_count(self.df, "df", low=2, high=30) % 2:
+            raise ValueError(f"df must be None or an even integer from 2 to 30; got {self.df}.")
+        if self.inflation is not None:
+            check_real(self.inflation, "inflation")
+
+    def _freeze(self, base: Distribution, fitted: Components) -> Self:
+        dim, n_main = fitted.dim, len(fitted)
+        self._base, self._fitted = base, fitted
+        main = fitted.widened(self.inflation or default_inflation(dim))
+        self.weights_, self.means_, self.covariances_ = main.weights, main.means, main.covariances
+        self._parts = main.joined(main.pooled(), 0.5).joined(Components.standard(dim), 0.5)
+        shares = np.exp2(np.round(np.log2(np.maximum(main.weights, _SMALLEST_SHARE))))
+        self.shares_ = (*shares.tolist(), _TAIL_SHARE, _BASE_SHARE)
+        self._dfs = [int(self.df or 0)] * n_main + [min(_TAIL_DF, self.df or _TAIL_DF), 0]
+        self.n_uniforms_ = dim + max(self._dfs) // 2
+        # Log of share x density at each centre, relative to the standard normal's at its own.
+        self._constants = (
+            np.log(np.array(self.shares_) / sum(self.shares_)) - self._parts.log_volumes
+        )
+        for k, df in enumerate(self._dfs):
+            if df:
+                ratio = math.lgamma((df + dim) / 2) - math.lgamma(df / 2)
+                self._constants[k] += ratio - 0.5 * dim * math.log(df / 2)
+        pairs = dim * (dim + 6) / 2
+        self._overhead = 1e-9 * (25 + 9 * dim + 4 * n_main + 0.25 * pairs * (n_main + (n_main > 1)))
+        return self
+
+    def _n_uniforms(self, part: int) -> int:
+        return self._parts.dim + self._dfs[part] // 2
+
+    def transform(self, u: Array, part: int) -> tuple[Array, Any]:
+        columns = np.ascontiguousarray(u.T)
+        dim, df = self._parts.dim, self._dfs[part]
+        standard = np.empty((dim, len(u)))
+        normal_quantiles(columns[:dim].reshape(-1), standard.reshape(-1))
+        if df:  # A chi-square with even df is a sum of df / 2 exponentials.
+            standard *= np.sqrt(-0.5 * df / np.log(columns[dim : dim + df // 2]).sum(axis=0))
+        z = self._parts.place(part, standard)
+        return self._base.from_normal(z.T), self._log_weights(z, standard, part)
+
+    def _log_weights(self, z: Array, standard: Array, part: int) -> Array:
+        (dim, n), n_parts = z.shape, len(self._dfs)
+        n_main = n_parts - 2
+        own, from_origin = np.einsum("ij,ij->j", standard, standard), np.einsum("ij,ij->j", z, z)
+        logs, work, out = np.empty((n_parts, n)), np.empty((2, n)), np.empty(n)
+        distances = own
+        for k in range(n_parts):
+            if k == n_parts - 1:
+                distances = from_origin
+            elif k == part:
+                distances = own
+            elif not (k == n_main == 1):  # A lone component has the same shape as its Student.
+                distances = work[0]
+                self._parts.distances(k, z, distances)
+            log_densities(distances, self._constants[k], float(self._dfs[k]), dim, logs[k])
+        split_weights(logs, n_main, part < n_main, work, out)
+        out -= 0.5 * from_origin
+        return out

@@ -1,0 +1,66 @@
+"""A normal or Student at each mode, with the curvature there (thesis 2.2)."""
+
+from typing import Self
+
+import numpy as np
+
+from .._validation import check_count, check_limit
+from ..problems import Problem
+from ._components import Components
+from ._defended import DefendedMixture
+from ._mixture import MAX_DENSE_DIMENSIONS
+from ._modes import find_modes
+from ._survey import Survey
+
+
+class LaplaceProposal(DefendedMixture):
+    """The Laplace approximation as a proposal. Its name is ``"laplace"``.
+
+    Several starts are improved by simulated annealing, and each that lies on a new hill is taken
+    to its top by L-BFGS, with the problem's gradient or finite differences. All this happens in the
+    space where the base distribution is a standard normal, so bounded priors need no care. It has
+    the same defensive parts as `MixtureProposal`.
+
+    Parameters
+    ----------
+    n_starts : int, default=32
+        Annealing chains.
+    df, inflation
+        As for `MixtureProposal`.
+
+    Attributes
+    ----------
+    weights_, means_, covariances_ : ndarray
+        The modes, in normal space.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from adaptive_mc import Evidence
+    >>> problem = Evidence(lambda x: -50 * (x - 1) ** 2, stats.norm())
+    >>> LaplaceProposal().fit(problem, np.random.default_rng(0)).means_.round(2)
+    array([[0.99]])
+    """
+
+    def __init__(
+        self, n_starts: int = 32, df: int | None = None, inflation: float | None = None
+    ) -> None:
+        self.n_starts = n_starts
+        self.df = df
+        self.inflation = inflation
+
+    def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
+        return self._fit(Survey.of(problem._fitted()), problem.pilot_budget_, rng)
+
+    def _fit(self, survey: Survey, allowance: float, rng: np.random.Generator) -> Self:
+        self._check_shape()
+        n_starts = check_count(self.n_starts, "n_starts", high=10_000)
+        check_limit(survey.dim, MAX_DENSE_DIMENSIONS, "dimensions for a Laplace proposal")
+        end, modes = survey.spent + allowance, None
+        if allowance >= 20:
+            hits = survey.find_mass(int(min(allowance / 10, 2048)), allowance / 2, rng)
+            if len(hits):
+                n_starts = min(n_starts, max(int(allowance / 100), 2))
+                modes = find_modes(survey, hits, n_starts, end, rng)
+        self._arrived = modes is not None
+        return self._freeze(survey.problem.base_, modes or Components.standard(survey.dim))

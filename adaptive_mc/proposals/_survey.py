@@ -1,0 +1,129 @@
+"""What all pilots on one problem share.
+
+Pilots work in *normal space*, where the base distribution is a standard normal. That change of
+variables takes bounds and heavy tails away, so a normal component fits any problem.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from ..problems import Problem
+from ..problems._distributions import log_standard_normal, unit_to_normal
+from ._weights import effective_size
+
+# Enough points with mass to start from.
+_FEWEST_HITS = 12
+_WIDENINGS = (1.5, 2.2, 3.2, 5.0, 8.0)
+# Numbers held at once.
+MOST_NUMBERS = 2**22
+
+
+@dataclass
+class Sample:
+    """Points in normal space, with the function's log magnitude and log(base / proposal)."""
+
+    z: Array
+    log_f: Array
+    log_ratio: Array
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __add__(self, other: "Sample") -> "Sample":
+        return Sample(
+            np.concatenate([self.z.T, other.z.T], axis=1).T,
+            np.concatenate([self.log_f, other.log_f]),
+            np.concatenate([self.log_ratio, other.log_ratio]),
+        )
+
+    @property
+    def log_weights(self) -> Array:
+        return self.log_f + self.log_ratio
+
+    @property
+    def quality(self) -> float:
+        """Effective size over size: 1 for a perfect proposal."""
+        return effective_size(self.log_weights) / len(self)
+
+    def hits(self) -> "Sample":
+        """The points where the function is not zero."""
+        keep = self.log_f > -np.inf
+        if keep.all():
+            return self
+        return Sample(self.z.T[:, keep].T, self.log_f[keep], self.log_ratio[keep])
+
+
+class Survey:
+    """Evaluates the problem for pilots, and keeps their common first look at it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.dim = problem.base_.n_latent
+        self._scan = Sample(np.empty((0, self.dim)), np.empty(0), np.empty(0))
+        self._far: Sample | None = None
+        self._output_scales: Array | None = None
+        #: The most points to evaluate and hold at once.
+        self.most_points = max(MOST_NUMBERS // max(self.dim, problem._n_outputs), 64)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Survey":
+        if not problem.base_.has_map:
+            problem.base_.from_normal(np.empty((0, 0)))
+        if cls not in problem._shared:
+            problem._shared[cls] = cls(problem)
+        return problem._shared[cls]
+
+    @property
+    def spent(self) -> int:
+        return self.problem.n_evaluations_
+
+    def log_f(self, x: Array, strict: bool = False) -> Array:
+        """Log magnitude at points of the problem; of several outputs, the largest for its scale."""
+        logs = self.problem._log_magnitudes(x, strict)
+        if logs.ndim == 1:
+            return logs
+        if self._output_scales is None:
+            self._output_scales = np.full(logs.shape[1], -np.inf)
+        unset = self._output_scales == -np.inf
+        self._output_scales[unset] = logs[:, unset].max(axis=0)
+        scales = self._output_scales
+        return (logs - np.where(scales > -np.inf, scales, 0.0)).max(axis=1)
+
+    def log_f_normal(self, z: Array) -> Array:
+        return self.log_f(self.problem.base_.from_normal(z))
+
+    def log_target(self, z: Array) -> Array:
+        """Log of the integrand's magnitude in normal space."""
+        return self.log_f_normal(z) + log_standard_normal(z)
+
+    def scan(self, n: int, rng: np.random.Generator) -> Sample:
+        """At least `n` points from the base, reusing those that other pilots have paid for."""
+        more = max(min(n, self.most_points), 2) - len(self._scan)
+        if more > 0:
+            u = np.maximum(rng.random((self.dim, more)), 2.0**-54).T
+            log_f = self.log_f(self.problem.base_.from_unit(u), strict=True)
+            self._scan += Sample(unit_to_normal(u), log_f, np.zeros(more))
+        return self._scan
+
+    def find_mass(self, n: int, allowance: float, rng: np.random.Generator) -> Sample:
+        """Points where the function is not zero, looking ever further out if the base has none."""
+        found, end = self.scan(n, rng).hits(), self.spent + allowance
+        if self._far is not None:
+            found += self._far
+        size, turn = max(n // 2, 8), 0
+        while len(found) < _FEWEST_HITS and self.spent + size <= end:
+            # Mass that is small but not remote is found by the base itself.
+            width = (*_WIDENINGS, 1.0)[turn % (len(_WIDENINGS) + 1)]
+            unit = rng.standard_normal((self.dim, size)).T
+            z = width * unit
+            log_ratio = (
+                log_standard_normal(z) - log_standard_normal(unit) + self.dim * np.log(width)
+            )
+            hits = Sample(z, self.log_f_normal(z), log_ratio).hits()
+            self._far = hits if self._far is None else self._far + hits
+            found, turn = found + hits, turn + 1
+            if width == 1.0:
+                size = min(2 * size, self.most_points)
+        return found
