@@ -110,12 +110,21 @@ class CompiledFunction:
 
 
 def run_compiled(
-    chain_kernel: Any, function: CompiledFunction, is_log: bool, halt: Array, *args: Any
+    chain_kernel: Any,
+    function: CompiledFunction,
+    is_log: bool,
+    halt: Array,
+    *args: Any,
+    n_evaluations: float = np.inf,
 ) -> Any:
-    """Return ``chain_kernel(handle, *args)`` for a compiled function; `halt[0]` aborts it."""
+    """Return ``chain_kernel(handle, *args)`` for a compiled function; `halt[0]` aborts it.
+
+    `n_evaluations` is a forecast. A short call is not worth a thread of its own.
+    """
     flag = halt.ctypes.data
     handle = np.array([function.address, function.data.ctypes.data, flag, not is_log, 0, 0])
-    if threading.current_thread() is not threading.main_thread():
+    is_short = n_evaluations <= min(function.batch_size, 100_000)
+    if is_short or threading.current_thread() is not threading.main_thread():
         result = chain_kernel(handle, *args)
     else:
         result = _run_aside(functools.partial(chain_kernel, handle, *args), halt)

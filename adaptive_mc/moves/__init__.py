@@ -1,8 +1,18 @@
 """Markov moves that leave a tempered target invariant."""
 
 from ._base import Move
+from ._gibbs import Gibbs
+from ._hamiltonian import HMC, MALA
+from ._metropolis import CrankNicolson, Independence, RandomWalk
 from ._slice import Slice
 
-_MOVES = {"slice": Slice}
+_MOVES = {
+    "slice": Slice,
+    "random-walk": RandomWalk,
+    "independence": Independence,
+    "crank-nicolson": CrankNicolson,
+    "mala": MALA,
+    "hmc": HMC,
+}
 
-__all__ = ["Move", "Slice"]
+__all__ = ["HMC", "MALA", "CrankNicolson", "Gibbs", "Independence", "Move", "RandomWalk", "Slice"]

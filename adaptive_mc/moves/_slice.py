@@ -14,6 +14,7 @@ from .._typing import Array
 from .._validation import check_real
 from ..problems._chain_space import ChainSpace, log_base
 from ._base import Chains, Move
+from ._tuning import Path
 
 # After this many misses the interval is below the spacing of floats, and the chain stays put.
 _MOST_MISSES = 200
@@ -24,8 +25,11 @@ def _anneal(
     handle: Array,
     form: Array,
     widths: Array,
+    stages: Array,
     sweep: bool,
     betas: Array,
+    floor: float,
+    allowance: float,
     n_updates: int,
     x: Array,
     log_f: Array,
@@ -56,7 +60,7 @@ def _anneal(
                     j = done[i] % d if sweep else int(uniform(random) * d)
                     axis[i] = j
                     level[i] = log_base(form, j, x[i, j]) + np.log(uniform(random))
-                    width = widths[step - 1, j]
+                    width = widths[stages[step - 1], j]
                     left[i] = x[i, j] - width * uniform(random)
                     right[i] = left[i] + width
                 if misses[i] > _MOST_MISSES:
@@ -76,50 +80,68 @@ def _anneal(
                     owner[n_trials] = i
                     n_trials += 1
                     break
-        if n_trials == 0 or not log_magnitudes(handle, trials, n_trials, trial_log_f):
+        allowance -= n_trials
+        if n_trials == 0 or allowance < 0:
+            return
+        if not log_magnitudes(handle, trials, n_trials, trial_log_f):
             return
         for t in range(n_trials):
             i = owner[t]
             j = axis[i]
             costs[i] += 1.0
             beta = betas[done[i] // n_updates + 1]
-            if log_base(form, j, trials[t, j]) + beta * (trial_log_f[t] - log_f[i]) > level[i]:
+            height = log_base(form, j, trials[t, j]) + beta * (trial_log_f[t] - log_f[i])
+            if height > level[i] and trial_log_f[t] > floor:
                 x[i, j], log_f[i] = trials[t, j], trial_log_f[t]
                 done[i], misses[i] = done[i] + 1, 0
 
 
 class Slice(Move):
-    """Slice sampling on one coordinate at a time.
+    """Slice sampling on one coordinate at a time. It is ``move="slice"``.
 
     Parameters
     ----------
     sweep : bool, default=False
         If False, a move updates one random coordinate. If True, it updates each in turn.
     width : float, default=3.0
-        Length of the first interval, in standard deviations of the base distribution.
+        Length of the first interval, in standard deviations of the target as the pilot found them.
+
+    Examples
+    --------
+    >>> from adaptive_mc.samplers import AIS
+    >>> AIS(move=Slice(sweep=True))
+    AIS(move=Slice(sweep=True))
     """
+
+    _is_compiled = True
 
     def __init__(self, sweep: bool = False, width: float = 3.0) -> None:
         self.sweep = sweep
         self.width = width
 
-    def _least_cost(self, space: ChainSpace) -> float:
+    def _check(self, space: ChainSpace) -> None:
         check_real(self.width, "width")
-        return space.dim if self.sweep else 1
+        if not isinstance(self.sweep, bool | np.bool_):
+            raise ValueError(f"sweep must be True or False; got {self.sweep!r}.")
+
+    def _least_cost(self, space: ChainSpace, n_moves: int) -> float:
+        return n_moves * (space.dim if self.sweep else 1)
+
+    def _usual_cost(self, space: ChainSpace) -> float:
+        return 2.0 * self._least_cost(space, 1)
+
+    def _moves_to_mix(self, space: ChainSpace) -> int:
+        return 2 if self.sweep else space.dim + 3
 
     def _anneal(
-        self,
-        space: ChainSpace,
-        chains: Chains,
-        betas: Array,
-        n_moves: int,
-        rng: np.random.Generator,
+        self, space: ChainSpace, chains: Chains, path: Path, n_moves: int, rng: np.random.Generator
     ) -> None:
-        widths = np.tile(self.width * space.spread, (len(betas) - 1, 1))
         n_updates = n_moves * (space.dim if self.sweep else 1)
         before = chains.costs.sum()
         space.run(
-            _anneal, space.form, widths, bool(self.sweep), betas, n_updates,
+            _anneal, space.form, self.width * path.tuning.spreads, path.stages, bool(self.sweep),
+            path.betas, path.floor, chains.allowance, n_updates,
             chains.states, chains.log_f, chains.log_weights, chains.costs, new_state(rng),
+            n_evaluations=4 * n_updates * len(path.stages) * len(chains.costs),
         )  # fmt: skip
         space.charge(int(chains.costs.sum() - before))

@@ -1,5 +1,6 @@
 """A problem as Markov chain kernels see it."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ from .._native import bridge
 from .._native.jit import inline
 from .._typing import Array
 from ._base import Problem
+from ._distributions import LOG_SQRT_2PI
 
 IS_UNIFORM, LOCATION, SCALE = range(3)
+#: The step of a finite difference, as a share of a coordinate's scale.
+NUDGE = 1e-7
 
 
 @inline
@@ -19,6 +23,37 @@ def log_base(form: Array, j: int, value: float) -> float:
     if form[IS_UNIFORM, j]:
         return 0.0 if 0.0 < t < 1.0 else -np.inf
     return -0.5 * t * t
+
+
+@inline
+def log_base_at(form: Array, x: Array, row: int) -> float:
+    """Log base density of one row of `x`, up to a constant."""
+    total = 0.0
+    for j in range(x.shape[1]):
+        total += log_base(form, j, x[row, j])
+    return total
+
+
+def evaluate_apart(problem: Problem, x: Array) -> tuple[Array, Array | None]:
+    """The function's log magnitude at `x`, and the function over that magnitude (None for 1)."""
+    logs, factors = problem.evaluate(x)
+    if factors is None and logs.ndim == 1:
+        return logs, None
+    if factors is None:
+        log_f = logs.max(axis=1)
+        return log_f, np.exp(logs - np.where(log_f > -np.inf, log_f, 0.0)[:, None])
+    if np.ndim(logs) == 2:
+        top = np.where(factors == 0, -np.inf, logs).max(axis=1)
+        top[top == -np.inf] = 0.0
+        logs, factors = top, factors * np.exp(np.minimum(logs - top[:, None], 0.0))
+    sizes = np.abs(factors) if factors.ndim == 1 else np.abs(factors).max(axis=1)
+    divisors = np.where(sizes > 0, sizes, 1.0)
+    if factors.dtype.kind == "c":  # Complex division overflows on subnormal numbers.
+        units = (factors.real.T / divisors + 1j * (factors.imag.T / divisors)).T
+    else:
+        units = (factors.T / divisors).T
+    with np.errstate(divide="ignore"):
+        return logs + np.log(sizes), units
 
 
 class ChainSpace:
@@ -31,20 +66,27 @@ class ChainSpace:
     ----------
     form : ndarray of shape (3, dim)
         The base density, for `log_base`.
-    spread : ndarray of shape (dim,)
-        The base's standard deviations.
+    centre, spread : ndarray of shape (dim,)
+        The base's means and standard deviations.
+    log_peak : float
+        The constant that `log_base` leaves out.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         form = problem.base_._plain_form()
         self.is_direct = form is not None
-        if form is None:
-            form = np.zeros((3, problem.base_.n_latent))
-            form[SCALE] = 1.0
+        if not problem.base_.has_map:  # This raises, and says why.
+            problem.base_.from_normal(np.empty((0, 0)))
+        self._set_form(_standard_form(problem.base_.n_latent) if form is None else form)
+
+    def _set_form(self, form: Array) -> None:
         self.form = np.array(form, order="C")
         self.dim = form.shape[1]
-        self.spread = form[SCALE] * np.where(form[IS_UNIFORM], 12**-0.5, 1.0)
+        self.is_uniform = form[IS_UNIFORM] > 0
+        self.centre = form[LOCATION] + 0.5 * form[SCALE] * self.is_uniform
+        self.spread = form[SCALE] * np.where(self.is_uniform, 12**-0.5, 1.0)
+        self.log_peak = float(-np.log(form[SCALE]).sum() - LOG_SQRT_2PI * (~self.is_uniform).sum())
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """Draw `n` states from the base."""
@@ -55,8 +97,62 @@ class ChainSpace:
     def to_points(self, states: Array) -> Array:
         return states if self.is_direct else self.problem.base_.from_normal(states)
 
-    def from_points(self, x: Array) -> Array:
-        return np.ascontiguousarray(x if self.is_direct else self.problem.base_.to_normal(x))
+    def log_density(self, states: Array) -> Array:
+        """The base's normalised log density; -inf outside its support."""
+        t = (np.asfortranarray(states) - self.form[LOCATION]) / self.form[SCALE]
+        flat, curved = t[:, self.is_uniform], t[:, ~self.is_uniform]
+        logs = self.log_peak - 0.5 * np.einsum("ij,ij->i", curved, curved)
+        return np.where(((flat > 0) & (flat < 1)).all(axis=1), logs, -np.inf)
+
+    def base_gradient(self, states: Array) -> Array:
+        """Gradient of `log_density`."""
+        scale = self.form[SCALE]
+        return (self.form[LOCATION] - states) / scale * (~self.is_uniform / scale)
+
+    def evaluate(self, states: Array) -> tuple[Array, Array | None]:
+        """See `evaluate_apart`."""
+        return evaluate_apart(self.problem, self.to_points(states))
+
+    def search(self, states: Array) -> Array:
+        """As `log_magnitude`, for states so wild that a sound formula may overflow."""
+        logs = self.problem._log_magnitudes(self.to_points(states), strict=False)
+        return logs if logs.ndim == 1 else logs.max(axis=1)
+
+    @functools.cached_property
+    def gradient_cost(self) -> int:
+        """Evaluations that `given_gradient` takes for a state; 0 if the problem has none."""
+        problem = self.problem
+        if problem._gradient is None or problem._n_outputs > 1:
+            return 0
+        z = np.zeros((1, self.dim))
+        x = self.to_points(z)
+        if np.iscomplexobj(problem._probe_values) or not (
+            self.is_direct or problem.base_._pull_back(z, x, np.ones(x.shape)) is not None
+        ):
+            return 0
+        return 1 if problem._log_domain else 2
+
+    def given_gradient(self, states: Array) -> Array:
+        """Gradient of `log_magnitude`, from the problem's own."""
+        x = self.to_points(states)
+        gradient: Any = self.problem._log_gradient(x)
+        if self.is_direct:
+            return gradient
+        with np.errstate(all="ignore"):
+            gradient = self.problem.base_._pull_back(states, x, gradient)
+        return np.where(np.isfinite(gradient), gradient, 0.0)
+
+    def difference_gradient(self, states: Array) -> Array:
+        """The same by one-sided differences, at ``dim + 1`` evaluations for a state."""
+        here, gradient = self.search(states), np.empty(states.shape)
+        for j in range(self.dim):
+            # Nudging towards the centre never leaves a box.
+            nudge = np.copysign(NUDGE * self.form[SCALE, j], self.centre[j] - states[:, j])
+            nudged = states.copy()
+            nudged[:, j] += nudge
+            with np.errstate(all="ignore"):
+                gradient[:, j] = (self.search(nudged) - here) / nudge
+        return np.where(np.isfinite(gradient), gradient, 0.0)
 
     def log_magnitude(self, states: Array) -> Array:
         """What kernels get from `bridge.log_magnitudes`."""
@@ -82,15 +178,18 @@ class ChainSpace:
     def _is_native(self) -> bool:
         return self.is_direct and self.problem._is_compiled
 
-    def run(self, chain_kernel: Any, *args: Any) -> Any:
+    def run(self, chain_kernel: Any, *args: Any, n_evaluations: float = np.inf) -> Any:
         """Return ``chain_kernel(handle, *args)``, where `handle` stands for the function.
 
-        The kernel must count its own evaluations; pass the total to `charge`.
+        The kernel must count its own evaluations; pass the total to `charge`. `n_evaluations` is
+        a forecast of that total.
         """
         problem, function = self.problem, self.problem._function
         if self.is_direct and isinstance(function, bridge.CompiledFunction):
-            log_domain = problem._log_domain
-            return bridge.run_compiled(chain_kernel, function, log_domain, problem._halt, *args)
+            return bridge.run_compiled(
+                chain_kernel, function, problem._log_domain, problem._halt, *args,
+                n_evaluations=n_evaluations,
+            )  # fmt: skip
         return bridge.run_python(chain_kernel, self.log_magnitude, problem._halt, *args)
 
     def charge(self, n_evaluations: int) -> None:
@@ -105,3 +204,17 @@ class ChainSpace:
         if self.is_direct and isinstance(function, bridge.CompiledFunction):
             return min(function.batch_size, 64)
         return 1024
+
+
+class PointSpace(ChainSpace):
+    """The problem's own coordinates, whatever its base, for moves that need no density."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.is_direct = problem, True
+        self._set_form(_standard_form(problem.base_.dim))
+
+
+def _standard_form(dim: int) -> Array:
+    form = np.zeros((3, dim))
+    form[SCALE] = 1.0
+    return form

@@ -7,9 +7,11 @@ from ._drift import DriftSampler
 from ._grid import SamplerGrid
 from ._importance import ImportanceSampler
 from ._monte_carlo import MonteCarlo
+from ._smc import SMC
 
 __all__ = [
     "AIS",
+    "SMC",
     "Draws",
     "DriftSampler",
     "ImportanceSampler",

@@ -6,6 +6,7 @@ targets is an unbiased estimate of the mean of |f|. The sign, and any further ou
 off at the chain's last point.
 """
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,17 @@ from ..ledger import Draws
 from ..moves import _MOVES
 from ..moves._base import Chains
 from ..problems import Problem
-from ..problems._chain_space import ChainSpace
 from ._base import Sampler, in_batches
+from ._ladder import ladder_key, shared_ladder
+
+# The pilot's temperatures need only be close enough for one tuning to serve between them.
+_PILOT_ESS = 0.5
 
 
 class AIS(Sampler):
     """Annealed importance sampling.
+
+    A pilot tunes the move along the way from base to target. Samplers with one `move` share it.
 
     Parameters
     ----------
@@ -30,7 +36,9 @@ class AIS(Sampler):
     n_moves : int, default=1
         Moves at each temperature.
     move : str or Move, default="slice"
-        ``"slice"`` updates one random coordinate; ``Slice(sweep=True)`` updates them all.
+        ``"slice"``, ``"random-walk"``, ``"independence"``, ``"crank-nicolson"``, ``"mala"``,
+        ``"hmc"``, or an object from `adaptive_mc.moves`. ``"slice"`` updates one random
+        coordinate; ``Slice(sweep=True)`` updates them all.
     schedule : float, callable or array, default=4.0
         A power p gives ``beta = (step / n_steps) ** p``. A callable maps ``step / n_steps`` to
         beta. An array gives the betas outright, rising from 0 to 1, and overrides `n_steps`.
@@ -53,28 +61,31 @@ class AIS(Sampler):
         self.move = move
         self.schedule = schedule
 
-    def _pilot_key(self) -> None:
-        return None
+    def _pilot_key(self) -> Hashable:
+        return ladder_key(resolve(self.move, "move", _MOVES, "_anneal"), _PILOT_ESS)
 
     def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
         n_moves = check_count(self.n_moves, "n_moves")
         self.betas_ = _betas(self.schedule, check_count(self.n_steps, "n_steps", high=10**7))
         self.move_ = resolve(self.move, "move", _MOVES, "_anneal")
-        self._space = ChainSpace(problem)
-        self._least_cost = 1 + (len(self.betas_) - 2) * n_moves * self.move_._least_cost(
-            self._space
-        )
+        space = self._space = self.move_._space_for(problem)
+        ladder = shared_ladder(space, self.move_, _PILOT_ESS, rng)
+        # A move at beta = 1 would not change the weight.
+        self._path = ladder.path(self.betas_[:-1])
+        moving = len(self._path.stages) * self.move_._least_cost(space, n_moves)
+        self._least_cost = 1 + moving * ladder.support
         # A call into Python costs as much as many evaluations, so chains should share it.
-        self._least_block = 1 if problem._is_compiled or problem._is_pointwise else 128
+        is_native = problem._is_compiled and self.move_._is_compiled
+        self._least_block = 1 if is_native or problem._is_pointwise else 128
+        self._batch = space.n_in_step if is_native else 1024
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
-        return in_batches(lambda size: self._run_chains(size, rng), n, self._space.n_in_step)
+        return in_batches(lambda size: self._run_chains(size, rng), n, self._batch)
 
     def _run_chains(self, n: int, rng: np.random.Generator) -> Draws:
         space, betas = self._space, self.betas_
         chains = Chains.start(space, n, rng)
-        # A move at beta = 1 would not change the weight.
-        self.move_._anneal(space, chains, betas[:-1], int(self.n_moves), rng)
+        self.move_._anneal(space, chains, self._path, int(self.n_moves), rng)
         log_weights = chains.log_weights + (1.0 - betas[-2]) * chains.log_f
         logs, factors, extra = space.finish(chains.states, chains.log_f, log_weights)
         return Draws.from_log(logs, factors, chains.costs + extra)

@@ -1,0 +1,92 @@
+"""Temperatures chosen by effective sample size (thesis 2.4.2), with a move tuned at each.
+
+Temperatures that a run takes from its own particles bias it, so they come from a pilot.
+"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from ..moves import Move
+from ..moves._tuning import Path, Tuning
+from ..problems._chain_space import ChainSpace
+from ._resampling import effective_size, normalise
+from ._scouts import Scouts, move_key
+
+_MOST_STAGES = 1000
+_MOST_GUESSED = 100
+_BLIND_BETAS = np.linspace(0.0, 1.0, 21) ** 4
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """What a tempering pilot found."""
+
+    #: From 0 to 1.
+    betas: Array
+    #: Stage k suits ``betas[k]``. There are fewer stages if the pilot's budget ran out.
+    tuning: Tuning
+    #: The share of the base on which the function is not zero.
+    support: float = 1.0
+
+    def path(self, betas: Array) -> Path:
+        """Pass through any `betas`, each with the tuning of the nearest stage."""
+        known = self.betas[: len(self.tuning.steps)]
+        position = np.interp(np.sqrt(betas[1:]), np.sqrt(known), np.arange(len(known)))
+        return Path(betas, np.rint(position).astype(np.int64), self.tuning)
+
+
+def ladder_key(move: Move, ess: float) -> Hashable:
+    return "ladder", move_key(move), ess
+
+
+def shared_ladder(space: ChainSpace, move: Move, ess: float, rng: np.random.Generator) -> Ladder:
+    """Run the pilot, unless another sampler has for the same move and `ess`."""
+    shared, key = space.problem._shared, ladder_key(move, ess)
+    if key not in shared:
+        # The move is kept so that the identities in its key cannot be reused.
+        shared[key] = _climb(space, move, ess, rng), move
+    return shared[key][0]
+
+
+def _climb(space: ChainSpace, move: Move, ess: float, rng: np.random.Generator) -> Ladder:
+    expected = (4 + 3 * math.sqrt(space.dim)) / math.sqrt(1 / ess - 1)
+    scouts = Scouts(space, move, space.problem.pilot_budget_, expected, rng)
+    if not scouts.size:
+        return Ladder(_BLIND_BETAS, scouts.stages[0])
+    support = float(np.mean(scouts.chains.log_f > -np.inf))
+    if not support:
+        return Ladder(_BLIND_BETAS, scouts.stages[0], 0.0)
+    betas = [0.0]
+    while betas[-1] < 1:
+        last, log_f = betas[-1], scouts.chains.log_f - scouts.chains.log_f.max()
+        rise = _largest_rise(log_f, 1 - last, ess)
+        beta = 1.0 if rise == 1 - last else max(last + rise, last * 1.001)
+        betas.append(min(beta, 1.0))
+        # Once the function outweighs the base, temperatures rise by a steady factor.
+        n_left = min(math.log(beta) / math.log(last / beta) if last else expected, _MOST_GUESSED)
+        weights = normalise(rise * log_f)[0]
+        if len(betas) > _MOST_STAGES or not scouts.advance(weights, beta, -np.inf, n_left + 2):
+            if beta < 1:
+                betas += np.geomspace(beta, 1.0, math.ceil(n_left) + 1)[1:].tolist()
+            break
+    return Ladder(np.array(betas), Tuning.join(scouts.stages), support)
+
+
+def _largest_rise(log_f: Array, most: float, ess: float) -> float:
+    """The rise in beta that leaves a share `ess` of the particles with any weight effective."""
+    log_f = log_f[log_f > -np.inf]
+
+    def is_gentle(rise: float) -> bool:
+        return bool(effective_size(normalise(rise * log_f)[0]) >= ess * len(log_f))
+
+    if is_gentle(most):
+        return most
+    low, high = -708.0, math.log(most)
+    for _ in range(18):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_gentle(math.exp(middle)) else (low, middle)
+    return math.exp(low)

@@ -1,0 +1,71 @@
+"""Resampling (thesis 2.4). In every scheme a particle's expected offspring is n times its weight.
+
+Weights have a row for each independent population.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._typing import Array
+
+
+def normalise(log_weights: Array) -> tuple[Array, Array]:
+    """Weights that sum to 1 along the last axis, and the log of their mean before that.
+
+    A population with no weight gets equal weights and -inf.
+    """
+    top = log_weights.max(axis=-1, keepdims=True)
+    dead = top == -np.inf
+    weights = np.exp(log_weights - np.where(dead, 0.0, top))
+    weights += dead
+    totals = weights.sum(axis=-1, keepdims=True)
+    weights /= totals
+    return weights, (top + np.log(totals / weights.shape[-1]))[..., 0]
+
+
+def effective_size(weights: Array) -> Array:
+    """The effective sample size of normalised weights."""
+    return 1 / np.einsum("...i,...i->...", weights, weights)
+
+
+def _multinomial(weights: Array, n: int, rng: np.random.Generator) -> Array:
+    return rng.multinomial(n, weights)
+
+
+def _residual(weights: Array, n: int, rng: np.random.Generator) -> Array:
+    rest, whole = np.modf(n * weights)
+    counts = whole.astype(np.int64)
+    rest /= np.maximum(rest.sum(axis=1, keepdims=True), 1e-300)
+    return counts + rng.multinomial(n - counts.sum(axis=1), rest)
+
+
+def _comb(weights: Array, n: int, offsets: Array) -> Array:
+    """Count the points ``k + offsets[k]`` in each particle's part of the interval (0, n)."""
+    edges = np.cumsum(weights, axis=1)
+    edges = edges / edges[:, -1:] * n
+    cells = edges.astype(np.int64)
+    if offsets.shape[1] > 1:
+        offsets = np.take_along_axis(offsets, np.minimum(cells, n - 1), axis=1)
+    return np.diff(cells + (offsets < edges - cells), axis=1, prepend=0)
+
+
+def _stratified(weights: Array, n: int, rng: np.random.Generator) -> Array:
+    return _comb(weights, n, rng.random((len(weights), n)))
+
+
+def _systematic(weights: Array, n: int, rng: np.random.Generator) -> Array:
+    return _comb(weights, n, rng.random((len(weights), 1)))
+
+
+SCHEMES: dict[str, Callable[[Array, int, np.random.Generator], Array]] = {
+    "multinomial": _multinomial,
+    "residual": _residual,
+    "stratified": _stratified,
+    "systematic": _systematic,
+}
+
+
+def resample(weights: Array, n: int, scheme: str, rng: np.random.Generator) -> Array:
+    """Pick `n` ancestors from each row, as indices into the flattened weights, row after row."""
+    return np.repeat(np.arange(weights.size), SCHEMES[scheme](weights, n, rng).ravel())

@@ -1,0 +1,129 @@
+"""A sequential Monte Carlo sampler with tempering (thesis 2.4.1).
+
+Particles pass through the targets ``base * |f| ** beta``: at each they are reweighted, resampled
+and moved. The product of the mean weights is unbiased for the mean of |f|, provided that the
+temperatures and the moves were fixed beforehand. The waste-free form (Dau and Chopin 2022)
+resamples fewer particles and keeps every state that their chains visit.
+"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from .._validation import check_count, check_option, check_real, resolve
+from ..ledger import Draws
+from ..moves import _MOVES
+from ..moves._base import Chains
+from ..moves._tuning import Path
+from ..problems import Problem
+from ._base import Sampler, in_batches
+from ._ladder import ladder_key, shared_ladder
+from ._populations import MOST_PARTICLES, check_flag, runs_at_once, sum_runs
+from ._resampling import SCHEMES, normalise, resample
+
+
+class SMC(Sampler):
+    """Sequential Monte Carlo with temperatures and moves tuned on a pilot.
+
+    One draw is one whole run. Samplers with the same `move` and `ess` share a pilot.
+
+    Parameters
+    ----------
+    n_particles : int, default=256
+        Particles in a run.
+    n_moves : int, default=3
+        Moves of each resampled particle at each temperature.
+    move : str or Move, default="crank-nicolson"
+        As for `AIS`.
+    ess : float, default=0.8
+        The effective sample size that each rise in temperature leaves, as a share of the particles.
+    resampling : {"systematic", "stratified", "residual", "multinomial"}, default="systematic"
+        How ancestors are picked.
+    waste_free : bool, default=False
+        If True, ``n_particles // (n_moves + 1)`` particles are resampled, and their chains make up
+        the next population. A temperature then costs the same for any `n_moves`.
+
+    Attributes
+    ----------
+    betas_ : ndarray
+        The temperatures, from 0 to 1.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from adaptive_mc import AdaptiveMCEstimator, Evidence
+    >>> problem = Evidence(lambda x: -50 * (x**2).sum(axis=1), [stats.norm()] * 4)
+    >>> est = AdaptiveMCEstimator(SMC(), problem=problem, random_state=0).fit(1_000_000)
+    >>> round(est.log_estimate_)  # -2 log(101)
+    -9
+    """
+
+    def __init__(
+        self,
+        n_particles: int = 256,
+        n_moves: int = 3,
+        move: Any = "crank-nicolson",
+        *,
+        ess: float = 0.8,
+        resampling: str = "systematic",
+        waste_free: bool = False,
+    ) -> None:
+        self.n_particles = n_particles
+        self.n_moves = n_moves
+        self.move = move
+        self.ess = ess
+        self.resampling = resampling
+        self.waste_free = waste_free
+
+    def _pilot_key(self) -> Hashable:
+        move = resolve(self.move, "move", _MOVES, "_anneal")
+        return ladder_key(move, check_real(self.ess, "ess", high=0.999))
+
+    def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
+        n_moves = check_count(self.n_moves, "n_moves")
+        self._chain_length = n_moves + 1 if check_flag(self.waste_free, "waste_free") else 1
+        size = check_count(
+            self.n_particles, "n_particles", low=self._chain_length, high=MOST_PARTICLES
+        )
+        check_option(self.resampling, "resampling", SCHEMES)
+        ess = check_real(self.ess, "ess", high=0.999)
+        self.move_ = resolve(self.move, "move", _MOVES, "_anneal")
+        space = self._space = self.move_._space_for(problem)
+        ladder = shared_ladder(space, self.move_, ess, rng)
+        self.betas_, self._path = ladder.betas, ladder.path(ladder.betas[:-1])
+        self._n_chains = size // self._chain_length
+        self._size = self._n_chains * self._chain_length
+        moving = self._n_chains * len(self._path.stages) * self.move_._least_cost(space, n_moves)
+        self._least_cost = self._size + moving * ladder.support
+
+    def sample(self, n: int, rng: np.random.Generator) -> Draws:
+        batch = runs_at_once(self._size, self._space.dim + self.problem_._n_outputs)
+        return in_batches(lambda n_runs: self._run(n_runs, rng), n, batch)
+
+    def _run(self, n_runs: int, rng: np.random.Generator) -> Draws:
+        space, betas, size = self._space, self.betas_, self._size
+        chains = Chains.start(space, n_runs * size, rng)
+        log_means, costs = np.zeros(n_runs), np.full(n_runs, float(size))
+        for k, stage in enumerate(self._path.stages):
+            rise = betas[k + 1] - betas[k]
+            weights, log_mean = normalise(rise * chains.log_f.reshape(n_runs, size))
+            log_means += log_mean
+            chains = chains.take(resample(weights, self._n_chains, self.resampling, rng))
+            chains = self._move(chains, Path.at(betas[k + 1], self._path.tuning, stage), rng)
+            costs += chains.costs.reshape(n_runs, -1).sum(axis=1)
+        log_weights = np.repeat(log_means - np.log(size), size) + (1 - betas[-2]) * chains.log_f
+        logs, factors, extra = space.finish(chains.states, chains.log_f, log_weights)
+        return sum_runs(logs, factors, costs + extra * size)
+
+    def _move(self, chains: Chains, path: Path, rng: np.random.Generator) -> Chains:
+        if not self.waste_free:
+            self.move_._anneal(self._space, chains, path, int(self.n_moves), rng)
+            return chains
+        n, dim = chains.states.shape
+        states, log_f = np.empty((n, self._chain_length, dim)), np.empty((n, self._chain_length))
+        for k in range(self._chain_length):
+            if k:
+                self.move_._anneal(self._space, chains, path, 1, rng)
+            states[:, k], log_f[:, k] = chains.states, chains.log_f
+        return Chains(states.reshape(-1, dim), log_f.ravel(), chains.log_weights, chains.costs)
