@@ -64,7 +64,7 @@ def lattice_vector(m: int) -> np.ndarray:
             errors[chosen] = np.inf
         chosen.append(int(errors.argmin()) if j else 0)
         # Nothing is known of which coordinates matter, so the weights fall slowly.
-        weight = 0.4 / (1 + j / 3)
+        weight = 0.1 / (1 + j / 6)
         for product, values in zip(products, kernels, strict=True):
             product *= 1 + weight * np.roll(values, -chosen[-1])
     return powers[chosen].astype(np.uint32)

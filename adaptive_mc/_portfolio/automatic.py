@@ -18,6 +18,7 @@ from ..proposals import LaplaceProposal, MixtureProposal, VegasProposal
 from ..proposals._components import Components
 from ..proposals._defended import DefendedMixture
 from ..proposals._survey import Survey
+from ..proposals._widened import WidenedProposal
 from ..samplers import ImportanceSampler, MonteCarlo
 
 # Pilots never take more than this part of what remains.
@@ -123,11 +124,9 @@ class AutomaticArms:
                 survey, quality, 0.7 * usual, (end - survey.spent) * 0.8, rng
             )
             pairs += self._mixture_arms(mixture, small)
-        elif dim <= 3 and not small and isinstance(self.problem.base_, Box | Normal):
-            # Weights that vanish at the faces make a smooth integrand periodic and tame a singular one.
-            wide = MixtureProposal(inflation=1.5 + 1 / dim)
-            wide._freeze(self.problem.base_, Components.standard(dim))
-            pairs += [("widened", wide, "periodic-lattice")] if self._generation == 1 else []
+        few = dim <= 5 and isinstance(self.problem.base_, Box | Normal)
+        if few and quality > _FOR_LAPLACE and self._generation == 1 and (dim <= 2 or not small):
+            pairs.append(("widened", WidenedProposal().fit(self.problem, rng), "periodic-lattice"))
         if (
             quality > 0
             and quality < 1 - 1e-9
@@ -142,7 +141,7 @@ class AutomaticArms:
     def _fit_mixture(
         self, survey: Survey, quality: float, usual: float, most: float, rng: np.random.Generator
     ) -> MixtureProposal:
-        """Modes are cheap to find in many dimensions, and tempering finds what has no clear mode."""
+        """Modes are cheap to find in many dimensions; tempering finds what has no clear mode."""
         dim, end = survey.dim, survey.spent + most
         known, smooth = self._known, bool((survey.scan(0, rng).log_f > -np.inf).any())
         sharp = quality < max(_FOR_LAPLACE, 3 / len(survey.scan(0, rng)))
@@ -184,6 +183,8 @@ class AutomaticArms:
     ) -> tuple[str, dict, Any]:
         if proposal is None:
             sampler: Any = MonteCarlo(points).fit(self.problem, rng)
+            # In a few dimensions a lattice can lag until it resolves a peak, then leap ahead.
+            sampler._may_leap = points == "periodic-lattice" and self.problem.base_.dim <= 6
         else:
             sampler = ImportanceSampler(proposal, points)._adopt(self.problem, proposal)
             name += f" {self._generation}" if self._generation > 1 else ""

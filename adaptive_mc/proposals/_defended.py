@@ -61,7 +61,7 @@ class DefendedMixture(Proposal):
                 ratio = math.lgamma((df + dim) / 2) - math.lgamma(df / 2)
                 self._constants[k] += ratio - 0.5 * dim * math.log(df / 2)
         pairs = dim * (dim + 6) / 2
-        self._overhead = 1e-9 * (25 + 9 * dim + 4 * n_main + 0.25 * pairs * (n_main + (n_main > 1)))
+        self._overhead = 1e-9 * (40 + 17 * dim + 6 * n_main + 0.3 * pairs * (n_main + (n_main > 1)))
         return self
 
     def _n_uniforms(self, part: int) -> int:

@@ -71,7 +71,7 @@ class VegasProposal(Proposal):
         dim, start = survey.dim, survey.spent
         defence = check_real(self.defence, "defence", high=1.0) * min(1.0, 5 / dim)
         self._base, self.n_uniforms_ = survey.problem.base_, dim
-        self._overhead = 1e-9 * (10 + 4 * dim)
+        self._overhead = 1e-9 * (10 + 6 * dim)
         self._set_knots(np.tile(np.linspace(0, 1, n_intervals + 1), (dim, 1)))
         self._quality, self._has_moved = 0.0, False
         batch = int(min(max(usual / _TYPICAL_STEPS, 40), allowance / 2, survey.most_points))

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 from typing import Any, Self
 
 import numpy as np
@@ -18,8 +19,8 @@ from ..proposals import Proposal
 from ._base import Sampler, concatenate, in_batches
 
 _DEFAULT_SIZE = 1024
-# Numbers in one batch of points: few enough to stay in the cache.
-_BATCH_NUMBERS = 2**15
+# Numbers in one batch of points: enough to hide the calls, few enough for the cache.
+_BATCH_NUMBERS = 2**17
 _MOST_OUTPUT_NUMBERS = 2**18
 # In standard deviations: the base passes this once in 10^13 draws.
 _REMOTE = 7.5
@@ -48,10 +49,10 @@ class PointSampler(Sampler):
         self._least_cost = self._cost_at(self._least_size if self._grows else size)
         rows = min(
             max(
-                _BATCH_NUMBERS // proposal.n_uniforms_, 2048 if proposal.n_uniforms_ <= 128 else 256
+                _BATCH_NUMBERS // proposal.n_uniforms_, 128
             ),
             _MOST_OUTPUT_NUMBERS // problem._n_outputs,
-            8192,
+            16384,
         )
         self._batch = 1 << (rows.bit_length() - 1)
 
@@ -76,6 +77,7 @@ class PointSampler(Sampler):
         return other
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
+        _keep_freed_memory()
         if self._point_set is None:
             return in_batches(lambda size: self._independent(size, rng), n, self._batch)
         tally: list[Tally] = []
@@ -163,6 +165,16 @@ class PointSampler(Sampler):
         values = np.zeros((len(x), *part.values.shape[1:]), part.values.dtype)
         values[inside] = part.values
         return Draws(values, 1.0, part.log_scale)
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Free one large block, which is never touched and so costs nothing.
+
+    glibc then keeps blocks up to that size for reuse. Otherwise it hands each batch's arrays back
+    to the system, and faulting them in again takes as long as a cheap integrand does.
+    """
+    np.empty(2**21)
 
 
 def _evaluate_far(problem: Problem, x: Array, log_weights: Array) -> Draws:

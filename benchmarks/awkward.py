@@ -1,0 +1,99 @@
+"""Problems with known values on which error bars tend to fail."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from adaptive_mc import Evidence, Expectation, Integral
+from adaptive_mc.problems import Problem
+
+from .integrals import suite
+
+
+@dataclass
+class Known:
+    problem: Problem
+    #: The value, or its logarithm for an `Evidence`.
+    value: float
+
+
+def cube(f: object, dim: int) -> Integral:
+    return Integral(f, [(0, 1)] * dim)
+
+
+def normal_modes(dim: int, n_modes: int, width: float, seed: int, spread: float = 1.0) -> Known:
+    """Correlated normal likelihoods at random places under a standard normal prior."""
+    rng = np.random.default_rng(seed)
+    centres = spread * rng.standard_normal((n_modes, dim))
+    roots = [
+        width * stats.ortho_group.rvs(dim, random_state=rng) * rng.uniform(0.4, 1.6, dim)
+        for _ in centres
+    ]
+    masses = [
+        stats.multivariate_normal(c, r @ r.T + np.eye(dim)).logpdf(np.zeros(dim))
+        for c, r in zip(centres, roots, strict=True)
+    ]
+    inverses = [np.linalg.inv(root).T for root in roots]
+    # Every mode holds the same share of the evidence.
+    heights = [
+        np.linalg.slogdet(inverse)[1] - dim / 2 * math.log(2 * math.pi) - mass
+        for inverse, mass in zip(inverses, masses, strict=True)
+    ]
+
+    def log_likelihood(x: np.ndarray) -> np.ndarray:
+        parts = zip(centres, inverses, heights, strict=True)
+        return np.logaddexp.reduce([h - 0.5 * (((x - c) @ a) ** 2).sum(axis=1) for c, a, h in parts])
+
+    return Known(Evidence(log_likelihood, stats.norm(np.zeros(dim))), math.log(n_modes))
+
+
+def _banana(x: np.ndarray) -> np.ndarray:
+    return np.exp(-(x[:, 0] ** 2) / 2 - (x[:, 1] - x[:, 0] ** 2) ** 2 / 0.08)
+
+
+def _sum_tail(dim: int, level: float) -> Known:
+    problem = Expectation(lambda x: x.sum(axis=1) > level, [stats.norm()] * dim)
+    return Known(problem, special.ndtr(-level / math.sqrt(dim)))
+
+
+RARE = {"P(Z > 5)": _sum_tail(1, 5.0), "P(sum of 10 > 18)": _sum_tail(10, 18.0)}
+AWKWARD = RARE | {
+    "sum of 100 > 45": _sum_tail(100, 45.0),
+    "max of 5 > 5": Known(
+        Expectation(lambda x: x.max(axis=1) > 5, [stats.norm()] * 5), 1 - special.ndtr(5) ** 5
+    ),
+    "gamma tail": Known(
+        Expectation(lambda x: x.sum(axis=1) > 25, [stats.expon()] * 4), stats.gamma(4).sf(25)
+    ),
+    "step": Known(cube(lambda x: (x < 0.3141) * x, 1), 0.3141**2 / 2),
+    "step in one of 3": Known(cube(lambda x: x[:, 0] < 0.7183, 3), 0.7183),
+    "small square": Known(cube(lambda x: (x < 0.01).all(axis=1), 2), 1e-4),
+    "log": Known(cube(np.log, 1), -1.0),
+    "power -0.3": Known(cube(lambda x: (x**-0.3).prod(axis=1), 6), 0.7**-6),
+    "power -0.9": Known(cube(lambda x: x**-0.9, 1), 10.0),
+    "arcsine": Known(cube(lambda x: (x * (1 - x)) ** -0.5, 1), math.pi),
+    "diagonal ridge": Known(
+        cube(lambda x: np.exp(-200 * np.abs(x[:, 0] - x[:, 1])), 2), 2 / 200 - 2 / 200**2
+    ),
+    "far bump": Known(Integral(lambda x: np.exp(-((x - 50) ** 2) / 2), (-np.inf, np.inf)), 2.5066282746310002),
+    "banana": Known(Integral(_banana, [(-np.inf, np.inf)] * 2), 0.4 * math.pi),
+    "lognormal mean": Known(
+        Expectation(lambda x: np.exp(x.sum(axis=1)), [stats.norm()] * 8), math.exp(4)
+    ),
+    "product in 100": Known(cube(lambda x: (0.5 + x).prod(axis=1), 100), 1.0),
+    "coin": Known(
+        Evidence(lambda p: 1000 * np.log(p * (1 - p)), stats.uniform()), special.betaln(1001, 1001)
+    ),
+    "one mode in 5": normal_modes(5, 1, 0.001, 0),
+    "one mode in 30": normal_modes(30, 1, 0.1, 0),
+    "one mode in 100": normal_modes(100, 1, 0.3, 0),
+    "5 modes in 2": normal_modes(2, 5, 0.03, 1),
+    "4 modes in 6": normal_modes(6, 4, 0.15, 2),
+    "2 modes in 15": normal_modes(15, 2, 0.2, 3),
+}  # fmt: skip
+
+
+def integrals(seed: int = 0, hardness: float = 1.0) -> dict[str, Known]:
+    return {case.name: Known(cube(case.f, case.dim), case.value) for case in suite(seed, hardness)}
