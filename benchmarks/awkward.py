@@ -44,7 +44,9 @@ def normal_modes(dim: int, n_modes: int, width: float, seed: int, spread: float 
 
     def log_likelihood(x: np.ndarray) -> np.ndarray:
         parts = zip(centres, inverses, heights, strict=True)
-        return np.logaddexp.reduce([h - 0.5 * (((x - c) @ a) ** 2).sum(axis=1) for c, a, h in parts])
+        return np.logaddexp.reduce(
+            [h - 0.5 * (((x - c) @ a) ** 2).sum(axis=1) for c, a, h in parts]
+        )
 
     return Known(Evidence(log_likelihood, stats.norm(np.zeros(dim))), math.log(n_modes))
 
@@ -84,7 +86,7 @@ AWKWARD = RARE | {
     ),
     "product in 100": Known(cube(lambda x: (0.5 + x).prod(axis=1), 100), 1.0),
     "coin": Known(
-        Evidence(lambda p: 1000 * np.log(p * (1 - p)), stats.uniform()), special.betaln(1001, 1001)
+        Evidence(lambda p: 1000 * np.log(p * (1 - p)), stats.uniform()), -math.log(2001 * math.comb(2000, 1000))
     ),
     "one mode in 5": normal_modes(5, 1, 0.001, 0),
     "one mode in 30": normal_modes(30, 1, 0.1, 0),

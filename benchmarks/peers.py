@@ -140,7 +140,9 @@ def report(results: dict[str, dict[str, dict[str, float]]]) -> None:
         cells = [f"{value:.1e}" for value in best]
         count = by_method["adaptive_mc"]["evaluations"]
         print("|", " | ".join([case, *cells, f"{ratios[-1]:.2g}", f"{count:.1e}"]), "|")
-    print(f"\nBest peer / ours: least {min(ratios):.2g}, geometric mean {stats.gmean(ratios):.3g}\n")
+    print(
+        f"\nBest peer / ours: least {min(ratios):.2g}, geometric mean {stats.gmean(ratios):.3g}\n"
+    )
     columns = ("seconds", "evaluations", "coverage", "warned", "quietly wrong")
     print("| Method |", " | ".join(columns), "|\n" + "|---" * 6 + "|")
     for name in METHODS:

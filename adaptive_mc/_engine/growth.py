@@ -35,12 +35,12 @@ def projected_gains(run: Run, sizes: Array) -> tuple[Array, Array]:
     for k, arm in enumerate(run.arms):
         row = arm.rows[-1]
         size = run.row_sizes[row]
-        if not arm.grows or sizes[k] <= size:
+        if not arm.grows or sizes[k] <= size or not point_variance[row] > 0:
             continue
         # The slope from a single point to the present size is well known, and tends to steepen.
         loss = math.log(variance[row] * size)
-        average = (math.log(max(point_variance[row], 1e-250)) - loss) / math.log(size)
-        slope, uncertainty = 0.15 + 1.2 * max(average, 0.0), 0.3**2 + (0.3 * average) ** 2
+        average = min(max((math.log(point_variance[row]) - loss) / math.log(size), 0.0), _STEEPEST)
+        slope, uncertainty = 0.15 + 1.2 * average, 0.3**2 + (0.3 * average) ** 2
         if len(arm.rows) > 1 and trusted[row] and trusted[earlier := arm.rows[-2]]:
             span = math.log(size / run.row_sizes[earlier])
             recent = (math.log(variance[earlier] * run.row_sizes[earlier]) - loss) / span

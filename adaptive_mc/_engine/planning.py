@@ -103,7 +103,9 @@ def _shares(run: Run, limits: Limits, purse: Purse, sizes: Array) -> Array:
             # Between arms that are near equal in evaluations, prefer the quicker.
             gains -= 0.7 * np.log1p(overheads(run) / CHEAP_POINT)
     kinds = np.unique([arm.kind for arm in run.arms], return_inverse=True)[1]
-    ledger._outlook = Outlook(kinds, gains, spreads, growth.benefit_of_doubt(run), purse.staged, purse.final)
+    ledger._outlook = Outlook(
+        kinds, gains, spreads, growth.benefit_of_doubt(run), purse.staged, purse.final
+    )
     rng = stream(run.seed, ALLOCATOR_STREAM, run.n_plans)
     shares = np.array(run.allocator.allocate(ledger, rng), dtype=float)
     if shares.shape != (n_arms,) or not (shares >= 0).all() or not 0 < shares.sum() < math.inf:

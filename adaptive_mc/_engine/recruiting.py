@@ -46,6 +46,7 @@ def enlist(run: Run, situation: dict[str, Any]) -> None:
     check_limit(len(run.arms) + len(arms), MAX_ARMS, "arms")
     run.arms += arms
     run.recruitments.append(situation)
+    run.ledger._caveats = dict(getattr(run.roster, "caveats", {}))
 
 
 def too_small(run: Run, limits: Limits, needed: float) -> ValueError:
@@ -73,7 +74,7 @@ def _situation(run: Run, limits: Limits) -> dict[str, Any]:
         if run.unit == "evals":
             remaining = min(remaining, limits.budget - run.spent)
         assessment = assess(run.ledger)
-        settled = bool(assessment.trusted[lead].any())
+        settled = bool(assessment.trusted[lead].any()) and not run.ledger._caveats.get("modes")
     return {
         "remaining": float(remaining),
         "upcoming": float(upcoming),

@@ -17,9 +17,11 @@ from ..problems._distributions import Box, Normal
 from ..proposals import LaplaceProposal, MixtureProposal, VegasProposal
 from ..proposals._components import Components
 from ..proposals._defended import DefendedMixture
-from ..proposals._survey import Survey
+from ..proposals._modes import cost_of_a_start
+from ..proposals._survey import FEWEST_HITS, Survey
 from ..proposals._widened import WidenedProposal
 from ..samplers import ImportanceSampler, MonteCarlo
+from .edges import unreachable_share
 
 # Pilots never take more than this part of what remains.
 _MOST_PILOT_SHARE = 0.3
@@ -47,6 +49,8 @@ class AutomaticArms:
         self._usual = 0.0
         self._known: Components | None = None
         self._has_plain_arms = False
+        #: What the pilots know that the draws cannot show: see `Ledger`.
+        self.caveats: dict[str, float] = {}
 
     def recruit(
         self, rng: np.random.Generator, situation: dict[str, Any]
@@ -117,6 +121,9 @@ class AutomaticArms:
         # Without weights, outputs that sum to a constant do so exactly in the estimate too.
         if self.problem._n_outputs > 1 and quality > _FOR_MIXTURE:
             return quality, []
+        base, hits = self.problem.base_, survey.scan(0, rng).hits()
+        if isinstance(base, Box) and self._generation == 1 and len(hits) and usual > 40 * dim:
+            self.caveats["edges"] = unreachable_share(survey, base, hits)
         pairs = []
         peaked = quality < max(_FOR_MIXTURE, 4 / len(survey.scan(0, rng)))
         if peaked and dim <= _MOST_DENSE_DIMENSIONS:
@@ -124,7 +131,7 @@ class AutomaticArms:
                 survey, quality, 0.7 * usual, (end - survey.spent) * 0.8, rng
             )
             pairs += self._mixture_arms(mixture, small)
-        few = dim <= 5 and isinstance(self.problem.base_, Box | Normal)
+        few = dim <= 5 and isinstance(base, Box | Normal)
         if few and quality > _FOR_LAPLACE and self._generation == 1 and (dim <= 2 or not small):
             pairs.append(("widened", WidenedProposal().fit(self.problem, rng), "periodic-lattice"))
         if (
@@ -143,11 +150,14 @@ class AutomaticArms:
     ) -> MixtureProposal:
         """Modes are cheap to find in many dimensions; tempering finds what has no clear mode."""
         dim, end = survey.dim, survey.spent + most
-        known, smooth = self._known, bool((survey.scan(0, rng).log_f > -np.inf).any())
-        sharp = quality < max(_FOR_LAPLACE, 3 / len(survey.scan(0, rng)))
-        if smooth and sharp and most > 20 * dim:
-            allowance = min(max(0.3 * usual, 2 * dim * dim + 150 * dim), 0.7 * most)
-            laplace = LaplaceProposal()._fit(survey, allowance, rng)
+        known, scan = self._known, survey.scan(0, rng)
+        sharp = quality < max(_FOR_LAPLACE, 3 / len(scan))
+        if len(scan.hits()) >= FEWEST_HITS and sharp and most > 20 * dim:
+            # A missed mode is the likeliest way to be wrong without a sign, so this is generous.
+            allowance = min(max(2 * usual, 2 * dim * dim + 300 * dim), 0.75 * most)
+            n_starts = int(min(max(0.6 * usual / cost_of_a_start(dim), 16), 256))
+            laplace = LaplaceProposal(n_starts)._fit(survey, allowance, rng)
+            self.caveats["modes"] = float(laplace._may_lack_modes)
             if laplace._arrived:
                 known = laplace._fitted if known is None else laplace._fitted.joined(known, 0.5)
         most = end - survey.spent

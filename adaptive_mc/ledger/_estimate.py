@@ -62,6 +62,7 @@ def combine(ledger: Ledger, combiner: Any) -> Estimate:
     exact = (constant | ~used).all(axis=0) & (assessment.trusted | ~used).all(axis=0)
     # A logarithm of size L carries a rounding error of L units in the last place.
     rounding = ROUNDING * (1 + np.abs(view.exponent) * math.log(2) / 8)
+    rounding += ledger._caveats.get("edges", 0.0)
     error = np.hypot(np.sqrt(squared), rounding * (shares * view.points.mean_abs).sum(axis=0))
     if ledger.n_samples.sum() < 2:
         error = np.full_like(error, np.inf)

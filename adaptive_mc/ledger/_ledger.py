@@ -62,6 +62,9 @@ class Ledger:
         self._shape: tuple[int, ...] | None = None
         self._is_complex = False
         self._outlook: Outlook | None = None
+        # From pilots. "edges" is the share of the mass that floats cannot reach; "modes" is 1 if
+        # the search for modes was still finding new ones when it had to stop.
+        self._caveats: dict[str, float] = {}
         self._costs = np.zeros((n_rows, 4))
         self._allocate(n_rows, 1)
 

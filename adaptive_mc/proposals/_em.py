@@ -1,6 +1,7 @@
 """Fitting normal components to weighted points."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .._typing import Array
 from ._components import Components
@@ -66,6 +67,25 @@ def add_components(
     means = current.means[parents] + pull * (chosen - current.means[parents])
     new = Components(np.full(len(chosen), 1 / len(chosen)), means, current.roots[parents])
     return current.joined(new, len(new) / (len(new) + len(current)))
+
+
+def cluster(z: Array, most: int, rng: np.random.Generator) -> Components:
+    """Components at k-means centres, no wider than the base: the right start for a rare event.
+
+    Weighting the points instead would leave one or two that count.
+    """
+    n, dim = z.shape
+    centres = z[rng.integers(n, size=1)]
+    for _ in range(min(most, n // (3 + dim)) - 1):
+        gaps = cdist(z, centres, "sqeuclidean").min(axis=1) ** 2
+        centres = np.vstack([centres, z[rng.choice(n, p=gaps / gaps.sum())]])
+    for _ in range(6):
+        members = cdist(z, centres).argmin(axis=1) == np.arange(len(centres))[:, None]
+        members = members[members.any(axis=1)]
+        centres = members @ z / members.sum(axis=1, keepdims=True)
+    scales = np.clip(1.5 * z.std(axis=0), 1e-6, 1.0) if n > 2 else np.full(dim, 0.5)
+    roots = np.tile(np.diag(scales), (len(centres), 1, 1))
+    return Components(members.mean(axis=1), centres, roots)
 
 
 def merge_closest(current: Components) -> Components:

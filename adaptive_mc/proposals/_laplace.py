@@ -9,7 +9,7 @@ from ..problems import Problem
 from ._components import Components
 from ._defended import DefendedMixture
 from ._mixture import MAX_DENSE_DIMENSIONS
-from ._modes import find_modes
+from ._modes import Modes, find_modes
 from ._survey import Survey
 
 
@@ -23,8 +23,9 @@ class LaplaceProposal(DefendedMixture):
 
     Parameters
     ----------
-    n_starts : int, default=32
-        Annealing chains.
+    n_starts : int, default=64
+        Starts in a wave, as far as the pilot's budget allows. More waves follow if some mode was
+        reached by only a few.
     df, inflation
         As for `MixtureProposal`.
 
@@ -43,7 +44,7 @@ class LaplaceProposal(DefendedMixture):
     """
 
     def __init__(
-        self, n_starts: int = 32, df: int | None = None, inflation: float | None = None
+        self, n_starts: int = 64, df: int | None = None, inflation: float | None = None
     ) -> None:
         self.n_starts = n_starts
         self.df = df
@@ -56,11 +57,11 @@ class LaplaceProposal(DefendedMixture):
         self._check_shape()
         n_starts = check_count(self.n_starts, "n_starts", high=10_000)
         check_limit(survey.dim, MAX_DENSE_DIMENSIONS, "dimensions for a Laplace proposal")
-        end, modes = survey.spent + allowance, None
+        end, modes = survey.spent + allowance, Modes()
         if allowance >= 20:
-            hits = survey.find_mass(int(min(allowance / 10, 2048)), allowance / 2, rng)
+            hits = survey.find_mass(int(min(allowance / 12, 2048)), allowance / 2, rng)
             if len(hits):
-                n_starts = min(n_starts, max(int(allowance / 100), 2))
                 modes = find_modes(survey, hits, n_starts, end, rng)
-        self._arrived = modes is not None
-        return self._freeze(survey.problem.base_, modes or Components.standard(survey.dim))
+        found = modes.components()
+        self._arrived, self._may_lack_modes = found is not None, modes.rarely_visited(1)
+        return self._freeze(survey.problem.base_, found or Components.standard(survey.dim))

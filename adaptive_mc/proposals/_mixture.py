@@ -8,7 +8,8 @@ from .._validation import check_count, check_limit, check_option
 from ..problems import Problem
 from ._components import Components
 from ._defended import DefendedMixture
-from ._survey import Survey
+from ._em import cluster
+from ._survey import FEWEST_HITS, Sample, Survey
 from ._tempering import draw, minimise_variance, simplify, temper
 
 MAX_DENSE_DIMENSIONS = 1000
@@ -92,14 +93,14 @@ class MixtureProposal(DefendedMixture):
         if batch < 4:
             return self._freeze(base, known or Components.standard(survey.dim))
         if explore:
-            hits = survey.find_mass(batch, 0.6 * allowance - batch, rng)
-            if len(hits):
-                reserve = 0 if known is None else 2 * batch
-                fitted, sample, self._arrived = temper(
-                    survey, hits, None, most, batch, end - reserve, rng
-                )
+            reserve = 0 if known is None else 2 * batch
+            found = _explore(survey, most, batch, end - reserve, rng)
+            if found is not None:
+                fitted, sample, self._arrived = found
                 if known is not None:
                     fitted = simplify(fitted, sample).joined(known, 0.5) if self._arrived else known
+        if known is not None:
+            most = max(most, len(known) + 2)
         if fitted is None:
             return self._freeze(base, Components.standard(survey.dim))
         if known is not None and survey.spent + batch <= end:
@@ -111,3 +112,34 @@ class MixtureProposal(DefendedMixture):
             if self.objective == "variance" and self._arrived:
                 fitted = minimise_variance(fitted, sample)
         return self._freeze(base, fitted)
+
+
+def _explore(
+    survey: Survey, most: int, batch: int, end: float, rng: np.random.Generator
+) -> tuple[Components, Sample, bool] | None:
+    """Temper from the base, or from clusters of remote hits if the base has too few."""
+    wanted = max(batch // 5, FEWEST_HITS)
+    hits = survey.find_mass(batch, 0.6 * (end - survey.spent) - batch, rng, wanted)
+    if not len(hits):
+        return None
+    if len(survey.scan(0, rng).hits()) >= FEWEST_HITS or survey.spent + batch > end:
+        return temper(survey, hits, None, most, batch, end, rng)
+    start = _pool_neighbours(survey, cluster(hits.z, most, rng), end - batch)
+    return temper(survey, draw(survey, start, batch, rng), start, most, batch, end, rng)
+
+
+def _pool_neighbours(survey: Survey, start: Components, end: float) -> Components:
+    """Join clusters while some pair's midpoint is higher than they are, as within one convex region."""
+    while len(start) > 1 and survey.spent + len(start) ** 2 <= end:
+        i, j = np.triu_indices(len(start), 1)
+        weights, means = start.weights[:, None], start.means
+        middles = (weights[i] * means[i] + weights[j] * means[j]) / (weights[i] + weights[j])
+        heights = np.maximum(survey.log_target(np.vstack([means, middles])), -1e100)
+        rises = heights[len(start) :] - (heights[i] + heights[j]) / 2
+        best = rises.argmax()
+        if not rises[best] > 0:
+            break
+        weights, means = start.weights.copy(), means.copy()
+        weights[i[best]], means[i[best]] = weights[i[best]] + weights[j[best]], middles[best]
+        start = Components(weights, means, start.roots)[np.arange(len(start)) != j[best]]
+    return start

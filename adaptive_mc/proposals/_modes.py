@@ -1,6 +1,12 @@
-"""Finding an integrand's modes in normal space, and its curvature there."""
+"""Finding an integrand's modes in normal space.
+
+Starts come in waves. All of a wave are annealed and then climb together, which is cheap in calls.
+Only those that end on a new hill are taken to its top. Waves go on while they find new modes,
+or some mode has been reached by just a few starts: then others may not have been reached at all.
+"""
 
 import contextlib
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import minimize
@@ -8,157 +14,182 @@ from scipy.optimize import minimize
 from .._typing import Array
 from ..problems._distributions import log_standard_normal
 from ._components import Components
+from ._curvature import covariance_at, exact_gradients
 from ._survey import Sample, Survey
 from ._weights import normalised
 
-_ANNEALING_STEPS = 25
+_ANNEALING_STEPS = 8
+_CLIMBING_STEPS = 9
 _DIFFERENCE = 1e-7
-# The fall in log density over the step that measures curvature.
-_DROP = 0.02
-_FLATTEST = 0.1
-_MOST_MODES = 16
+_MOST_MODES = 32
+# A mode with less of the mass than this is not worth a component.
+_NEGLIGIBLE = 1e-6
 
 
 class _OutOfBudget(Exception):
     pass
 
 
+@dataclass
+class Modes:
+    places: list[Array] = field(default_factory=list)
+    covariances: list[Array] = field(default_factory=list)
+    log_masses: list[float] = field(default_factory=list)
+    #: How many starts led to each.
+    visits: list[int] = field(default_factory=list)
+
+    def components(self) -> Components | None:
+        if not self.places:
+            return None
+        weights = normalised(np.array(self.log_masses))
+        found = Components.from_covariances(
+            weights, np.array(self.places), np.array(self.covariances)
+        )
+        return found[weights > _NEGLIGIBLE]
+
+    def rarely_visited(self, most: int) -> bool:
+        """Whether there are several modes that matter, and one was reached `most` times or less."""
+        if not self.places:
+            return False
+        visits = np.array(self.visits)[normalised(np.array(self.log_masses)) > 1e-3]
+        return len(visits) > 1 and bool(visits.min() <= most)
+
+
+def cost_of_a_start(dim: int) -> int:
+    return _ANNEALING_STEPS + _CLIMBING_STEPS * (dim + 1) + 4
+
+
 def find_modes(
     survey: Survey, hits: Sample, n_starts: int, end: float, rng: np.random.Generator
-) -> Components | None:
-    """A normal at each mode that can be found before `survey.spent` reaches `end`."""
-    dim = survey.dim
+) -> Modes:
+    """The modes that can be found before `survey.spent` reaches `end`."""
+    dim, modes = survey.dim, Modes()
     heights = hits.log_f + log_standard_normal(hits.z)
-    # Half of the starts are the best points; the others may lie in the basins of other modes.
+    # The best points come first. The rest are in random order, as a high mode's basin may be low.
     order = np.argsort(-heights)
-    others = rng.permutation(order[n_starts // 2 : max(len(order) // 2, n_starts)])
-    chosen = np.concatenate([order[: n_starts // 2], others])[:n_starts]
-    starts, heights = np.array(hits.z[chosen], order="C"), heights[chosen]
-    _anneal(survey, starts, heights, int(0.25 * (end - survey.spent) / len(starts)), rng)
-
-    modes: list[Array] = []
-    tops, covariances, repeats = [], [], 0
-    for k in np.argsort(-heights):
-        if end - survey.spent < 12 * dim + 3 * len(modes) + 8 or len(modes) == _MOST_MODES:
+    n_best = max(n_starts // 8, 1)
+    order = np.concatenate([order[:n_best], rng.permutation(order[n_best:])])
+    n_known = -1
+    while len(order) and (len(modes.places) > n_known or modes.rarely_visited(3)):
+        most = int(0.5 * (end - survey.spent) / cost_of_a_start(dim))
+        if most < 2 and n_known >= 0:
             break
-        if _on_a_known_hill(survey, starts[k], heights[k], modes):
+        count = max(min(n_starts, most, survey.most_points // (dim + 1)), 1)
+        if (known := modes.components()) is not None:
+            # Points that stand highest above what the known modes explain go first.
+            surprise = heights[order] - known.log_density(hits.z[order])
+            count, ranked = (count + 1) // 2, np.argsort(-surprise)
+            order = order[np.concatenate([ranked[:count], np.sort(ranked[count:])])]
+        n_known = len(modes.places)
+        chosen, order = order[:count], order[count:]
+        z, levels = np.array(hits.z[chosen], order="C"), heights[chosen]
+        if count > 1:
+            _anneal(survey, z, levels, rng)
+            _climb_together(survey, z, levels)
+        if not _visit(survey, modes, z, levels, end):
+            break
+    return modes
+
+
+def _visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) -> bool:
+    """Assign each point to a mode, adding modes as needed. Return False if that was cut short."""
+    dim, n_repeats = survey.dim, 0
+    waiting, n_checked = np.argsort(-heights), 0
+    while len(waiting):
+        if n_checked < len(modes.places):
+            if survey.spent + 3 * len(waiting) > end:
+                return False
+            place = modes.places[n_checked]
+            same = _on_the_same_hill(survey, z[waiting], heights[waiting], place)
+            modes.visits[n_checked] += int(same.sum())
+            waiting, n_checked = waiting[~same], n_checked + 1
             continue
         left = end - survey.spent
-        reserve = min(dim * dim + 9 * dim, left / 2) if left > 4 * dim * dim else 6 * dim
-        mode, top = _climb(survey, starts[k], heights[k], end - reserve)
+        if left < 12 * dim + 8 or len(modes.places) == _MOST_MODES or n_repeats > 3:
+            return False
+        reserve = min(dim * dim + 9 * dim, left / 2) if left > 2 * dim * dim else 6 * dim
+        first, waiting = waiting[0], waiting[1:]
+        place, top = _climb(survey, z[first], heights[first], end - reserve)
         gaps = [
-            (mode - m) @ np.linalg.solve(c, mode - m)
-            for m, c in zip(modes, covariances, strict=True)
+            (place - other) @ np.linalg.solve(covariance, place - other)
+            for other, covariance in zip(modes.places, modes.covariances, strict=True)
         ]
         if min(gaps, default=np.inf) < 1 + 0.1 * dim:
-            repeats += 1
-            if repeats > 2:
-                break
-            continue
-        modes.append(mode)
-        tops.append(top)
-        covariances.append(_covariance(survey, mode, top, end))
-    if not modes:
-        return None
-    weights = normalised(np.array(tops) + 0.5 * np.linalg.slogdet(covariances)[1])
-    found = Components.from_covariances(weights, np.array(modes), np.array(covariances))
-    return found[weights > 1e-6]
+            modes.visits[int(np.argmin(gaps))] += 1
+            n_repeats += 1
+        elif top < max(modes.log_masses, default=-np.inf) - 15 - dim:
+            n_repeats += 1  # Too low to matter, even if it were wider than the base.
+        else:
+            covariance = covariance_at(survey, place, top, end)
+            modes.places.append(place)
+            modes.covariances.append(covariance)
+            modes.log_masses.append(top + 0.5 * np.linalg.slogdet(covariance)[1])
+            modes.visits.append(1)
+    return True
 
 
-def _anneal(survey: Survey, z: Array, heights: Array, most: int, rng: np.random.Generator) -> None:
-    """Simulated annealing in place (survey 4), with geometric cooling and a step for each chain."""
-    n_steps = min(most, _ANNEALING_STEPS)
-    steps = np.full(len(z), 1 / np.sqrt(survey.dim))
-    hottest = min(max(0.1 * (heights.max() - np.median(heights)), 1.0), 1e6)
-    for temperature in np.geomspace(hottest, 0.3, max(n_steps, 0)):
+def _anneal(survey: Survey, z: Array, heights: Array, rng: np.random.Generator) -> None:
+    """Simulated annealing in place (survey 4), to get over ripples that would trap a climb."""
+    steps = np.full(len(z), 0.5 / np.sqrt(survey.dim))
+    for temperature in np.geomspace(10.0, 0.5, _ANNEALING_STEPS):
         trials = z + steps[:, None] * rng.standard_normal(z.shape)
         trial_heights = survey.log_target(trials)
         accept = trial_heights > heights - temperature * rng.exponential(size=len(z))
         z[accept], heights[accept] = trials[accept], trial_heights[accept]
-        steps *= np.where(accept, 1.3, 0.85)
+        steps *= np.where(accept, 1.2, 0.7)
 
 
-def _on_a_known_hill(survey: Survey, z: Array, height: float, modes: list[Array]) -> bool:
-    """Whether the way from `z` to some known mode never dips."""
-    if not modes:
-        return False
-    fractions = np.array([0.15, 0.4, 0.7])[:, None, None]
-    between = z + fractions * (np.array(modes) - z)
-    heights = survey.log_target(between.reshape(-1, len(z))).reshape(3, -1)
-    rising = (heights[0] >= height) & (heights[1:] >= heights[:-1]).all(axis=0)
-    return bool(rising.any())
+def _heights_and_slopes(survey: Survey, z: Array) -> tuple[Array, Array]:
+    """Two or three evaluations a point with the problem's gradient, and dim + 1 without."""
+    (n, dim), slopes = z.shape, exact_gradients(survey, z)
+    if slopes is not None:
+        return survey.log_target(z), slopes
+    around = z[:, None] + _DIFFERENCE * np.eye(dim + 1, dim, -1)
+    heights = survey.log_target(around.reshape(-1, dim)).reshape(n, dim + 1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        slopes = (heights[:, 1:] - heights[:, :1]) / _DIFFERENCE
+    return heights[:, 0], np.where(np.abs(slopes) < 1e100, slopes, 0.0)
 
 
-def _gradients(survey: Survey, z: Array) -> Array | None:
-    """Exact gradients of the log target, if the problem has them."""
-    problem = survey.problem
-    x = problem.base_.from_normal(z)
-    gradient = problem._log_gradient(x)
-    pulled = None if gradient is None else problem.base_._pull_back(z, x, gradient)
-    return None if pulled is None else np.nan_to_num(pulled) - z
+def _climb_together(survey: Survey, z: Array, heights: Array) -> None:
+    """Gradient ascent in place, with the step of Barzilai and Borwein inside a trust radius."""
+    slopes = _heights_and_slopes(survey, z)[1]
+    rates, radii = np.ones(len(z)), np.full(len(z), 0.3 * np.sqrt(survey.dim))
+    for _ in range(_CLIMBING_STEPS - 1):
+        lengths = np.maximum(np.linalg.norm(slopes, axis=1), 1e-100)
+        moves = np.minimum(rates, radii / lengths)[:, None] * slopes
+        new_heights, new_slopes = _heights_and_slopes(survey, z + moves)
+        squares, bends = (moves**2).sum(axis=1), (moves * (slopes - new_slopes)).sum(axis=1)
+        rates = np.where(bends > 0, squares / np.maximum(bends, 1e-200), 1.0)
+        better = new_heights > heights
+        radii = np.where(better, 1.3 * radii, 0.4 * np.sqrt(squares))
+        z[better] += moves[better]
+        heights[better], slopes[better] = new_heights[better], new_slopes[better]
+
+
+def _on_the_same_hill(survey: Survey, z: Array, heights: Array, mode: Array) -> Array:
+    """Whether the straight way from each point to `mode` never dips."""
+    between = z + np.array([0.1, 0.35, 0.7])[:, None, None] * (mode - z)
+    way = np.vstack([heights, survey.log_target(between.reshape(-1, len(mode))).reshape(3, -1)])
+    return (way[1:] >= way[:-1] - 0.01).all(axis=0)
 
 
 def _climb(survey: Survey, start: Array, height: float, end: float) -> tuple[Array, float]:
     best, top, dim = start.copy(), height, len(start)
-    exact = survey.problem._gradient is not None
 
     def objective(z: Array) -> tuple[float, Array]:
-        nonlocal best, top, exact
-        if survey.spent + (3 if exact else dim + 1) > end:
+        nonlocal best, top
+        if survey.spent + dim + 3 > end:
             raise _OutOfBudget
-        gradient = _gradients(survey, z[None]) if exact else None
-        if gradient is None and exact:
-            exact = False
-            return objective(z)
-        heights = survey.log_target(
-            z[None] if exact else z + _DIFFERENCE * np.eye(dim + 1, dim, -1)
-        )
+        heights, slopes = _heights_and_slopes(survey, z[None])
         if heights[0] > top:
             best, top = z.copy(), float(heights[0])
-        if heights.min() < height - 1e12 * (1 + abs(height)):
+        if heights[0] < height - 1e12 * (1 + abs(height)):
             # Off a cliff. A finite value lets the line search back away.
             return 10 * (1 + abs(top - height)), np.zeros(dim)
-        slope = (heights[1:] - heights[0]) / _DIFFERENCE if gradient is None else gradient[0]
-        return height - heights[0], -slope
+        return height - heights[0], -slopes[0]
 
-    options = {"maxiter": 100 + 10 * dim, "maxcor": 20, "ftol": 1e-14, "gtol": 1e-2}
+    options = {"maxiter": 60 + 10 * dim, "maxcor": 20, "ftol": 1e-10, "gtol": 3e-2, "maxls": 12}
     with contextlib.suppress(_OutOfBudget):
         minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
     return best, top
-
-
-def _covariance(survey: Survey, mode: Array, top: float, end: float) -> Array:
-    """The inverse curvature; only its diagonal if the rest cannot be afforded."""
-    dim = len(mode)
-    steps, drops = np.full(dim, 0.03), np.full(dim, 0.03**2 / 2)
-    for attempt in range(5):
-        if survey.spent + 2 * dim > end:
-            break
-        if attempt:
-            if (np.abs(np.log(drops / _DROP)) < 1.5).all():
-                break
-            steps = np.minimum(steps * np.clip(np.sqrt(_DROP / drops), 1e-3, 10), 0.5)
-        drops = np.clip(_drops(survey, mode, top, np.diag(steps)), 1e-12, 1e3)
-    curvature = np.diag(2 * drops)
-    gradients = None
-    if survey.problem._gradient is not None and survey.spent + 4 * dim <= end:
-        gradients = _gradients(survey, mode + np.vstack([np.diag(steps), -np.diag(steps)]))
-    if gradients is not None:
-        curvature = (gradients[dim:] - gradients[:dim]) / 2 * steps
-        curvature = (curvature + curvature.T) / 2
-    elif survey.spent + dim * (dim - 1) <= end:
-        for i in range(1, dim):
-            offsets = np.diag(steps)[:i]
-            offsets[:, i] = steps[i]
-            cross = _drops(survey, mode, top, offsets) - drops[:i] - drops[i]
-            bound = 2 * np.sqrt(drops[:i] * drops[i])
-            curvature[i, :i] = curvature[:i, i] = np.clip(cross, -bound, bound)
-    values, axes = np.linalg.eigh(curvature / np.outer(steps, steps))
-    values = np.maximum(np.abs(values), max(_FLATTEST, 1e-13 * values.max()))
-    return (axes / values) @ axes.T
-
-
-def _drops(survey: Survey, mode: Array, top: float, offsets: Array) -> Array:
-    """The mean fall in height at plus and minus each offset; one side will do beside a cliff."""
-    falls = top - survey.log_target(mode + np.vstack([offsets, -offsets])).reshape(2, -1)
-    return np.where(falls.max(axis=0) < 1e30, falls.mean(axis=0), np.abs(falls.min(axis=0)))

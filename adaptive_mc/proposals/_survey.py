@@ -14,7 +14,7 @@ from ..problems._distributions import log_standard_normal, unit_to_normal
 from ._weights import effective_size
 
 # Enough points with mass to start from.
-_FEWEST_HITS = 12
+FEWEST_HITS = 12
 _WIDENINGS = (1.5, 2.2, 3.2, 5.0, 8.0)
 # Numbers held at once.
 MOST_NUMBERS = 2**22
@@ -107,23 +107,27 @@ class Survey:
             self._scan += Sample(unit_to_normal(u), log_f, np.zeros(more))
         return self._scan
 
-    def find_mass(self, n: int, allowance: float, rng: np.random.Generator) -> Sample:
-        """Points where the function is not zero, looking ever further out if the base has none."""
+    def find_mass(
+        self, n: int, allowance: float, rng: np.random.Generator, wanted: int = FEWEST_HITS
+    ) -> Sample:
+        """Points where the function is not zero, looking ever further out if the base has few."""
         found, end = self.scan(n, rng).hits(), self.spent + allowance
+        if len(found) >= FEWEST_HITS:
+            return found
         if self._far is not None:
             found += self._far
-        size, turn = max(n // 2, 8), 0
-        while len(found) < _FEWEST_HITS and self.spent + size <= end:
+        size, turn = max(n // 3, 8), 0
+        while len(found) < wanted and self.spent + size <= end:
             # Mass that is small but not remote is found by the base itself.
             width = (*_WIDENINGS, 1.0)[turn % (len(_WIDENINGS) + 1)]
             unit = rng.standard_normal((self.dim, size)).T
             z = width * unit
-            log_ratio = (
-                log_standard_normal(z) - log_standard_normal(unit) + self.dim * np.log(width)
-            )
-            hits = Sample(z, self.log_f_normal(z), log_ratio).hits()
+            log_ratio = log_standard_normal(z) - log_standard_normal(unit)
+            hits = Sample(z, self.log_f_normal(z), log_ratio + self.dim * np.log(width)).hits()
             self._far = hits if self._far is None else self._far + hits
-            found, turn = found + hits, turn + 1
-            if width == 1.0:
+            found += hits
+            # Stay at the first width that pays: wider hits lie further from the mass.
+            turn += len(hits) < max(0.02 * size, 2)
+            if width == 1.0 and not len(hits):
                 size = min(2 * size, self.most_points)
         return found

@@ -67,7 +67,9 @@ def temper(
             stalled = 0 if quality > 1.15 * best else stalled + 1
             best, polished = max(best, quality), polished + (power == 1)
         arrived = polished > 0 or stalled > 4
-        converged = (polished >= _POLISHING_STEPS and stalled) or best > 0.8 or stalled > 4
+        converged = (
+            (polished >= _POLISHING_STEPS and stalled > (best < 0.3)) or best > 0.8 or stalled > 4
+        )
         if converged or survey.spent + batch > end:
             return fitted, sample, arrived
         previous, latest = latest, draw(survey, fitted, batch, rng)

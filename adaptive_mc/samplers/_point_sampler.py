@@ -48,9 +48,7 @@ class PointSampler(Sampler):
         self.n_points_ = int(size)
         self._least_cost = self._cost_at(self._least_size if self._grows else size)
         rows = min(
-            max(
-                _BATCH_NUMBERS // proposal.n_uniforms_, 128
-            ),
+            max(_BATCH_NUMBERS // proposal.n_uniforms_, 128),
             _MOST_OUTPUT_NUMBERS // problem._n_outputs,
             16384,
         )
