@@ -47,7 +47,9 @@ class Move(BaseEstimator):
     #: The share of accepted proposals that the pilot steers the step size to, if it does.
     _acceptance: float | None = None
     _largest_step = 10.0
-    _space_type = ChainSpace
+    _space_type: type[ChainSpace] = ChainSpace
+    #: Whether to fit the shape of a target that is the base cut off at a level.
+    _fits_levels = True
     #: Whether a whole path is one call of a kernel.
     _is_compiled = False
 

@@ -3,7 +3,8 @@
 In coordinates where the pilot's approximation of the target is standard normal, each proposes
 ``memory * u + step * noise``. A random walk has a memory of 1. The others have
 ``memory**2 + step**2 = 1``, which leaves the approximation itself invariant, so that only the
-target's departure from it causes rejections.
+target's departure from it causes rejections. They work where the base is normal, since a target
+that presses against a wall is far closer to a normal there.
 """
 
 import math
@@ -11,16 +12,16 @@ import math
 import numpy as np
 
 from .._native.bridge import log_magnitudes
-from .._native.jit import kernel
+from .._native.jit import reduction
 from .._native.random import new_state, normal, uniform
 from .._typing import Array
 from .._validation import check_real
-from ..problems._chain_space import ChainSpace, log_base_at
+from ..problems._chain_space import ChainSpace, NormalSpace, log_base_at
 from ._base import Chains, Move
 from ._tuning import Path
 
 
-@kernel
+@reduction
 def _anneal(
     handle: Array,
     form: Array,
@@ -153,7 +154,10 @@ class CrankNicolson(RandomWalk):
     """
 
     _is_walk = False
+    _space_type = NormalSpace
     _largest_step = 1.0
+    # A fitted normal has too light a tail to reach the next level, so it keeps to the base.
+    _fits_levels = False
 
     def _first_step(self, space: ChainSpace) -> float:
         return min(super()._first_step(space), 1.0)
@@ -168,3 +172,5 @@ class Independence(_Metropolis):
     >>> SMC(move=Independence())
     SMC(move=Independence())
     """
+
+    _space_type = NormalSpace

@@ -157,7 +157,7 @@ class ChainSpace:
     def log_magnitude(self, states: Array) -> Array:
         """What kernels get from `bridge.log_magnitudes`."""
         problem = self.problem
-        if self._is_native:
+        if self.is_native:
             values = problem._call(states)
             with np.errstate(divide="ignore"):
                 return values if problem._log_domain else np.log(np.abs(values))
@@ -175,7 +175,7 @@ class ChainSpace:
         return *self.problem.evaluate(self.to_points(states), log_ratios), 1
 
     @property
-    def _is_native(self) -> bool:
+    def is_native(self) -> bool:
         return self.is_direct and self.problem._is_compiled
 
     def run(self, chain_kernel: Any, *args: Any, n_evaluations: float = np.inf) -> Any:
@@ -194,7 +194,7 @@ class ChainSpace:
 
     def charge(self, n_evaluations: int) -> None:
         """Count evaluations that a kernel made without passing through Python."""
-        if self._is_native:
+        if self.is_native:
             self.problem.n_evaluations_ += n_evaluations
 
     @property
@@ -204,6 +204,16 @@ class ChainSpace:
         if self.is_direct and isinstance(function, bridge.CompiledFunction):
             return min(function.batch_size, 64)
         return 1024
+
+
+class NormalSpace(ChainSpace):
+    """Coordinates without walls: uniform ones, too, are mapped from standard normals."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        if self.is_uniform.any():
+            self.is_direct = False
+            self._set_form(_standard_form(self.dim))
 
 
 class PointSpace(ChainSpace):

@@ -2,20 +2,36 @@
 
 from ..ledger import Draws
 from ._ais import AIS
+from ._amcs import AMCS
 from ._base import Sampler
+from ._control_variates import ControlVariates
 from ._drift import DriftSampler
+from ._greedy import GreedyIS
 from ._grid import SamplerGrid
 from ._importance import ImportanceSampler
 from ._monte_carlo import MonteCarlo
+from ._particle_filter import ParticleFilter
+from ._population_mc import PopulationMC
+from ._rejection import RejectionSampler
 from ._smc import SMC
+from ._splitting import Splitting
+from ._stratification import AdaptiveStratification
 
 __all__ = [
     "AIS",
+    "AMCS",
     "SMC",
+    "AdaptiveStratification",
+    "ControlVariates",
     "Draws",
     "DriftSampler",
+    "GreedyIS",
     "ImportanceSampler",
     "MonteCarlo",
+    "ParticleFilter",
+    "PopulationMC",
+    "RejectionSampler",
     "Sampler",
     "SamplerGrid",
+    "Splitting",
 ]

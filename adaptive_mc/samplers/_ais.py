@@ -19,6 +19,7 @@ from ..moves._base import Chains
 from ..problems import Problem
 from ._base import Sampler, in_batches
 from ._ladder import ladder_key, shared_ladder
+from ._populations import weighted
 
 # The pilot's temperatures need only be close enough for one tuning to serve between them.
 _PILOT_ESS = 0.5
@@ -75,7 +76,7 @@ class AIS(Sampler):
         moving = len(self._path.stages) * self.move_._least_cost(space, n_moves)
         self._least_cost = 1 + moving * ladder.support
         # A call into Python costs as much as many evaluations, so chains should share it.
-        is_native = problem._is_compiled and self.move_._is_compiled
+        is_native = space.is_native and self.move_._is_compiled
         self._least_block = 1 if is_native or problem._is_pointwise else 128
         self._batch = space.n_in_step if is_native else 1024
 
@@ -88,7 +89,7 @@ class AIS(Sampler):
         self.move_._anneal(space, chains, self._path, int(self.n_moves), rng)
         log_weights = chains.log_weights + (1.0 - betas[-2]) * chains.log_f
         logs, factors, extra = space.finish(chains.states, chains.log_f, log_weights)
-        return Draws.from_log(logs, factors, chains.costs + extra)
+        return weighted(logs, factors, chains.costs + extra)
 
 
 def _betas(schedule: Any, n_steps: int) -> Array:

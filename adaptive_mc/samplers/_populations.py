@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from ..ledger import Draws
+from ._base import concatenate
 
 MOST_PARTICLES = 10**7
 # Enough to hide the cost of a NumPy call, and few enough to stay in the cache.
@@ -17,11 +18,32 @@ def runs_at_once(size: int, width: int) -> int:
     return max(min(_BATCH_POINTS, _BATCH_NUMBERS // width) // size, 1)
 
 
-def sum_runs(logs: Any, factors: Array | None, costs: Array) -> Draws:
-    """One draw for each cost: the sum of an equal run of the terms ``exp(logs) * factors``."""
-    terms = Draws.from_log(logs, factors)
-    values = terms.values.reshape(len(costs), -1, *terms.values.shape[1:])
-    return Draws(values.sum(axis=1), costs, terms.log_scale)
+def weighted(logs: Any, factors: Array | None, costs: Any = 1.0) -> Draws:
+    """`Draws.from_log`, for weights that may all be zero."""
+    with np.errstate(invalid="ignore"):
+        return Draws.from_log(logs, factors, costs)
+
+
+def sum_runs(logs: Any, factors: Array | None, costs: Array, runs: Array | None = None) -> Draws:
+    """One draw for each cost: the sum of its run's terms ``exp(logs) * factors``.
+
+    `runs` is sorted and gives each term's run. By default the runs are of equal length.
+    """
+    terms = weighted(logs, factors)
+    shape = terms.values.shape[1:]
+    if runs is None:
+        sums = terms.values.reshape(len(costs), -1, *shape).sum(axis=1)
+    else:
+        firsts = np.flatnonzero(np.diff(runs, prepend=-1))
+        sums = np.zeros((len(costs), *shape), terms.values.dtype)
+        sums[runs[firsts]] = np.add.reduceat(terms.values, firsts)
+    return Draws(sums, costs, terms.log_scale)
+
+
+def add_draws(parts: list[Draws]) -> Draws:
+    """Add the values, and the costs, of draws that may have different log scales."""
+    joined = concatenate([Draws(part.values[None], 1.0, part.log_scale) for part in parts])
+    return Draws(joined.values.sum(axis=0), sum(part.costs for part in parts), joined.log_scale)
 
 
 def check_flag(value: Any, name: str) -> bool:

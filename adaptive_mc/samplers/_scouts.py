@@ -63,9 +63,9 @@ class Scouts:
         if affordable < 1:
             return False
         n_moves = int(min(max(affordable / max(n_stages_left, 1), 1), move._moves_to_mix(space)))
-        tuning = self.stages[-1].refitted(
-            self.chains.states, weights, float(effective_size(weights))
-        )
+        tuning, refits = self.stages[-1], beta > 0 or move._fits_levels
+        if refits:
+            tuning = tuning.refitted(self.chains.states, weights, float(effective_size(weights)))
         chains = self.chains = self.chains.take(
             resample(weights[None], size, "systematic", self.rng)
         )
@@ -80,6 +80,8 @@ class Scouts:
                 step = tuning.steps[0] * math.exp(2 * excess)
                 tuning = tuning.with_step(min(step, move._largest_step))
         self.remaining -= chains.costs.sum()
-        states = np.concatenate(visited)
-        self.stages.append(tuning.refitted(states, np.full(len(states), 1 / len(states)), size))
+        if refits:
+            states = np.concatenate(visited)
+            tuning = tuning.refitted(states, np.full(len(states), 1 / len(states)), size)
+        self.stages.append(tuning)
         return True
