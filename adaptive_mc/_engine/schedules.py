@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from . import rounds
+from ..allocators import BanditAllocator
+from . import per_draw, rounds
 from .limits import Limits
 from .state import Run
 from .workers import Workers
@@ -14,4 +15,4 @@ Schedule = Callable[[Run, Limits, Workers, Callable[[], None]], bool]
 
 
 def schedule_for(allocator: Any) -> Schedule:
-    return rounds.advance
+    return per_draw.advance if isinstance(allocator, BanditAllocator) else rounds.advance

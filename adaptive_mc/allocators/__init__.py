@@ -1,9 +1,41 @@
-"""Allocators split each round's cost between the arms."""
+"""Allocators decide how much of the budget each arm gets."""
 
+from ._bandit import BanditAllocator
 from ._base import Allocator
+from ._beta_thompson import BetaThompsonAllocator
+from ._fixed import FixedAllocator
+from ._heavy_tail import HeavyTailUCBAllocator
+from ._klucb import KLUCBAllocator
+from ._moss import MOSSAllocator
+from ._pmc import PMCAllocator
 from ._thompson import ThompsonAllocator
+from ._ucb1 import UCB1Allocator
+from ._ucbv import UCBVAllocator
 from ._uniform import UniformAllocator
 
-_ALLOCATORS = {"ts": ThompsonAllocator, "uniform": UniformAllocator}
+_ALLOCATORS = {
+    "ts": ThompsonAllocator,
+    "ts-beta": BetaThompsonAllocator,
+    "ucb1": UCB1Allocator,
+    "ucbv": UCBVAllocator,
+    "klucb": KLUCBAllocator,
+    "moss": MOSSAllocator,
+    "ucb-heavy": HeavyTailUCBAllocator,
+    "pmc": PMCAllocator,
+    "uniform": UniformAllocator,
+}
 
-__all__ = ["Allocator", "ThompsonAllocator", "UniformAllocator"]
+__all__ = [
+    "Allocator",
+    "BanditAllocator",
+    "BetaThompsonAllocator",
+    "FixedAllocator",
+    "HeavyTailUCBAllocator",
+    "KLUCBAllocator",
+    "MOSSAllocator",
+    "PMCAllocator",
+    "ThompsonAllocator",
+    "UCB1Allocator",
+    "UCBVAllocator",
+    "UniformAllocator",
+]

@@ -1,9 +1,24 @@
 """Combiners weight the arms' means into one estimate."""
 
 from ._base import Combiner
+from ._graybill_deal import GraybillDealCombiner
+from ._known_variance import KnownVarianceCombiner
 from ._robust import RobustCombiner
+from ._ucbw import UCBWCombiner
 from ._uniform import UniformCombiner
 
-_COMBINERS = {"robust": RobustCombiner, "uniform": UniformCombiner}
+_COMBINERS = {
+    "robust": RobustCombiner,
+    "uniform": UniformCombiner,
+    "graybill-deal": GraybillDealCombiner,
+    "ucb-w": UCBWCombiner,
+}
 
-__all__ = ["Combiner", "RobustCombiner", "UniformCombiner"]
+__all__ = [
+    "Combiner",
+    "GraybillDealCombiner",
+    "KnownVarianceCombiner",
+    "RobustCombiner",
+    "UCBWCombiner",
+    "UniformCombiner",
+]

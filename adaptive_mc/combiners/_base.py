@@ -1,5 +1,6 @@
 """What every combiner does."""
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._typing import Array
@@ -21,3 +22,12 @@ class Combiner(BaseEstimator):
     def weights(self, ledger: Ledger) -> Array:
         """Return a weight >= 0 for each row of the ledger. Only their ratios matter."""
         raise NotImplementedError
+
+
+def inverse_variance_weights(n_samples: Array, variance: Array) -> Array:
+    """Proportional to ``n / variance``. Rows of variance 0, if there are any, take all weight."""
+    variance = np.where(n_samples > 0, variance, np.inf)
+    least = variance.min()
+    if least == 0 or least == np.inf:
+        return n_samples * (variance == least)
+    return n_samples * (least / variance)

@@ -1,0 +1,66 @@
+"""MOSS (Audibert and Bubeck 2009)."""
+
+import math
+from typing import Any
+
+from .._native.jit import inline
+from .._typing import Array
+from .._validation import check_real
+from ._bandit import BanditAllocator
+from ._table import BOUND, COUNT, MEAN, MOSS, beats
+
+
+@inline
+def choose(table: Array, horizon: float) -> int:
+    even = horizon / len(table)
+    leader, best = 0, -math.inf
+    for k in range(len(table)):
+        n, index = table[k, COUNT], -table[k, MEAN]
+        if n < even:
+            index += table[k, BOUND] * math.sqrt(math.log(even / n) / n)
+        if beats(table, k, index, leader, best):
+            leader, best = k, index
+    return leader
+
+
+class MOSSAllocator(BanditAllocator):
+    """``"moss"``: play the arm with the largest ``mean + sqrt(max(log(horizon / (K n)), 0) / n)``.
+
+    Its worst regret over all sets of K arms is of the least possible order, ``sqrt(K horizon)``.
+
+    Parameters
+    ----------
+    horizon : float, optional
+        The number of rewards in the whole run. By default, what the budget buys at the mean cost
+        so far.
+    reward, value_range, max_cost, growth, lookahead
+        See `BanditAllocator`.
+
+    Examples
+    --------
+    >>> from adaptive_mc import AdaptiveMCEstimator
+    >>> from adaptive_mc.evaluation import UniformArm
+    >>> arms = [UniformArm(0.5, 0.08), UniformArm(0.5, 0.001)]
+    >>> rule = MOSSAllocator(value_range=(0, 1))
+    >>> est = AdaptiveMCEstimator(arms, allocator=rule, random_state=0).fit(100_000)
+    >>> int(est.n_samples_.argmax())
+    1
+    """
+
+    _rule = MOSS
+
+    def __init__(
+        self,
+        horizon: float | None = None,
+        *,
+        reward: str = "auto",
+        value_range: Any = "learn",
+        max_cost: Any = None,
+        growth: float = 0.0,
+        lookahead: float = 0.05,
+    ) -> None:
+        self.horizon = horizon
+        self._share(reward, value_range, max_cost, growth, lookahead)
+
+    def _settings(self, horizon: float) -> tuple[float, float]:
+        return horizon if self.horizon is None else check_real(self.horizon, "horizon"), 0.0

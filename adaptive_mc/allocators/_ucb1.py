@@ -1,0 +1,61 @@
+"""UCB1 (Auer, Cesa-Bianchi and Fischer 2002)."""
+
+import math
+from typing import Any
+
+from .._native.jit import inline
+from .._typing import Array
+from .._validation import check_real
+from ._bandit import BanditAllocator
+from ._table import BOUND, COUNT, MEAN, UCB1, beats
+
+
+@inline
+def choose(table: Array, t: int, exploration: float) -> int:
+    level = exploration * math.log(t)
+    leader, best = 0, -math.inf
+    for k in range(len(table)):
+        index = table[k, BOUND] * math.sqrt(level / table[k, COUNT]) - table[k, MEAN]
+        if beats(table, k, index, leader, best):
+            leader, best = k, index
+    return leader
+
+
+class UCB1Allocator(BanditAllocator):
+    """``"ucb1"``: play the arm with the largest ``mean + sqrt(exploration * log(t) / n)``.
+
+    Parameters
+    ----------
+    exploration : float, default=2.0
+        A larger value makes the number of plays of each arm steadier.
+    reward, value_range, max_cost, growth, lookahead
+        See `BanditAllocator`.
+
+    Examples
+    --------
+    >>> from adaptive_mc import AdaptiveMCEstimator
+    >>> from adaptive_mc.evaluation import UniformArm
+    >>> arms = [UniformArm(0.5, 0.08), UniformArm(0.5, 0.001)]
+    >>> rule = UCB1Allocator(value_range=(0, 1))
+    >>> est = AdaptiveMCEstimator(arms, allocator=rule, random_state=0).fit(100_000)
+    >>> int(est.n_samples_.argmax())
+    1
+    """
+
+    _rule = UCB1
+
+    def __init__(
+        self,
+        exploration: float = 2.0,
+        *,
+        reward: str = "auto",
+        value_range: Any = "learn",
+        max_cost: Any = None,
+        growth: float = 0.0,
+        lookahead: float = 0.05,
+    ) -> None:
+        self.exploration = exploration
+        self._share(reward, value_range, max_cost, growth, lookahead)
+
+    def _settings(self, horizon: float) -> tuple[float, float]:
+        return check_real(self.exploration, "exploration"), 0.0

@@ -1,0 +1,69 @@
+"""UCB-V (Audibert, Munos and Szepesvari 2009)."""
+
+import math
+from typing import Any
+
+from .._native.jit import inline
+from .._typing import Array
+from .._validation import check_real
+from ._bandit import BanditAllocator
+from ._table import BOUND, COUNT, M2, MEAN, UCBV, beats
+
+
+@inline
+def choose(table: Array, t: int, exploration: float, range_factor: float) -> int:
+    level = exploration * math.log(t)
+    leader, best = 0, -math.inf
+    for k in range(len(table)):
+        width = math.sqrt(2 * table[k, M2] * level) + 3 * range_factor * table[k, BOUND] * level
+        index = width / table[k, COUNT] - table[k, MEAN]
+        if beats(table, k, index, leader, best):
+            leader, best = k, index
+    return leader
+
+
+class UCBVAllocator(BanditAllocator):
+    """``"ucbv"``: play the arm with the largest ``mean + sqrt(2 V E / n) + 3 c E / n``.
+
+    V is the variance of the arm's rewards, and ``E = exploration * log(t)``.
+
+    Parameters
+    ----------
+    exploration : float, default=1.2
+        The papers' zeta.
+    range_factor : float, default=1.0
+        The papers' c.
+    reward, value_range, max_cost, growth, lookahead
+        See `BanditAllocator`.
+
+    Examples
+    --------
+    >>> from adaptive_mc import AdaptiveMCEstimator
+    >>> from adaptive_mc.evaluation import UniformArm
+    >>> arms = [UniformArm(0.5, 0.08), UniformArm(0.5, 0.001)]
+    >>> rule = UCBVAllocator(value_range=(0, 1))
+    >>> est = AdaptiveMCEstimator(arms, allocator=rule, random_state=0).fit(100_000)
+    >>> int(est.n_samples_.argmax())
+    1
+    """
+
+    _rule = UCBV
+
+    def __init__(
+        self,
+        exploration: float = 1.2,
+        range_factor: float = 1.0,
+        *,
+        reward: str = "auto",
+        value_range: Any = "learn",
+        max_cost: Any = None,
+        growth: float = 0.0,
+        lookahead: float = 0.05,
+    ) -> None:
+        self.exploration = exploration
+        self.range_factor = range_factor
+        self._share(reward, value_range, max_cost, growth, lookahead)
+
+    def _settings(self, horizon: float) -> tuple[float, float]:
+        exploration = check_real(self.exploration, "exploration")
+        return exploration, check_real(self.range_factor, "range_factor")
