@@ -62,7 +62,10 @@ def main() -> None:
     print(f"{'rule':10}{'ours, us':>10}{'peer, us':>10}{'ratio':>8}")
     for name in RULES:
         pairs = [
-            (our_seconds(name, options.draws), peer_seconds(options.python, name, options.peer_draws))
+            (
+                our_seconds(name, options.draws),
+                peer_seconds(options.python, name, options.peer_draws),
+            )
             for _ in range(options.repeats)
         ]
         ours, peer = 1e6 * np.median(pairs, axis=0)

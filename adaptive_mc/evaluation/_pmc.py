@@ -83,7 +83,7 @@ def rao_blackwellised_pmc(
         # scipy's multivariate distributions drop the first axis of a single draw.
         x = np.concatenate([
             proposals[k].rvs(size=max(counts[k], 2), random_state=rng)[: counts[k]]
-            for k in np.flatnonzero(counts)
+            for k in np.flatnonzero(counts).tolist()
         ])  # fmt: skip
         values = _weighted_values(f, target, proposals, mixture, x)
         n_samples += counts
@@ -101,7 +101,8 @@ def rao_blackwellised_pmc(
 def _weighted_values(
     f: Callable[[Array], Array], target: Any, proposals: Sequence[Any], mixture: Array, x: Array
 ) -> Array:
-    logs = np.array([proposals[k].logpdf(x) + np.log(mixture[k]) for k in np.flatnonzero(mixture)])
+    used = np.flatnonzero(mixture).tolist()
+    logs = np.array([proposals[k].logpdf(x) + np.log(mixture[k]) for k in used])
     largest = logs.max(axis=0)
     weights = np.exp(target.logpdf(x) - largest) / np.exp(logs - largest).sum(axis=0)
     values = np.asarray(f(x))
