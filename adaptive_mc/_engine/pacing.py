@@ -34,10 +34,8 @@ class Purse:
     remaining: float
     staged: bool
     in_seconds: bool
-
-    @property
-    def final(self) -> bool:
-        return self.amount >= self.remaining
+    #: Whether this round should end the run, so that there is nothing more to learn for.
+    final: bool
 
 
 def purse_for(run: Run, limits: Limits) -> Purse:
@@ -57,7 +55,15 @@ def purse_for(run: Run, limits: Limits) -> Purse:
             prices, remaining, in_seconds = seconds, time_left, True
             spent = min(spent * rate, float(ledger._seconds.sum()) * 1.3)
             amount = _amount(run, limits, spent, remaining, staged)
-    return Purse(prices, amount, remaining, staged, in_seconds)
+    final = amount >= remaining or 1 < _excess(run, limits) < math.sqrt(_STAGE_GROWTH_FOR_TOLERANCE)
+    return Purse(prices, amount, remaining, staged, in_seconds, final)
+
+
+def _excess(run: Run, limits: Limits) -> float:
+    if not (limits.has_tolerance and run.history):
+        return math.inf
+    last = run.history[-1]
+    return limits.excess(run, last.mean, last.error, last.exponent)
 
 
 def _amount(run: Run, limits: Limits, spent: float, remaining: float, staged: bool) -> float:
@@ -68,11 +74,7 @@ def _amount(run: Run, limits: Limits, spent: float, remaining: float, staged: bo
     growth = _STAGE_GROWTH_FOR_TOLERANCE if limits.has_tolerance else _STAGE_GROWTH
     n_stages = max(round(math.log1p(max(remaining, 0.0) / spent) / math.log(growth)), 1)
     amount = remaining if n_stages == 1 else remaining * (growth - 1) / (growth**n_stages - 1)
-    if limits.has_tolerance and run.history:
-        last = run.history[-1]
-        excess = limits.excess(run, last.mean, last.error, last.exponent)
-        amount = min(amount, spent * max(2 * excess**2, 1.0))
-    return amount
+    return min(amount, spent * max(2 * _excess(run, limits) ** 2, 1.0))
 
 
 def _prices(run: Run, totals: Array, timed: bool) -> Array:

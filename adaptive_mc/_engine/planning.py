@@ -100,8 +100,9 @@ def _shares(run: Run, limits: Limits, purse: Purse, sizes: Array) -> Array:
         reach = min(reach, 8 * purse.amount)
         gains, spreads = growth.projected_gains(run, reach / purse.prices / _replicates(limits))
         if not purse.in_seconds and run.roster.is_open:
-            # Between arms that are near equal in evaluations, prefer the quicker.
-            gains -= 0.7 * np.log1p(overheads(run) / CHEAP_POINT)
+            # Between near equals, prefer the quicker arm. The clock must not enter the plan, so
+            # the budget stands in for it: only a cheap function is given a large one.
+            gains -= 0.7 * np.log1p(overheads(run) / max(CHEAP_POINT, 0.4 / limits.budget))
     kinds = np.unique([arm.kind for arm in run.arms], return_inverse=True)[1]
     ledger._outlook = Outlook(
         kinds, gains, spreads, growth.benefit_of_doubt(run), purse.staged, purse.final

@@ -5,7 +5,6 @@ proposals are worth a pilot. Each proposal is then paired with the point sets th
 and the allocator settles the rest.
 """
 
-import copy
 import math
 from typing import Any
 
@@ -16,8 +15,7 @@ from ..problems import Problem
 from ..problems._distributions import Box, Normal
 from ..proposals import LaplaceProposal, MixtureProposal, VegasProposal
 from ..proposals._components import Components
-from ..proposals._defended import DefendedMixture
-from ..proposals._modes import cost_of_a_start
+from ..proposals._modes import cost_of_a_start, signs_of_other_modes
 from ..proposals._survey import FEWEST_HITS, Survey
 from ..proposals._widened import WidenedProposal
 from ..samplers import ImportanceSampler, MonteCarlo
@@ -35,6 +33,8 @@ _SMALL_BUDGET = 10_000
 # Effective share of the base's points below which each proposal is tried.
 _FOR_MIXTURE, _FOR_LAPLACE = 0.25, 0.03
 _MOST_DENSE_DIMENSIONS = 300
+# With fewer climbs than this, the search says little of other modes.
+_ENOUGH_CLIMBS = 16
 
 
 class AutomaticArms:
@@ -150,7 +150,8 @@ class AutomaticArms:
     ) -> MixtureProposal:
         """Modes are cheap to find in many dimensions; tempering finds what has no clear mode."""
         dim, end = survey.dim, survey.spent + most
-        known, scan = self._known, survey.scan(0, rng)
+        known, scan, n_climbs = self._known, survey.scan(0, rng), 0
+        self.caveats["modes"] = 0.0
         sharp = quality < max(_FOR_LAPLACE, 3 / len(scan))
         if len(scan.hits()) >= FEWEST_HITS and sharp and most > 20 * dim:
             # A missed mode is the likeliest way to be wrong without a sign, so this is generous.
@@ -158,35 +159,44 @@ class AutomaticArms:
             n_starts = int(min(max(0.6 * usual / cost_of_a_start(dim), 16), 256))
             laplace = LaplaceProposal(n_starts)._fit(survey, allowance, rng)
             self.caveats["modes"] = float(laplace._may_lack_modes)
+            n_climbs = laplace._n_climbs
             if laplace._arrived:
                 known = laplace._fitted if known is None else laplace._fitted.joined(known, 0.5)
         most = end - survey.spent
         # Tempering takes about a step for each root of a dimension, and many points a step.
-        explore = known is None or usual > 60 * dim * max(dim, 8)
+        explore = known is None or (usual > 60 * dim * max(dim, 8) and len(known) <= 8)
         mixture = MixtureProposal()._fit(
             survey, min(usual, most), most if known is None else min(most, 1.5 * usual), rng,
             known=known, explore=explore,
         )  # fmt: skip
+        if sharp and n_climbs < _ENOUGH_CLIMBS and usual < 100 * _ENOUGH_CLIMBS:
+            n_points = int(min(usual / 10, 40))
+            self.caveats["modes"] = float(signs_of_other_modes(survey, mixture._fitted, n_points))
         if mixture._arrived or known is not None:
             self._known = mixture._fitted
         return mixture
 
-    def _mixture_arms(self, mixture: DefendedMixture, small: bool) -> list[tuple[str, Any, str]]:
+    def _mixture_arms(self, mixture: MixtureProposal, small: bool) -> list[tuple[str, Any, str]]:
         fitted = mixture._fitted
         if len(fitted) == 1 and not fitted.means.any():
             return []  # The pilot found nothing.
-        arms: list[tuple[str, Any, str]] = [("mixture", mixture, "sobol")]
         if small:
-            return arms
-        other = copy.copy(mixture)
-        if fitted.dim <= 12:
-            other.inflation = math.sqrt(1 + 4 / fitted.dim**0.75)
-            arms.append(("wide mixture", other, "periodic-lattice"))
-        else:
-            other.df, other.inflation = 16, 1.0
-            arms.append(("Student mixture", other, "sobol"))
-        other._freeze(self.problem.base_, fitted)
-        return arms
+            return [("mixture", mixture, "sobol")]
+
+        def variant(**params: Any) -> MixtureProposal:
+            return MixtureProposal(**params)._freeze(self.problem.base_, fitted)
+
+        # A close fit suits a near-normal integrand, and a wide one a skewed integrand or a lattice.
+        tight = variant(inflation=math.sqrt(1 + 0.5 / math.sqrt(fitted.dim)))
+        if fitted.dim > 12:
+            others = [("mixture", mixture), ("Student mixture", variant(df=16, inflation=1.0))]
+            return [(name, p, "sobol") for name, p in [("tight mixture", tight), *others]]
+        wide = variant(inflation=math.sqrt(1 + 4 / fitted.dim**0.75))
+        return [
+            ("tight mixture", tight, "sobol"),
+            ("mixture", mixture, "periodic-lattice"),
+            ("wide mixture", wide, "periodic-lattice"),
+        ]
 
     def _arm(
         self, name: str, proposal: Any, points: str, rng: np.random.Generator

@@ -11,6 +11,8 @@ from ..ledger._assessment import assess, over_outputs
 from ._base import Allocator
 
 _N_SCENARIOS = 128
+# An arm of zeros is at least this far behind, in logs, any arm that has found something.
+_DEAD_HANDICAP = 3.0
 
 
 class ThompsonAllocator(Allocator):
@@ -38,6 +40,8 @@ class ThompsonAllocator(Allocator):
         n_arms, outlook = len(ledger), ledger._outlook
         variance, dof = over_outputs(assess(ledger), ledger._view)
         loss = np.log(variance) + np.log(ledger.cost)
+        if (dead := assess(ledger).dead).any():
+            loss = np.where(dead, np.maximum(loss, loss[~dead].min() + _DEAD_HANDICAP), loss)
         size = (_N_SCENARIOS, n_arms)
         scenarios = loss - np.log(np.maximum(rng.chisquare(dof, size) / dof, 1e-12))
         staged = outlook is not None and outlook.staged

@@ -42,5 +42,5 @@ class RobustCombiner(Combiner):
 def _precision(assessment: Assessment, view: View) -> Array:
     variance, dof = over_outputs(assessment, view)
     precision = 1 / (variance * (1 + 30 / dof + 2 / np.sqrt(dof)))
-    short = assessment.short.any(axis=-1)
+    short = assessment.short.any(axis=-1) | assessment.dead
     return np.where(short & ~short.all(axis=-1, keepdims=True), 0.0, precision)

@@ -29,8 +29,8 @@ class Assessment:
     trusted: Array
     #: The arm's mean is too small in magnitude to be the common mean.
     short: Array
-    #: The draws are all the same non-zero number, to within rounding.
-    flat: Array
+    #: Of shape ``(..., rows)``: the arm has given only zeros, and some other has not.
+    dead: Array
 
 
 def assess(ledger: Ledger) -> Assessment:
@@ -78,7 +78,9 @@ def assess_draws(draws: Statistics, view: View) -> Assessment:
     gap = floor - size
     short = gap > np.where(is_set & trusted, 3 + 15 / dof, 3) * error
     raised = raised + np.where(short, n * gap**2, 0)
-    return Assessment(np.minimum(raised, _HUGE), dof, trusted, short, flat)
+    alive = seen.any(axis=-1)
+    dead = ~alive & alive.any(axis=-1, keepdims=True)
+    return Assessment(np.minimum(raised, _HUGE), dof, trusted, short, dead)
 
 
 def over_outputs(assessment: Assessment, view: View) -> tuple[Array, Array]:

@@ -10,6 +10,9 @@ from ._estimate import Estimate
 from ._ledger import Ledger
 from ._tail import pareto_k
 
+# With this many degrees of freedom, no single point sways the variance, whatever the tail.
+_SAFE_DOF = 100.0
+
 
 @dataclass
 class Doubt:
@@ -38,21 +41,24 @@ def _zeros(ledger: Ledger) -> list[Doubt]:
 
 
 def _weak(ledger: Ledger, estimate: Estimate) -> list[Doubt]:
-    """The error bar comes mostly from arms whose variance is poorly known."""
+    """The error bar rests on a few points, or on not many from a very heavy tail."""
     view, trusted = ledger._view, assess(ledger).trusted
-    untrusted = np.where(trusted, 0.0, estimate.parts)
     total = estimate.parts.sum(axis=0)
     fractions = estimate.parts / np.maximum(total, 1e-300)
-    point_dof = 1 / np.maximum((fractions**2 / view.points.dof).sum(axis=0), 1e-18)
-    scant = (point_dof < TRUSTED_DOF) | (estimate.dof < 3)
-    weak = (untrusted.sum(axis=0) > 0.5 * total) & scant
+    dof = np.where(view.points.mean_abs > 0, view.points.dof, 1.0)
+    pooled_dof = 1 / np.maximum((fractions**2 / dof).sum(axis=0), 1e-18)
+    scant = (pooled_dof < TRUSTED_DOF) | (estimate.dof < 3)
+    weak = scant & (np.where(trusted, 0.0, fractions).sum(axis=0) > 0.5)
     weak |= ~np.isfinite(estimate.error)
-    if not weak.any():
+    suspects = np.flatnonzero(weak if weak.any() else pooled_dof < _SAFE_DOF)
+    if not len(suspects):
         return []
-    output = int(weak.argmax())
-    row = int(untrusted[:, output].argmax())
+    output = int(suspects[pooled_dof[suspects].argmin()])
+    row = int(fractions[:, output].argmax())
     shape = pareto_k(ledger._tails[row, output], view.points.count[row, output])
-    return [Doubt("heavy tail" if shape > 0.5 else "few draws", output, (row,), shape)]
+    if shape > (0.5 if weak.any() else 0.7):
+        return [Doubt("heavy tail", output, (row,), shape)]
+    return [Doubt("few draws", output, (row,))] if weak.any() else []
 
 
 def _disagreement(ledger: Ledger, estimate: Estimate, unbiased: Array) -> list[Doubt]:

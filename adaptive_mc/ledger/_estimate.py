@@ -47,7 +47,7 @@ def combine(ledger: Ledger, combiner: Any) -> Estimate:
     dof = assessment.dof
     if getattr(combiner, "_assesses_variance", False):
         # Meier's correction for weights that were estimated from the same draws.
-        variance = assessment.variance * (1 + 2 * (1 - shares) / dof)
+        variance = assessment.variance * (1 + 4 * (1 - shares) / dof)
     else:
         lone = (view.draws.mean - mean) ** 2
         variance = np.where(view.draws.count > 1, view.draws.variance, lone)

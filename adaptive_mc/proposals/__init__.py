@@ -1,10 +1,25 @@
 """Proposals for importance sampling, fitted on a pilot and then frozen."""
 
 from ._base import Proposal
+from ._drift import DriftProposal
+from ._efficient import EfficientProposal
 from ._laplace import LaplaceProposal
 from ._mixture import MixtureProposal
 from ._vegas import VegasProposal
 
-_PROPOSALS = {"laplace": LaplaceProposal, "vegas": VegasProposal, "mixture": MixtureProposal}
+_PROPOSALS = {
+    "laplace": LaplaceProposal,
+    "vegas": VegasProposal,
+    "mixture": MixtureProposal,
+    "efficient": EfficientProposal,
+    "drift": DriftProposal,
+}
 
-__all__ = ["LaplaceProposal", "MixtureProposal", "Proposal", "VegasProposal"]
+__all__ = [
+    "DriftProposal",
+    "EfficientProposal",
+    "LaplaceProposal",
+    "MixtureProposal",
+    "Proposal",
+    "VegasProposal",
+]

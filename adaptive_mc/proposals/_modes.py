@@ -193,3 +193,24 @@ def _climb(survey: Survey, start: Array, height: float, end: float) -> tuple[Arr
     with contextlib.suppress(_OutOfBudget):
         minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
     return best, top
+
+
+def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> bool:
+    """Whether a valley lies between the mixture and some point that it explains poorly.
+
+    This is for budgets too small to climb from many starts. It takes 4 evaluations a point.
+    """
+    hits = survey.hits
+    heights = hits.log_f + log_standard_normal(hits.z)
+    # Half are the highest points, and half stand highest above the mixture.
+    ranks = [np.argsort(-heights), np.argsort(fitted.log_density(hits.z) - heights)]
+    chosen = np.unique([rank[: n_points // 2] for rank in ranks])
+    if not len(chosen):
+        return False
+    z = hits.z[chosen]
+    centres = fitted.means[fitted.log_parts(z).argmax(axis=0)]
+    between = z + np.array([0.15, 0.4, 0.65, 0.9])[:, None, None] * (centres - z)
+    way = survey.log_target(between.reshape(-1, survey.dim)).reshape(4, -1)
+    way = np.vstack([heights[chosen], way])
+    before, after = np.maximum.accumulate(way), np.maximum.accumulate(way[::-1])[::-1]
+    return bool((way < np.minimum(before, after) - 1).any())

@@ -79,6 +79,11 @@ class Survey:
     def spent(self) -> int:
         return self.problem.n_evaluations_
 
+    @property
+    def hits(self) -> Sample:
+        """The points with mass that the scan and any wider search have found."""
+        return self._scan.hits() if self._far is None else self._scan.hits() + self._far
+
     def log_f(self, x: Array, strict: bool = False) -> Array:
         """Log magnitude at points of the problem; of several outputs, the largest for its scale."""
         logs = self.problem._log_magnitudes(x, strict)
