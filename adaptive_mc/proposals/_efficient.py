@@ -18,16 +18,17 @@ from ._mixture import MAX_DENSE_DIMENSIONS
 from ._survey import Sample, Survey
 from ._weights import flattening, normalised
 
-_MOST_WITH_CROSS_TERMS = 30
+_MOST_WITH_CROSS_TERMS = 40
 # One fit may widen the normal by this factor, or narrow it by that one.
 _WIDEST, _NARROWEST = 2.0, 100.0
+_LEAST_TRUST = 0.4
 
 
 class EfficientProposal(DefendedMixture):
     """One normal, fitted to the log integrand by least squares. Its name is ``"efficient"``.
 
     It suits one smooth peak, and needs no gradient. It is fitted in the space where the base is a
-    standard normal, without correlations beyond 30 dimensions or when the pilot is short. It has
+    standard normal, without correlations beyond 40 dimensions or when the pilot is short. It has
     the same defensive parts as `MixtureProposal`.
 
     Parameters
@@ -98,13 +99,17 @@ def _regress(hits: Sample, last: Components, crossed: bool, n_terms: int) -> Com
     u, scales = (hits.z[used] - last.means[0]) @ last.inverse_roots[0].T, np.sqrt(weights[used])
     rows, columns = np.triu_indices(dim) if crossed else np.diag_indices(dim)
     terms = np.column_stack([np.ones(len(u)), u, u[:, rows] * u[:, columns]])
-    solution = np.linalg.lstsq(terms * scales[:, None], heights[used] * scales)[0]
+    terms, heights = terms * scales[:, None], heights[used] * scales
+    solution = np.linalg.solve(terms.T @ terms + 1e-12 * np.eye(n_terms), heights @ terms)
+    # Like Newton's method, a full step overshoots where the quadratic fits badly.
+    trust = max(1 / (1 + float(np.linalg.norm(terms @ solution - heights))), _LEAST_TRUST)
     half = np.zeros((dim, dim))
     half[rows, columns] = -solution[1 + dim :]
     curvatures, axes = np.linalg.eigh(half + half.T)
-    shift = axes @ (solution[1 : 1 + dim] @ axes / np.maximum(curvatures, _WIDEST**-2))
+    curvatures = np.maximum(1 + trust * (curvatures - 1), _WIDEST**-2)
+    shift = axes @ (trust * solution[1 : 1 + dim] @ axes / curvatures)
     # The quadratic says nothing far beyond the points.
     shift /= max(float(np.linalg.norm(shift)) / (4 + 2 * math.sqrt(dim)), 1.0)
-    factor = root @ axes / np.sqrt(curvatures.clip(_WIDEST**-2, _NARROWEST**2))
+    factor = root @ axes / np.sqrt(np.minimum(curvatures, _NARROWEST**2))
     mean = last.means[0] + root @ shift
     return Components.from_covariances(np.ones(1), mean[None], (factor @ factor.T)[None])

@@ -1,0 +1,64 @@
+"""The estimator on a grid of AMCS or SMC settings, against the best and the median setting.
+
+Each arm's variance is measured from fresh draws. A run's expected squared error is then the sum of
+weight^2 x variance / draws over its arms. Both are shown as ratios to the squared error of the best
+arm given the whole budget, pilot included. The error that each run really made is shown too, in
+units of its expected error.
+"""
+
+import argparse
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from adaptive_mc import AdaptiveMCEstimator, SamplerGrid
+from adaptive_mc.models import RobotLocalization, TwoModes
+from adaptive_mc.samplers import AMCS, SMC
+
+from ._efficiency import measure, robot_moments
+
+
+def robot() -> tuple[SamplerGrid, Any, float, float]:
+    steps = [[step, step, step / 10] for step in (0.05, 0.1, 0.15)]
+    grid = SamplerGrid(AMCS(), {"quantile": [0.995, 0.99, 0.98, 0.97], "step_size": steps})
+    problem = RobotLocalization().fit()
+    return grid, problem, robot_moments(problem)[0], 4e7
+
+
+def two_modes() -> tuple[SamplerGrid, Any, float, float]:
+    settings = {"n_moves": [1, 2, 4, 8, 16], "n_particles": [100, 500, 1000, 2500, 5000]}
+    log_truth = math.log(2) + 2 * math.log(0.02 * math.pi)
+    return SamplerGrid(SMC(move="slice", ess=0.8), settings), TwoModes(4).fit(), log_truth, 2e8
+
+
+def main() -> None:
+    tasks = {"robot": robot, "two-modes": two_modes}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tasks", nargs="*", default=list(tasks))
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--evaluations", type=float, default=2e7, help="to measure each arm")
+    options = parser.parse_args()
+    for task in options.tasks:
+        grid, problem, log_truth, budget = tasks[task]()
+        arms = [measure(arm, problem, log_truth, options.evaluations, 80) for arm in grid]
+        losses = np.array([arm.loss for arm in arms])
+        variances, best = losses / [arm.cost for arm in arms], losses.min()
+        for sampler, arm in zip(grid, arms, strict=True):
+            print(f"{sampler!r:62}{arm.loss / best:7.2f} +/- {arm.loss_error:.0%}")
+        print(f"{task}: best variance x cost {best:.4g}; median arm {np.median(losses) / best:.2f}")
+        for seed in range(options.runs):
+            start = time.process_time()
+            est = AdaptiveMCEstimator(grid, problem=problem, random_state=seed).fit(budget)
+            expected = est.weights_**2 @ (variances / est.n_samples_)
+            score = math.expm1(est.log_estimate_ - log_truth) / math.sqrt(expected)
+            print(
+                f"  adaptive {expected * budget / best:.2f}   real error {score:+.1f}   "
+                f"{budget:.0e} evaluations in {time.process_time() - start:.0f} s",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
