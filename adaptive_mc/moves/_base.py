@@ -47,6 +47,8 @@ class Move(BaseEstimator):
     #: The share of accepted proposals that the pilot steers the step size to, if it does.
     _acceptance: float | None = None
     _largest_step = 10.0
+    #: The change in the log of the step size for each unit that the acceptance is off.
+    _gain = 2.0
     _space_type: type[ChainSpace] = ChainSpace
     #: Whether to fit the shape of a target that is the base cut off at a level.
     _fits_levels = True

@@ -20,6 +20,7 @@ class _Leapfrog(Move):
     acceptance: float
     _n_leaps = 1
     _largest_step = 2.0
+    _gain = 0.8
 
     def _check(self, space: ChainSpace) -> None:
         self._acceptance = check_real(self.acceptance, "acceptance", high=0.99)

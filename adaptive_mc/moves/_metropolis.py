@@ -5,20 +5,42 @@ In coordinates where the pilot's approximation of the target is standard normal,
 ``memory**2 + step**2 = 1``, which leaves the approximation itself invariant, so that only the
 target's departure from it causes rejections. They work where the base is normal, since a target
 that presses against a wall is far closer to a normal there.
+
+A normal's tails are too light for a skewed target: chains would seldom enter its long tail, and
+runs would lack that mass all but a few times. So each coordinate of the approximation mixes in a
+wide normal. A move first draws which of the two the coordinate belongs to, given its value.
 """
 
 import math
 
 import numpy as np
 
+from .._native import maths
 from .._native.bridge import log_magnitudes
-from .._native.jit import reduction
+from .._native.jit import inline, reduction
 from .._native.random import new_state, normal, uniform
 from .._typing import Array
 from .._validation import check_real
 from ..problems._chain_space import ChainSpace, NormalSpace, log_base_at
 from ._base import Chains, Move
 from ._tuning import Path
+
+
+# The scale of the wide normal, and its share: the most, and the most summed over coordinates.
+_WIDE, _WIDE_SHARE, _WIDE_TOTAL = 2.2, 0.12, 1.0
+
+
+@inline
+def _log_reference(white: Array, row: int, log_odds: float, chances: Array) -> float:
+    """The approximation's log density at a row, and each coordinate's chance of being wide."""
+    total = 0.0
+    for j in range(white.shape[1]):
+        half_square = 0.5 * white[row, j] ** 2
+        lead = log_odds + half_square * (1.0 - _WIDE**-2)
+        lesser = maths.exp(-abs(lead))
+        chances[row, j] = (1.0 if lead > 0.0 else lesser) / (1.0 + lesser)
+        total += max(lead, 0.0) + maths.log(1.0 + lesser) - half_square
+    return total
 
 
 @reduction
@@ -40,9 +62,12 @@ def _anneal(
     random: Array,
 ) -> int:
     n, d = x.shape
-    is_dense = roots.shape[1] == d
+    is_dense, share = roots.shape[1] == d, min(_WIDE_SHARE, _WIDE_TOTAL / d)
+    log_odds = math.log(share / (1.0 - share) / _WIDE)
     white, trial_white, trials = np.empty((n, d)), np.empty((n, d)), np.empty((n, d))
-    trial_log_f, log_ratios = np.empty(n), np.empty(n)
+    chances, trial_chances = np.zeros((n, d)), np.zeros((n, d))
+    # The log of the base density over the approximation's.
+    excess, trial_excess, trial_log_f = np.empty(n), np.empty(n), np.empty(n)
     owner = np.zeros(n, dtype=np.int64)
     n_accepted = 0
     for k in range(len(stages)):
@@ -58,23 +83,26 @@ def _anneal(
                     for m in range(j if is_dense else 0):
                         rest -= roots[s, j, m] * white[i, m]
                     white[i, j] = rest / roots[s, j if is_dense else 0, j]
+                excess[i] = log_base_at(form, x, i)
+                if not is_walk:
+                    excess[i] -= _log_reference(white, i, log_odds, chances)
         for _ in range(n_moves):
             t = 0
             for i in range(n):
                 if log_f[i] == -np.inf:
                     continue
-                growth = 0.0
                 for j in range(d):
-                    u = memory * white[i, j] + step * normal(random)
-                    growth += u * u - white[i, j] * white[i, j]
-                    trial_white[t, j] = u
-                    offset = roots[s, j if is_dense else 0, j] * u
+                    scale = _WIDE if uniform(random) < chances[i, j] else 1.0
+                    trial_white[t, j] = memory * white[i, j] + step * scale * normal(random)
+                for j in range(d):
+                    offset = roots[s, j if is_dense else 0, j] * trial_white[t, j]
                     for m in range(j if is_dense else 0):
                         offset += roots[s, j, m] * trial_white[t, m]
                     trials[t, j] = means[s, j] + offset
-                log_ratio = log_base_at(form, trials, t) - log_base_at(form, x, i)
-                if log_ratio > -np.inf:
-                    log_ratios[t] = log_ratio if is_walk else log_ratio + 0.5 * growth
+                trial_excess[t] = log_base_at(form, trials, t)
+                if trial_excess[t] > -np.inf:
+                    if not is_walk:
+                        trial_excess[t] -= _log_reference(trial_white, t, log_odds, trial_chances)
                     owner[t] = i
                     t += 1
             if not log_magnitudes(handle, trials, t, trial_log_f):
@@ -82,12 +110,15 @@ def _anneal(
             for r in range(t):
                 i = owner[r]
                 costs[i] += 1.0
-                log_ratio = log_ratios[r] + beta * (trial_log_f[r] - log_f[i])
-                if trial_log_f[r] > floor and np.log(uniform(random)) < log_ratio:
-                    log_f[i] = trial_log_f[r]
+                if trial_log_f[r] <= floor:
+                    continue
+                gain = trial_log_f[r] - log_f[i]
+                if np.log(uniform(random)) < trial_excess[r] - excess[i] + beta * gain:
+                    log_f[i], excess[i] = trial_log_f[r], trial_excess[r]
                     n_accepted += 1
                     for j in range(d):
                         x[i, j], white[i, j] = trials[r, j], trial_white[r, j]
+                        chances[i, j] = trial_chances[r, j]
     return n_accepted
 
 

@@ -4,6 +4,7 @@ The controls ride along as further outputs, so any sampler estimates them on the
 function. Their known errors, times coefficients from a pilot, are taken off each draw.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
@@ -21,8 +22,15 @@ from ._monte_carlo import MonteCarlo
 _SIZING_POINTS = 256
 
 
+class _PilotOver(Exception):
+    """Abandons a pilot draw whose random cost would pass the budget."""
+
+
 class _Controlled(Problem):
     """A fitted problem, with the controls times ``exp(log_sizes)`` as further outputs."""
+
+    #: The most that the wrapped problem's count of evaluations may reach.
+    limit = math.inf
 
     def __init__(self, problem: Problem, controls: Callable[..., Any]) -> None:
         self.problem = problem
@@ -54,6 +62,8 @@ class _Controlled(Problem):
         return None
 
     def _call(self, x: Array, strict: bool = True) -> Array:
+        if self.problem.n_evaluations_ + len(x) > self.limit:
+            raise _PilotOver
         values = np.column_stack([self.problem._call(x, False), super()._call(x, False)])
         if strict:
             self._check_values(x, values)
@@ -130,21 +140,18 @@ class ControlVariates(Sampler):
         joint.pilot_budget_ = (end - problem.n_evaluations_) / 2
         self.sampler_.fit(joint, rng)
         self._least_cost, self._least_block = self.sampler_._least_cost, self.sampler_._least_block
+        joint.limit = end
         self._coefficients = self._regress(problem, end, k, rng)
+        joint.limit = math.inf
 
     def _regress(self, problem: Problem, end: float, k: int, rng: np.random.Generator) -> Array:
         """Least squares on pilot draws; zeros if they are too few to do any good."""
         parts: list[Draws] = []
-        count, dearest, start = 0, 4.0 * self._least_cost, problem.n_evaluations_
-        # A draw's cost may be random, so the end of the budget is kept at a distance.
-        while (
-            count < 1000 + 100 * k
-            and (n := int(min((end - problem.n_evaluations_) / (2 * dearest), count + 1))) > 0
-        ):
-            parts.append(self.sampler_.sample(n, rng))
-            count, dearest = count + n, float(max(np.max(part.costs) for part in parts))
-            if count >= 30 + 10 * k and problem.n_evaluations_ - start > (end - start) / 4:
-                break
+        count, enough = 0, problem.n_evaluations_ + (end - problem.n_evaluations_) / 4
+        with contextlib.suppress(_PilotOver):
+            while count < (1000 + 100 * k if problem.n_evaluations_ < enough else 30 + 10 * k):
+                parts.append(self.sampler_.sample(1 + count // 2, rng))
+                count += len(parts[-1].values)
         if count < 2 * k + 6:
             return np.zeros((k, problem._n_outputs))
         values = concatenate(parts).values

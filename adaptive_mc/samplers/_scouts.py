@@ -77,7 +77,7 @@ class Scouts:
             visited.append(chains.states.copy())
             if move._acceptance is not None:
                 excess = chains.n_accepted / (count * size) - move._acceptance
-                step = tuning.steps[0] * math.exp(2 * excess)
+                step = tuning.steps[0] * math.exp(move._gain * excess)
                 tuning = tuning.with_step(min(step, move._largest_step))
         self.remaining -= chains.costs.sum()
         if refits:

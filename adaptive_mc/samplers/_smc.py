@@ -32,7 +32,7 @@ class SMC(Sampler):
     ----------
     n_particles : int, default=256
         Particles in a run.
-    n_moves : int, default=3
+    n_moves : int, default=2
         Moves of each resampled particle at each temperature.
     move : str or Move, default="crank-nicolson"
         As for `AIS`.
@@ -62,7 +62,7 @@ class SMC(Sampler):
     def __init__(
         self,
         n_particles: int = 256,
-        n_moves: int = 3,
+        n_moves: int = 2,
         move: Any = "crank-nicolson",
         *,
         ess: float = 0.8,

@@ -196,6 +196,11 @@ def test_langevin_chains_with_a_given_gradient():
     assert_unbiased(AMCS("langevin", 0.5, noise=0.5, quantile=0.6), Case(problem, 1 / 1.5))
 
 
+def test_smc_in_more_dimensions_than_it_fits_correlations_for():
+    broad = Evidence(lambda x: -0.1 * (x**2).sum(axis=1), [stats.norm()] * 120)
+    assert_unbiased(SMC(32), Case(broad, 1.2**-60), precision=0.03, pilot_budget=200_000)
+
+
 def test_greedy_walks_with_tied_steps():
     problem = Integral(lambda x: np.exp(x[:, 0] + x[:, 1]), [(0, 1)] * 2)
     assert_unbiased(GreedyIS(0.1, 3, quantile=0.5), Case(problem, (math.e - 1) ** 2))
