@@ -1,5 +1,8 @@
 """Warnings and errors of the package."""
 
+import contextlib
+from collections.abc import Iterator
+
 
 class ReliabilityWarning(UserWarning):
     """The estimate or its error bar is in doubt; the message says why and what to try."""
@@ -7,3 +10,20 @@ class ReliabilityWarning(UserWarning):
 
 class InvalidValueError(ValueError):
     """A user's function or sampler returned something that cannot be averaged."""
+
+
+class CheckpointError(ValueError):
+    """A checkpoint cannot be used. The message says why, and the file is left as it was."""
+
+
+@contextlib.contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Name the sampler in any error."""
+    try:
+        yield
+    except InvalidValueError as error:
+        error.args = (f"Sampler {name!r}: {error}",)
+        raise
+    except Exception as error:
+        error.add_note(f"Raised in sampler {name!r}.")
+        raise

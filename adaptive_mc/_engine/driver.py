@@ -1,5 +1,11 @@
 """The loop over rounds."""
 
+from collections.abc import Callable
+
+from ..ledger._doubts import Doubt
+from ..ledger._estimate import Estimate
+from . import interrupts, pilots, resuming
+from .checkpoint import Checkpoint
 from .limits import Limits
 from .progress import Progress
 from .schedules import schedule_for
@@ -7,18 +13,90 @@ from .state import Run
 from .workers import Workers
 
 
-def drive(run: Run, limits: Limits, n_jobs: int | None, verbose: bool) -> str:
-    """Spend until a limit is reached, and return the reason for stopping."""
-    advance = schedule_for(run.allocator)
-    with Workers(run, n_jobs) as workers, Progress(run, limits, verbose) as progress:
-        while advance(run, limits, workers, progress.update):
-            estimate, doubts = run.record()
-            progress.show(estimate)
-            if limits.is_met(run, estimate, doubts):
-                return "tolerance"
-            if run.spent >= limits.budget:
+def drive(
+    run: Run,
+    limits: Limits,
+    n_jobs: int | None,
+    verbose: bool,
+    checkpoint: Checkpoint | None = None,
+) -> str:
+    """Spend until a limit is reached, and return the reason for stopping.
+
+    Whatever is raised, except `interrupts.Abandoned`, leaves the run whole and saved.
+    """
+
+    def on_progress() -> None:
+        progress.update()
+        # New rows must be in the history before a resumed run can plan with them.
+        n_recorded = len(run.history[-1].weights) if run.history else 0
+        if checkpoint is not None and (run.pending or n_recorded == len(run.ledger)):
+            checkpoint.save_if_due(run)
+
+    with interrupts.shielded(also_termination=checkpoint is not None):
+        try:
+            with (
+                Workers(run, n_jobs) as workers,
+                Progress(run, limits, verbose) as progress,
+                pilots.recorded(run, workers, on_progress, keep=checkpoint is not None),
+            ):
+                reason = _take_up(run, limits) or _spend(
+                    run, limits, workers, progress, on_progress
+                )
+                run.stop_reason = reason
+        except BaseException as error:
+            if checkpoint is not None and not isinstance(error, interrupts.Abandoned):
+                checkpoint.save(run)
+            raise
+        if checkpoint is not None:
+            checkpoint.save(run)
+    return reason
+
+
+def _take_up(run: Run, limits: Limits) -> str | None:
+    """Make an earlier run ready to go on, or return the reason why it need not."""
+    if run.is_stale:
+        resuming.refit_samplers(run)
+    goal: list = [limits.budget, limits.rtol, limits.atol]
+    earlier = run.goal
+    if goal == earlier and run.stop_reason in ("budget", "tolerance"):
+        return run.stop_reason
+    # Under the same limits nothing is looked at again, so the run goes on as if unbroken.
+    if goal != earlier and run.ledger.n_samples.any():
+        still_covered = bool(earlier) and run.stop_reason != "budget" and goal[0] >= earlier[0]
+        if run.pending and not still_covered and not resuming.pending_fit(run, limits):
+            resuming.cancel_pending(run)
+            if not resuming.pending_fit(run, limits):
+                run.goal = goal
                 return "budget"
-            if limits.time_left <= 0:
-                return "max_time"
+        if not run.pending and (reason := _reached(run, limits, *run.record())):
+            run.goal = goal
+            return reason
+    run.goal, run.stop_reason = goal, None
+    if run.retired and not run.arms:
+        resuming.replace_retired(run, limits)
+    return None
+
+
+def _spend(
+    run: Run, limits: Limits, workers: Workers, progress: Progress, on_progress: Callable[[], None]
+) -> str:
+    advance = schedule_for(run.allocator)
+    while advance(run, limits, workers, on_progress):
+        if run.spent >= limits.budget:
+            resuming.cancel_pending(run)
+        estimate, doubts = run.record()
+        progress.show(estimate)
+        if reason := _reached(run, limits, estimate, doubts):
+            return reason
+        on_progress()
+        interrupts.check()
     out_of_time = limits.max_time is not None and limits.time_left < 0.2 * limits.max_time
     return "max_time" if out_of_time and run.spent < 0.9 * limits.budget else "budget"
+
+
+def _reached(run: Run, limits: Limits, estimate: Estimate, doubts: list[Doubt]) -> str | None:
+    if limits.is_met(run, estimate, doubts):
+        return "tolerance"
+    if run.spent >= limits.budget:
+        return "budget"
+    return "max_time" if limits.time_left <= 0 else None

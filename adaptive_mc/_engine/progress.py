@@ -19,13 +19,14 @@ class Progress:
             from tqdm import tqdm
 
             unit = " evals" if run.unit == "evals" else " s"
-            self._bar = tqdm(total=limits.budget - run.spent, unit=unit, unit_scale=True)
+            self._bar = tqdm(total=max(limits.budget - run.spent, 0), unit=unit, unit_scale=True)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: Any) -> None:
         if self._bar is not None:
+            self.update()
             self._bar.close()
 
     def update(self) -> None:

@@ -1,7 +1,9 @@
 """The default schedule: the allocator splits each round between the arms."""
 
+import collections
 import time
 from collections.abc import Callable
+from typing import Any
 
 from .limits import Limits
 from .planning import plan_round
@@ -31,20 +33,24 @@ def run_pending(run: Run, limits: Limits, workers: Workers, on_block: Callable[[
     """Merge the pending blocks into the ledger, in order, until a limit is passed."""
     blocks, opening = list(run.pending), not run.history
     started, seconds = time.perf_counter(), 0.0
-    run.pending.reverse()
+    # Popping from the front of a long list would take quadratic time.
+    queue: Any = collections.deque(blocks)
+    run.pending = queue
     try:
         for block, entry in zip(blocks, workers.map(blocks), strict=True):
             with blaming(run.arms[block.arm].name):
                 run.ledger._add(block.row, entry)
             run.spent += entry.cost
-            run.pending.pop()
+            queue.popleft()
             seconds += entry.seconds
-            on_block()
             if opening and run.unit == "evals" and run.spent > limits.budget:
                 raise too_small(run, limits, run.spent + len(run.pending) * entry.cost)
             if not opening and (run.spent >= limits.budget or limits.time_left <= 0):
                 break
+            # A saved run goes on with `advance`, which would skip the record of a finished round.
+            if run.pending:
+                on_block()
     finally:
-        run.pending.reverse()
+        run.pending = list(run.pending)
     if seconds > 0.01:
         limits.pace = seconds / (time.perf_counter() - started)

@@ -36,6 +36,8 @@ class Arm:
     n_blocks: int = 0
     #: Cost allotted to it but too little for a whole draw.
     credit: float = 0.0
+    #: Stands in for `is_built_in` while `sampler` is None.
+    was_built_in: bool = False
 
     @property
     def grows(self) -> bool:
@@ -44,6 +46,8 @@ class Arm:
     @property
     def is_built_in(self) -> bool:
         """Whether its mean is right by construction."""
+        if self.sampler is None:
+            return self.was_built_in
         module = type(self.sampler).__module__.partition(".")[0]
         return module == __name__.partition(".")[0] and hasattr(self.sampler, "problem_")
 
@@ -91,6 +95,7 @@ class Run:
     unit: str
     ledger: Ledger = field(default_factory=Ledger)
     arms: list[Arm] = field(default_factory=list)
+    #: For each row of the ledger, its index in `arms`, or -1 if its arm is retired.
     row_owners: list[int] = field(default_factory=list)
     row_sizes: list[int] = field(default_factory=list)
     #: Cost so far, with the pilots.
@@ -104,10 +109,27 @@ class Run:
     history: list[Snapshot] = field(default_factory=list)
     #: What a schedule other than the default one carries between rounds.
     schedule_state: dict[str, Array] = field(default_factory=dict)
+    #: Arms from a checkpoint that could not be fitted again. Their draws still count.
+    retired: list[Arm] = field(default_factory=list)
+    #: The budget, rtol and atol of the latest call, and why it ended if it did.
+    goal: list = field(default_factory=list)
+    stop_reason: str | None = None
+    #: Values of the function that pilots asked for.
+    tape: dict[bytes, Array] = field(default_factory=dict)
+    #: Whether the pilots must be replayed first: after loading, or if one was cut short.
+    is_stale: bool = False
+    #: An open roster as it was before its first pilot.
+    blank_roster: Roster | None = None
+
+    def blank(self) -> "Run":
+        """The same job with nothing done."""
+        return Run(self.seed, self.problem, self.roster, self.allocator, self.combiner, self.unit)
 
     def fork(self) -> "Run":
         """A copy that can go on by itself. It shares only what is frozen."""
-        frozen = [self.problem, *(arm.sampler for arm in self.arms)]
+        frozen = [self.problem, *(arm.sampler for arm in self.arms), *self.tape.values()]
+        if not self.roster.is_open:
+            frozen.append(self.roster)
         return copy.deepcopy(self, {id(item): item for item in frozen})
 
     def add_rows(self, arms: list[int], sizes: list[int]) -> None:
@@ -118,19 +140,46 @@ class Run:
         if arms:
             self.ledger._add_rows(len(arms))
 
+    def keep_rows(self, keep: Array) -> None:
+        """Remove the rows of the ledger where `keep` is False, which must have no draws."""
+        rows, renumbered = np.flatnonzero(keep), (np.cumsum(keep) - 1).tolist()
+        caveats, self.ledger = self.ledger._caveats, self.ledger._select(rows)
+        self.ledger._caveats = caveats
+        self.row_owners = [self.row_owners[row] for row in rows]
+        self.row_sizes = [self.row_sizes[row] for row in rows]
+        self.pending = [block._replace(row=renumbered[block.row]) for block in self.pending]
+        for arm in self.all_arms:
+            arm.rows = [renumbered[row] for row in arm.rows if keep[row]]
+        for point in self.history:
+            kept = keep[: len(point.weights)]
+            point.weights, point.n_samples = point.weights[kept], point.n_samples[kept]
+
+    @property
+    def all_arms(self) -> list[Arm]:
+        """The arms that the user sees."""
+        return self.arms + self.retired
+
+    @property
+    def owners(self) -> Array:
+        """For each row of the ledger, its index in `all_arms`."""
+        owners = np.array(self.row_owners, dtype=np.int64)
+        for index, arm in enumerate(self.retired, len(self.arms)):
+            owners[arm.rows] = index
+        return owners
+
     @property
     def current_rows(self) -> Array:
         return np.array([arm.rows[-1] for arm in self.arms])
 
     def by_arm(self, by_row: Array) -> Array:
-        """Sum over each arm's rows. `by_row` may be from a time with fewer rows."""
-        totals = np.bincount(self.row_owners[: len(by_row)], by_row, len(self.arms))
+        """Sum over the rows of each of `all_arms`. `by_row` may be from a time with fewer rows."""
+        totals = np.bincount(self.owners[: len(by_row)], by_row, len(self.all_arms))
         return totals.astype(by_row.dtype)
 
     def answer(self, combiner: Any = None) -> tuple[Estimate, list[Doubt]]:
         estimate = combine(self.ledger, self.combiner if combiner is None else combiner)
-        built_in = np.array([arm.is_built_in for arm in self.arms])
-        doubts = examine(self.ledger, estimate, built_in[self.row_owners])
+        built_in = np.array([arm.is_built_in for arm in self.all_arms])
+        doubts = examine(self.ledger, estimate, built_in[self.owners])
         if getattr(self.problem, "_is_zero", False):
             estimate.error[:], doubts = 0.0, []
         return estimate, doubts

@@ -1,95 +1,205 @@
-"""Running blocks, here or on joblib's workers."""
+"""Deciding which work stays here and which goes to the pool. Neither choice changes a bit."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+import itertools
+import threading
+import time
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any, Self
 
-from joblib import Parallel, delayed, effective_n_jobs
+import numpy as np
 
-from .._exceptions import InvalidValueError
-from .._native.clock import Stopwatch
-from ..ledger import Draws
-from ..ledger._draws import as_draws, summarise
+from .._exceptions import blaming
+from .._typing import Array
 from ..ledger._tally import Entry
+from . import tasks
+from .interrupts import exposed
+from .pools import Pool, pool_for
 from .state import Block, Run
-from .streams import BLOCK_STREAM, stream
+from .tasks import draw_block
 
-# A round that should take less than this many seconds is not worth sending away.
+__all__ = ["Workers", "blaming", "draw_block"]
+
+# Work that should take less than this many seconds is not worth sending away.
 _WORTH_SENDING = 0.03
-
-
-@contextlib.contextmanager
-def blaming(name: str) -> Iterator[None]:
-    """Name the sampler in any error."""
-    try:
-        yield
-    except InvalidValueError as error:
-        raise InvalidValueError(f"Sampler {name!r}: {error}") from error.__cause__
-    except Exception as error:
-        error.add_note(f"Raised in sampler {name!r}.")
-        raise
-
-
-def draw_block(sampler: Any, seed: int, unit: str, block: Block) -> tuple[Draws, float]:
-    """The checked draws of a block, with their costs in `unit`, and the seconds they took."""
-    if block.size:
-        sampler = sampler._resized(block.size)
-    for _ in range(2):
-        rng = stream(seed, BLOCK_STREAM, block.arm, block.number)
-        watch = Stopwatch(unit)
-        draws = as_draws(sampler.sample(block.n, rng), block.n)
-        seconds = watch.seconds
-        if unit == "evals" or not watch.compiled:
-            break
-    if unit != "evals":
-        draws.costs = draws.costs * (seconds / (block.n * draws.costs.mean()))
-    return draws, seconds
-
-
-def run_block(sampler: Any, name: str, seed: int, unit: str, block: Block) -> Entry:
-    with blaming(name):
-        draws, seconds = draw_block(sampler, seed, unit, block)
-        entry = summarise(draws, block.first_draw)
-    entry.seconds = seconds
-    return entry
+# Small blocks travel together, in tasks of about this many seconds.
+_SHORTEST_TASK, _LONGEST_TASK = 0.004, 0.25
+_TASKS_FOR_A_WORKER = 8
+# The probe's few points time a function only if one takes longer than this.
+_SLOW_POINT = 1e-4
 
 
 class Workers:
-    """A pool that lasts for one call of `fit`."""
+    """Runs blocks and evaluates points, for one call of `fit`."""
 
     def __init__(self, run: Run, n_jobs: int | None) -> None:
-        self._run, self._n_jobs = run, n_jobs
-        self._parallel: Parallel | None = None
-        self._stack = contextlib.ExitStack()
+        self._run = run
+        self._pool = pool_for(n_jobs, getattr(run.problem, "_is_compiled", False))
+        self._problem_parcel: Any = None
+        #: The parcel that holds each arm sent so far.
+        self._arm_parcels: list[Any] = []
+        self._open: list[Generator] = []
+        # Seconds and points of the evaluations that were made through `evaluate`.
+        probe = getattr(run.problem, "_probe_seconds", 0.0)
+        self._seconds, self._points = (probe, 1) if probe > _SLOW_POINT else (0.0, 0)
 
     def __enter__(self) -> Self:
-        if effective_n_jobs(self._n_jobs) > 1:
-            compiled = getattr(self._run.problem, "_is_compiled", False)
-            parallel = Parallel(
-                self._n_jobs,
-                prefer="threads" if compiled else "processes",
-                return_as="generator",
-                pre_dispatch="all",
-            )
-            self._parallel = self._stack.enter_context(parallel)
+        self._reset_halt()
         return self
 
     def __exit__(self, *error: Any) -> None:
-        self._stack.close()
+        self._cancel()
+        if self._pool is not None:
+            self._pool.close()
+
+    @property
+    def point_seconds(self) -> float:
+        """A forecast for one evaluation; 0 if nothing is known."""
+        return self._seconds / max(self._points, 1)
 
     def map(self, blocks: Sequence[Block]) -> Iterator[Entry]:
-        """Each block's entry, in order."""
-        run = self._run
-        tasks = [
-            (run.arms[b.arm].sampler, run.arms[b.arm].name, run.seed, run.unit, b) for b in blocks
-        ]
-        if self._parallel is None or len(blocks) == 1 or self._seconds(blocks) < _WORTH_SENDING:
-            return (run_block(*task) for task in tasks)
-        return self._parallel(delayed(run_block)(*task) for task in tasks)
+        """Each block's entry, in order. Work from an earlier call that is unread is cancelled."""
+        self._cancel()
+        if self._pool is None:
+            return map(self._run_here, blocks)
+        self._open.append(self._share_out(self._pool, list(blocks)))
+        return self._open[-1]
 
-    def _seconds(self, blocks: Sequence[Block]) -> float:
-        """A forecast from each arm's past, which is 0 for an arm without one."""
+    def evaluate(self, function: Any, x: Array, edges: Sequence[int] | None) -> Iterator[Array]:
+        """The problem's function or gradient at `x`, piece by piece.
+
+        `edges` are the rows at which to cut. None leaves that open, which suits only a function
+        that takes one point a call.
+        """
+        problem, pool, seconds = self._run.problem, self._pool, self.point_seconds * len(x)
+        names = [name for name in ("_function", "_gradient") if getattr(problem, name) is function]
+        # Measured costs are read from this thread's clock.
+        if seconds < _WORTH_SENDING or self._run.unit != "evals" or not names:
+            pool = None
+        if edges is None:
+            size = 1 if pool is None else pool.size
+            count = min(size * (1 + int(seconds / size / _LONGEST_TASK)), len(x)) or 1
+            edges = [len(x) * k // count for k in range(count + 1)]
+        pieces = [x[start:stop] for start, stop in itertools.pairwise(edges)]
+        results: Generator
+        if pool is None or len(pieces) < 2:
+            results = (tasks.timed_call(function, piece) for piece in pieces)
+        else:
+            parcel = self._send_problem(pool)
+            results = self._collect(pool, tasks.evaluate, [(names[0], p, parcel) for p in pieces])
+        with contextlib.closing(results):
+            for values, taken in results:
+                self._seconds, self._points = self._seconds + taken, self._points + len(values)
+                yield values
+
+    def _cancel(self) -> None:
+        while self._open:
+            self._open.pop().close()
+
+    def _reset_halt(self) -> None:
+        """A new flag, so that a kernel which was told to give up cannot miss it."""
+        if self._run.problem is not None:
+            self._run.problem._halt = np.zeros(1, dtype=np.int64)
+
+    def _run_here(self, block: Block) -> Entry:
         run = self._run
-        points = run.ledger.n_samples * [max(size, 1) for size in run.row_sizes]
-        rates = run.by_arm(run.ledger._seconds) / run.by_arm(points).clip(1)
-        return sum(block.n * max(block.size, 1) * rates[block.arm] for block in blocks)
+        arm = run.arms[block.arm]
+        return tasks.run_block(arm.sampler, arm.name, run.seed, run.unit, block)
+
+    def _share_out(self, pool: Pool, blocks: list[Block]) -> Generator:
+        done, taken = 0, 0.0
+        seconds = self._forecast(blocks)
+        # A forecast can be far too low, for an arm without a past above all.
+        while done < len(blocks) and (len(blocks) == 1 or seconds.sum() < _WORTH_SENDING):
+            if len(blocks) == 1 and self._is_divisible(pool, blocks[0], seconds[0]):
+                break
+            entry = self._run_here(blocks[done])
+            done, taken = done + 1, taken + entry.seconds
+            yield entry
+            if taken > _WORTH_SENDING:
+                seconds = np.maximum(seconds, taken / done)
+        blocks, seconds = blocks[done:], seconds[done:]
+        fair_share = seconds.sum() / pool.size
+        divide = [
+            length > 0.4 * fair_share and self._is_divisible(pool, block, length)
+            for block, length in zip(blocks, seconds.tolist(), strict=True)
+        ]
+        for divided, group in itertools.groupby(range(len(blocks)), divide.__getitem__):
+            members = list(group)
+            if divided:
+                yield from (self._run_divided(blocks[k]) for k in members)
+            else:
+                yield from self._run_there(pool, [blocks[k] for k in members], seconds[members])
+
+    def _forecast(self, blocks: Sequence[Block]) -> Array:
+        """Seconds for each block, from its arm's past or else from the function's."""
+        run = self._run
+        points = run.by_arm(run.ledger.n_samples * np.maximum(run.row_sizes, 1))
+        least = [1 if arm.grows else getattr(arm.sampler, "_least_cost", 1) for arm in run.all_arms]
+        guesses = self.point_seconds * np.array(least)
+        rates = np.where(points > 0, run.by_arm(run.ledger._seconds) / points.clip(1), guesses)
+        return np.array([block.n * max(block.size, 1) * rates[block.arm] for block in blocks])
+
+    def _is_divisible(self, pool: Pool, block: Block, seconds: float) -> bool:
+        """Whether one point set has enough slow points to keep the whole pool busy."""
+        run = self._run
+        pointwise = run.unit == "evals" and getattr(run.problem, "_is_pointwise", False)
+        size = block.size or getattr(run.arms[block.arm].sampler, "n_points_", 1)
+        return pointwise and size >= pool.size and seconds / block.n > 0.1 * pool.size
+
+    def _run_divided(self, block: Block) -> Entry:
+        """Run a block here, with its evaluations on the pool."""
+        problem, before = self._run.problem, self._seconds
+        problem._route = lambda f, x: np.concatenate(list(self.evaluate(f, x, None)))
+        try:
+            entry = self._run_here(block)
+        finally:
+            del problem._route
+        entry.seconds = self._seconds - before
+        return entry
+
+    def _send_problem(self, pool: Any) -> Any:
+        if self._problem_parcel is None:
+            self._problem_parcel = pool.send(self._run.problem)
+        return self._problem_parcel
+
+    def _run_there(self, pool: Pool, blocks: list[Block], seconds: Array) -> Generator:
+        run, parcels = self._run, self._arm_parcels
+        problem = self._send_problem(pool)
+        if new := {k: (a.sampler, a.name) for k, a in enumerate(run.arms) if k >= len(parcels)}:
+            parcels += [pool.send(new, run.problem)] * len(new)
+        length = seconds.sum() / (_TASKS_FOR_A_WORKER * pool.size)
+        length = min(max(length, _SHORTEST_TASK), _LONGEST_TASK)
+        slots = np.cumsum(np.where(seconds > 0, seconds, length)) // length
+        stop = threading.Event() if pool.uses_threads else None
+        arguments = []
+        for _, group in itertools.groupby(zip(slots, blocks, strict=True), lambda pair: pair[0]):
+            members = [block for _, block in group]
+            needed = {id(parcels[block.arm]): parcels[block.arm] for block in members}
+            arguments.append((stop, run.seed, run.unit, members, problem, *needed.values()))
+        try:
+            yield from self._collect(pool, tasks.run_blocks, arguments)
+        finally:
+            if stop is not None:
+                stop.set()
+
+    def _collect(self, pool: Pool, task: Any, arguments: list[tuple]) -> Generator:
+        problem, left = self._run.problem, len(arguments)
+        reports = pool.map(task, arguments)
+        try:
+            while left:
+                with exposed():
+                    report, left = next(reports), left - 1
+                if report.witnesses is not None and not pool.uses_threads:
+                    problem._witnesses.merge(report.witnesses)
+                yield from report.results
+                if report.error is not None:
+                    raise report.error
+        finally:
+            halt = left and pool.uses_threads and problem is not None
+            if halt:
+                problem._halt[0] = 1
+            reports.close()
+            if halt:
+                time.sleep(0.05)  # Threads cannot be killed; this is their time to see the flag.
+                self._reset_halt()

@@ -55,7 +55,7 @@ class Answer:
     """The headline figures."""
 
     def __init__(self, estimate: Estimate, ledger: Ledger) -> None:
-        self._estimate, self._shaper = estimate, Shaper(ledger)
+        self.estimate, self._shaper = estimate, Shaper(ledger)
         shaper, exponent = self._shaper, estimate.exponent
         self.value = shaper.values(unscale(estimate.mean, exponent))
         self.error = shaper.sizes(unscale(estimate.error, exponent))
@@ -67,7 +67,7 @@ class Answer:
             self.relative_error = _plain(np.where(error == 0, 0.0, np.divide(error, size)))
 
     def interval(self, level: float, log: bool) -> tuple[Any, Any]:
-        estimate, shaper = self._estimate, self._shaper
+        estimate, shaper = self.estimate, self._shaper
         half = stdtrit(estimate.dof, 0.5 + level / 2) * estimate.error
         if not log:
             ends = estimate.mean - half, estimate.mean + half

@@ -1,22 +1,27 @@
 """The estimator."""
 
+import contextlib
 import copy
+import dataclasses
 import warnings
 from typing import Any, Self
 
-import joblib
 import numpy as np
 from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._engine.driver import drive
+from .._engine.interrupts import Abandoned
 from .._engine.limits import Limits
+from .._engine.state import Run
 from .._exceptions import ReliabilityWarning
 from .._validation import check_real, resolve
 from ..combiners import _COMBINERS
-from . import inputs, messages, tables
+from . import callers, inputs, messages, tables
 from .answer import Answer
+from .identity import digest
 from .nested import NestedSamplers
+from .ratio import Ratio, ratio_of
 from .summary import summarise
 
 
@@ -52,6 +57,9 @@ class AdaptiveMCEstimator(NestedSamplers):
         Stop after this many elapsed seconds.
     n_jobs : int, optional
         Workers, as in joblib; -1 uses all cores.
+    checkpoint : str or path, optional
+        A file to which the run is saved at intervals and on any exit. If it exists, `fit` resumes
+        from it and the budget is the total. A file from another job raises `CheckpointError`.
     verbose : bool, default=False
         Show a progress bar.
     random_state : int, Generator or RandomState, optional
@@ -84,7 +92,8 @@ class AdaptiveMCEstimator(NestedSamplers):
         At each ``t`` in ``history_["cost"]``, ``t**2`` times the squared error in excess of the
         best arm's. Relative to ``estimate_**2`` for log-domain problems.
     stop_reason_ : {"budget", "tolerance", "max_time", "interrupted"}
-        Why the run ended.
+        Why the run ended. After Ctrl-C, or an exception from the function, the estimator holds
+        the work done so far and `partial_fit` goes on from there.
     warnings_ : list of str
         The doubts that were raised as `ReliabilityWarning`.
     problem_ : Problem or None
@@ -114,6 +123,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         atol: float | None = None,
         max_time: float | None = None,
         n_jobs: int | None = None,
+        checkpoint: Any = None,
         verbose: bool = False,
         random_state: Any = None,
     ) -> None:
@@ -127,11 +137,12 @@ class AdaptiveMCEstimator(NestedSamplers):
         self.atol = atol
         self.max_time = max_time
         self.n_jobs = n_jobs
+        self.checkpoint = checkpoint
         self.verbose = verbose
         self.random_state = random_state
 
     def fit(self, X: Any = None, y: Any = None, *, budget: float | None = None) -> Self:
-        """Start afresh and spend the budget.
+        """Start afresh, or from the checkpoint, and spend the budget.
 
         Parameters
         ----------
@@ -144,15 +155,13 @@ class AdaptiveMCEstimator(NestedSamplers):
         X, amount = inputs.split_budget(X, budget, self.budget)
         limits = inputs.make_limits(self, amount)
         X, y = self._check_data(X, y, reset=True)
-        run = inputs.make_run(self, X, y)
-        reason = drive(run, limits, self.n_jobs, self.verbose)
-        self._run, self._data_hash = run, self._hash(X, y)
-        return self._publish(limits, reason)
+        return self._spend(inputs.make_run(self, X, y), limits, self._hash(X, y))
 
     def partial_fit(self, X: Any = None, y: Any = None, *, budget: float | None = None) -> Self:
         """Spend a further budget, keeping the arms and all their draws.
 
         The parameters are those of `fit`. Data may be left out, and otherwise must be the same.
+        The limits, combiner, workers and checkpoint may change between calls.
         """
         if not hasattr(self, "_run"):
             return self.fit(X, y, budget=budget)
@@ -163,9 +172,35 @@ class AdaptiveMCEstimator(NestedSamplers):
             raise ValueError(
                 "partial_fit spends more on the same problem, but X or y has changed; call fit."
             )
-        if self.cost != run.unit:
-            raise ValueError(f"cost was {run.unit!r} and cannot change in partial_fit; call fit.")
-        return self._publish(limits, drive(run, limits, self.n_jobs, self.verbose))
+        if changed := self._changed_since(self._fitted_job):
+            raise ValueError(
+                f"partial_fit keeps the arms and their draws, but {changed[-1]} has changed; "
+                "call fit."
+            )
+        run.combiner = resolve(self.combiner, "combiner", _COMBINERS, "weights")
+        return self._spend(run, limits, self._data_hash)
+
+    def _spend(self, run: Run, limits: Limits, data_hash: str | None) -> Self:
+        checkpoint = inputs.open_checkpoint(self, run, data_hash, limits.budget)
+        self._checkpoint: Any = None
+        try:
+            reason = drive(run, limits, self.n_jobs, self.verbose, checkpoint)
+        except Abandoned:
+            if getattr(self, "_run", None) is run:
+                del self._run, self._answer
+            raise
+        except BaseException as error:
+            if not run.ledger.n_samples.any() or (not run.history and run.spent > limits.budget):
+                raise
+            self._fitted_job = self._job()
+            if not isinstance(error, KeyboardInterrupt) or callers.in_a_larger_job():
+                # The fault may be in the combiner, and must not hide behind a second one.
+                with contextlib.suppress(Exception):
+                    self._publish(run, limits, "interrupted", data_hash)
+                raise
+            reason = "interrupted"
+        self._checkpoint, self._fitted_job = checkpoint, self._job()
+        return self._publish(run, limits, reason, data_hash)._warn()
 
     def recombine(self, combiner: Any) -> Self:
         """Return a fitted copy whose answer is another combiner's, from the same draws.
@@ -174,9 +209,29 @@ class AdaptiveMCEstimator(NestedSamplers):
         """
         check_is_fitted(self)
         other = copy.copy(self)
-        other.combiner, other._run = combiner, self._run.fork()
-        other._run.combiner = resolve(combiner, "combiner", _COMBINERS, "weights")
-        return other._publish(Limits(self.cost_), self.stop_reason_)
+        # Two estimators cannot go on in one file.
+        other.checkpoint = other._checkpoint = None
+        other.combiner, run = combiner, self._run.fork()
+        run.combiner = resolve(combiner, "combiner", _COMBINERS, "weights")
+        return other._publish(run, Limits(self.cost_), self.stop_reason_, self._data_hash)._warn()
+
+    def ratio(self) -> Ratio:
+        """Each further output over the first, as a named pair ``(estimate, std_error)``.
+
+        The error allows for the outputs sharing their draws. For a `PosteriorExpectation` these
+        are the posterior means. With two outputs both entries are numbers, and otherwise arrays.
+
+        Examples
+        --------
+        The centre of mass of a rod whose density is x:
+
+        >>> from adaptive_mc import integrate
+        >>> est = integrate(lambda x: np.hstack([x, x * x]), (0, 1), budget=20_000, random_state=0)
+        >>> round(est.ratio().estimate, 3)
+        0.667
+        """
+        check_is_fitted(self)
+        return ratio_of(self._answer.estimate, self._run.ledger)
 
     def score(self, X: Any = None, y: Any = None) -> float:
         """``-log(squared error x cost)``, so that a search ranks by efficiency. Ignores the data.
@@ -219,25 +274,31 @@ class AdaptiveMCEstimator(NestedSamplers):
             self.__dict__.pop("n_features_in_", None)
             self.__dict__.pop("feature_names_in_", None)
             return None, None
-        if self._takes_data:
-            return validate_data(self, X, y, reset=reset, dtype=np.float64)
-        return validate_data(self, X, reset=reset), None
+        if not self._takes_data:
+            return validate_data(self, X, reset=reset), None
+        if y is None:  # The problem says so if it needs labels.
+            return validate_data(self, X, reset=reset, dtype=np.float64), None
+        return validate_data(self, X, y, reset=reset, dtype=np.float64)
 
     def _hash(self, X: Any, y: Any) -> str | None:
         if not self._takes_data:
             return None
-        return joblib.hash((np.ascontiguousarray(X), np.unique(y, return_inverse=True)[1]))
+        if y is None or not self.problem._takes_labels:
+            return digest(X)
+        return f"{digest(X)} {digest(np.unique(y, return_inverse=True)[1])}"
 
-    def _publish(self, limits: Limits, reason: str) -> Self:
-        run = self._run
+    def _publish(self, run: Run, limits: Limits, reason: str, data_hash: str | None) -> Self:
+        # A run that goes on must not remember where it happened to pause.
+        original, run = run, dataclasses.replace(run, history=list(run.history))
         estimate, doubts = run.record()
+        self._run, self._data_hash = original, data_hash
         self._answer = answer = Answer(estimate, run.ledger)
         self.estimate_, self.std_error_ = answer.value, answer.error
         self.log_estimate_, self.relative_error_ = answer.log_value, answer.relative_error
         self.arm_results_ = tables.arm_table(run, estimate)
         self.n_samples_, self.weights_ = self.arm_results_["n_samples"], self.arm_results_["weight"]
         self.cost_, self.stop_reason_, self.problem_ = run.spent, reason, run.problem
-        self.samplers_ = [arm.sampler for arm in run.arms]
+        self.samplers_ = [arm.sampler for arm in run.all_arms]
         self.best_index_ = tables.best_arm(run, estimate)
         self.best_sampler_ = self.samplers_[self.best_index_]
         self.best_params_ = self.arm_results_["params"][self.best_index_]
@@ -245,8 +306,11 @@ class AdaptiveMCEstimator(NestedSamplers):
         self.regret_curve_ = tables.regret_curve(run, estimate)
         self.warnings_ = [messages.describe_doubt(doubt, run) for doubt in doubts]
         self.warnings_ += messages.describe_shortfall(run, limits, estimate, reason)
+        return self
+
+    def _warn(self) -> Self:
         for text in self.warnings_:
-            warnings.warn(text, ReliabilityWarning, stacklevel=3)
+            warnings.warn(text, ReliabilityWarning, stacklevel=callers.user_level())
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -255,7 +319,7 @@ class AdaptiveMCEstimator(NestedSamplers):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.non_deterministic = self.cost != "evals"
-        if self._takes_data:
+        if self._takes_data and self.problem._takes_labels:
             tags.target_tags.required = True
             tags.classifier_tags = ClassifierTags(multi_class=False)
         return tags

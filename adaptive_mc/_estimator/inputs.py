@@ -1,19 +1,30 @@
 """Checking what `fit` is given, before any work is done."""
 
 import copy
+import os
 from numbers import Integral, Number
 from typing import Any
 
 import numpy as np
 
+from .._engine import container
+from .._engine.checkpoint import Checkpoint
 from .._engine.limits import Limits
 from .._engine.state import Roster, Run
 from .._portfolio.automatic import AutomaticArms
 from .._portfolio.listed import ListedArms
-from .._validation import MAX_BUDGET, check_option, check_real, resolve
+from .._validation import (
+    MAX_ARMS_TIMES_OUTPUTS,
+    MAX_BUDGET,
+    check_limit,
+    check_option,
+    check_real,
+    resolve,
+)
 from ..allocators import _ALLOCATORS
 from ..combiners import _COMBINERS
 from ..problems import Problem
+from .identity import JobIdentity
 
 
 def split_budget(X: Any, budget: Any, default: Any) -> tuple[Any, float]:
@@ -36,6 +47,9 @@ def make_limits(est: Any, budget: float) -> Limits:
     n_jobs = est.n_jobs
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs is True or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or a non-zero integer (-1 for all); got {n_jobs!r}.")
+    path = est.checkpoint
+    if path is not None and not (isinstance(path, str | os.PathLike) and os.fspath(path)):
+        raise ValueError(f"checkpoint must be None or the path of a file; got {path!r:.80}.")
     return Limits(budget, rtol, atol, max_time)
 
 
@@ -63,7 +77,25 @@ def make_run(est: Any, X: Any, y: Any) -> Run:
         roster = AutomaticArms(problem)
     if problem is not None:
         problem.fit(X, y)
+        if isinstance(roster, ListedArms):
+            size = len(roster.arms) * problem._n_outputs
+            check_limit(size, MAX_ARMS_TIMES_OUTPUTS, "arms times outputs")
     return Run(seed, problem, roster, allocator, combiner, unit)
+
+
+def open_checkpoint(est: Any, run: Run, data: str | None, budget: float) -> Checkpoint | None:
+    """Resume a new `run` from the file, or check that the file holds no work that `run` lacks."""
+    if est.checkpoint is None:
+        return None
+    is_new = run is not getattr(est, "_run", None)
+    checkpoint = None if is_new else est._checkpoint
+    if checkpoint is None or not checkpoint.is_still_at(est.checkpoint):
+        checkpoint = Checkpoint(est.checkpoint, JobIdentity(run, est.random_state, data, budget))
+        saved = run if is_new else run.blank()
+        if checkpoint.load(saved) and (saved.seed != run.seed or saved.spent > run.spent):
+            raise container.refusal(checkpoint.path, "holds work that this estimator has not seen")
+    checkpoint.begin(run)
+    return checkpoint
 
 
 def _seed(random_state: Any) -> int:

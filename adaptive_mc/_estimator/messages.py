@@ -11,7 +11,7 @@ from ..ledger._estimate import Estimate
 
 
 def describe_doubt(doubt: Doubt, run: Run) -> str:
-    names = [repr(run.arms[run.row_owners[row]].name) for row in doubt.rows]
+    names = [repr(run.all_arms[run.owners[row]].name) for row in doubt.rows]
     n_outputs = math.prod(run.ledger._shape or ())
     where = f" of output {doubt.output % n_outputs}" if n_outputs > 1 else ""
     if doubt.cause == "zeros":

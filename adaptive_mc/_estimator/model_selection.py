@@ -38,4 +38,5 @@ def log_evidence_scorer(estimator: Any, X: Any = None, y: Any = None) -> float:
     while isinstance(estimator, Pipeline):
         estimator = estimator[-1]
     check_is_fitted(estimator)
-    return float(estimator.log_estimate_)
+    # With several outputs, the first is the evidence.
+    return float(np.ravel(estimator.log_estimate_)[0])

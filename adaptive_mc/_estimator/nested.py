@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._portfolio.listed import is_list, is_named
@@ -49,6 +50,21 @@ class NestedSamplers(BaseEstimator):
             for key in sorted((k for k in params if k.startswith("samplers__")), key=len):
                 self._set_listed(key, params.pop(key))
         return super().set_params(**params)
+
+    def _job(self) -> dict[str, Any]:
+        """The innermost parameters that say what the arms are and how they are chosen."""
+        params = self.get_params()
+        outer = {key.rpartition("__")[0] for key in params}
+        roots = ("problem", "samplers", "allocator", "cost")
+        job = {k: v for k, v in params.items() if k.startswith(roots)}
+        return {key: type(value) if key in outer else value for key, value in job.items()}
+
+    def _changed_since(self, job: dict[str, Any]) -> list[str]:
+        def differ(a: Any, b: Any) -> bool:
+            return a is not b and not (np.isscalar(a) and np.isscalar(b) and a == b)
+
+        now = self._job()
+        return sorted(k for k in now | job if differ(now.get(k, self), job.get(k, self)))
 
     def _set_listed(self, key: str, value: Any) -> None:
         items, positions = self._items(), self._positions()

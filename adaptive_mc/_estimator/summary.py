@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..problems import PosteriorExpectation
+
 _MOST_ROWS = 40
 _UNITS = {"evals": "evaluations", "cpu": "CPU seconds", "wall": "seconds"}
 
@@ -47,10 +49,16 @@ def summarise(est: Any) -> str:
 
 
 def _headlines(est: Any, log_domain: bool) -> list[str]:
-    label = "log Z" if log_domain else "estimate"
-    pair = (
-        (est.log_estimate_, est.relative_error_) if log_domain else (est.estimate_, est.std_error_)
-    )
+    if isinstance(est.problem_, PosteriorExpectation):
+        evidence = _figures("log Z", est.log_estimate_[0], est.relative_error_[0])
+        found = est.log_estimate_[0] > -math.inf
+        return evidence + (_figures("posterior mean", *est.ratio()) if found else [])
+    if log_domain:
+        return _figures("log Z", est.log_estimate_, est.relative_error_)
+    return _figures("estimate", est.estimate_, est.std_error_)
+
+
+def _figures(label: str, *pair: Any) -> list[str]:
     if np.ndim(pair[0]) == 0:
         return [f"{label} = {with_error(*pair)}"]
     lines = [

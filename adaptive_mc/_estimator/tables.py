@@ -34,7 +34,7 @@ def _leading_rows(run: Run, estimate: Estimate) -> Array:
     """The row that speaks for each arm: its heaviest, or its latest."""
     drawn = run.ledger.n_samples > 0
     return np.array(
-        [max(a.rows, key=lambda r: (drawn[r], estimate.weights[r], r)) for a in run.arms]
+        [max(a.rows, key=lambda r: (drawn[r], estimate.weights[r], r)) for a in run.all_arms]
     )
 
 
@@ -50,11 +50,13 @@ def best_arm(run: Run, estimate: Estimate) -> int:
     """The arm with the least variance x cost, among those whose variance is known if any is."""
     rows, ledger = _leading_rows(run, estimate), run.ledger
     assessment = assess(ledger)
-    trusted = assessment.trusted[rows].any(axis=1) & ~assessment.short[rows].any(axis=1)
+    trusted: Any = assessment.trusted[rows].any(axis=1) & ~assessment.short[rows].any(axis=1)
     losses = np.where(ledger.n_samples > 0, _variances(run) * ledger.cost, np.inf)[rows]
-    if not trusted.any():
-        return int(run.by_arm(estimate.weights).argmax())
-    return int(np.where(trusted, losses, np.inf).argmin())
+    # A retired arm has no sampler to offer.
+    live = slice(len(run.arms) or None)
+    if not trusted[live].any():
+        return int(run.by_arm(estimate.weights)[live].argmax())
+    return int(np.where(trusted, losses, np.inf)[live].argmin())
 
 
 def arm_table(run: Run, estimate: Estimate) -> dict[str, Any]:
@@ -68,17 +70,18 @@ def arm_table(run: Run, estimate: Estimate) -> dict[str, Any]:
     outputs = view.points.dof.argmin(axis=1)
     status = np.select(
         [
+            np.array(run.row_owners) < 0,
             ledger.n_samples == 0,
             ~(view.points.mean_abs > 0).any(axis=1),
             assessment.short.any(axis=1),
             ~(assessment.trusted | (view.points.mean_abs == 0)).all(axis=1),
         ],
-        ["not run", "all zero", "misses mass", "untrusted"],
+        ["retired", "not run", "all zero", "misses mass", "untrusted"],
         "trusted",
     )
     return {
-        "name": np.array([arm.name for arm in run.arms], dtype=object),
-        "params": [dict(arm.params) for arm in run.arms],
+        "name": np.array([arm.name for arm in run.all_arms], dtype=object),
+        "params": [dict(arm.params) for arm in run.all_arms],
         "n_samples": run.by_arm(ledger.n_samples),
         "mean": shaper.values(units.means(view.draws.mean[rows])),
         "std_error": shaper.sizes(units.means(errors[rows])),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._exceptions import InvalidValueError
+from .._exceptions import blaming
 from .._validation import MAX_ARMS, check_limit
 from ..samplers import SamplerGrid
 from ..samplers._base import FunctionSampler
@@ -64,10 +64,8 @@ class ListedArms:
         ):
             if self.problem is not None:
                 self.problem.pilot_budget_ = allowance
-            try:
+            with blaming(name):
                 sampler.fit(self.problem, own_rng)
-            except InvalidValueError as error:
-                raise InvalidValueError(f"Sampler {name!r}: {error}") from error.__cause__
         if self.problem is not None:
             self.problem._shared.clear()
         return self.arms

@@ -5,5 +5,6 @@ from ._distributions import Distribution
 from ._evidence import Evidence
 from ._expectation import Expectation
 from ._integral import Integral
+from ._posterior import PosteriorExpectation
 
-__all__ = ["Distribution", "Evidence", "Expectation", "Integral", "Problem"]
+__all__ = ["Distribution", "Evidence", "Expectation", "Integral", "PosteriorExpectation", "Problem"]

@@ -1,6 +1,5 @@
 """The one form that all problems share."""
 
-import math
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -13,7 +12,8 @@ from .._native.clock import Stopwatch
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
 from ._distributions import Distribution
-from ._function import BatchFunction
+from ._function import BatchFunction, refuse_invalid
+from ._witnesses import Witnesses
 
 
 class Problem(BaseEstimator):
@@ -33,12 +33,17 @@ class Problem(BaseEstimator):
 
     #: Whether the function returns the logarithm of what is averaged.
     _log_domain = False
-    #: Whether `fit` needs X and y.
+    #: Whether `fit` needs X, and if so whether it needs two classes in y as well.
     _takes_data = False
+    _takes_labels = True
     #: Whether the answer is exactly zero, so that all-zero draws are no cause for doubt.
     _is_zero = False
+    #: Whether the first output is a density that every other output is a multiple of.
+    _first_output_leads = False
     #: If set, pilots evaluate through ``_route(function, x)``.
     _route: Callable[[Any, Array], Array] | None = None
+    #: If set, it is shown every batch, so that a checkpoint can recognise the function.
+    _witnesses: Witnesses | None = None
     #: Gradient of the function as given, with respect to x.
     _gradient: Callable[[Array], Array] | None = None
 
@@ -63,7 +68,7 @@ class Problem(BaseEstimator):
             self._probe_values, self.n_evaluations_ = np.zeros(1), 0
         self._probe_seconds = watch.seconds / max(self.n_evaluations_, 1)
         self.base_, self._function = base, function
-        self.pilot_budget_ = 100_000.0
+        self.pilot_budget_, self._witnesses = 100_000.0, None
         # What pilots have learnt, for other pilots to reuse.
         self._shared: dict[Any, Any] = {}
         # Set to 1 to make every worker thread give up its block.
@@ -151,6 +156,8 @@ class Problem(BaseEstimator):
             if factors is not None:
                 sizes = np.log(np.abs(factors))
                 logs = sizes + (logs[:, None] if 0 < np.ndim(logs) < sizes.ndim else logs)
+        if self._log_domain:  # The most negative float stands for -inf, and would overflow sums.
+            logs = np.where(logs < -1e300, -np.inf, logs)
         return logs if strict else np.where(logs < np.inf, logs, -np.inf)
 
     def _split(self, x: Array, values: Array) -> tuple[Any, Array | None]:
@@ -161,20 +168,19 @@ class Problem(BaseEstimator):
         if self._halt[0]:
             raise KeyboardInterrupt
         self.n_evaluations_ += len(x)
-        values = self._function(x) if self._route is None else self._route(self._function, x)
+        values = self._routed(self._function, x)
+        if self._witnesses is not None:
+            self._witnesses.offer(x, values)
         if strict:
             self._check_values(x, values)
         return values
 
+    def _routed(self, function: Any, x: Array) -> Array:
+        return function(x) if self._route is None else self._route(function, x)
+
     def _check_values(self, x: Array, values: Array) -> None:
-        valid = values < math.inf if self._log_domain else np.isfinite(values)
-        if not valid.all():
-            row = int(valid.reshape(len(x), -1).all(axis=1).argmin())
-            name = getattr(self._function, "name", type(self).__name__)
-            allowed = "finite or -inf" if self._log_domain else "finite"
-            raise InvalidValueError(
-                f"{name} returned {values[row]} at x = {x[row].tolist()}; it must be {allowed}."
-            )
+        name = getattr(self._function, "name", type(self).__name__)
+        refuse_invalid(name, x, values, self._log_domain)
 
     def _log_gradient(self, x: Array) -> Array | None:
         """Gradient in x of `log_magnitude`, or None if the problem has none. One evaluation a row,
@@ -183,7 +189,7 @@ class Problem(BaseEstimator):
             return None
         self.n_evaluations_ += len(x)
         with np.errstate(all="ignore"):
-            gradient = np.reshape(self._gradient(x), x.shape)
+            gradient = np.reshape(self._routed(self._gradient, x), x.shape)
             if not self._log_domain:
                 gradient = gradient / self._call(x, strict=False)[:, None]
         return np.where(np.isfinite(gradient), gradient, 0.0)

@@ -60,7 +60,7 @@ class BatchFunction:
     def _numbers(self, result: Any) -> Array:
         try:
             if np.ma.isMaskedArray(result):
-                result = result.astype(float).filled(np.nan)
+                result = np.ma.filled(result.astype(np.result_type(result, float)), np.nan)
             values = np.asarray(result)
             if values.dtype.kind == "O" and None not in values.ravel().tolist():
                 values = values.astype(float)
@@ -160,6 +160,18 @@ class BatchFunction:
                 f"mixes rows. {_ADVICE}"
             )
         return values
+
+
+def refuse_invalid(name: str, x: Array, values: Array, is_log: bool) -> None:
+    """Show the first point at which the function returned NaN or an infinity that it may not."""
+    valid = values < np.inf if is_log else np.isfinite(values)
+    if not valid.all():
+        row = int(valid.reshape(len(x), -1).all(axis=1).argmin())
+        point = x[row].tolist() if x.shape[1] <= 50 else x[row]
+        allowed = "finite or -inf" if is_log else "finite"
+        raise InvalidValueError(
+            f"{name} returned {values[row]} at x = {point}; it must be {allowed}."
+        )
 
 
 def _close(a: Array, b: Array, typical: Array) -> bool:

@@ -1,0 +1,114 @@
+"""The places where tasks can run, and joblib's threads and processes."""
+
+import contextlib
+import itertools
+import tempfile
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
+
+from .parcels import Loan, Parcel, pack
+
+# Tasks handed out ahead, for each worker.
+AHEAD = 3
+
+
+class Pool:
+    """Workers for one call of `fit`. None are started before the first task."""
+
+    uses_threads = False
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._stack = contextlib.ExitStack()
+
+    def send(self, contents: Any, problem: Any = None) -> Any:
+        """Return a task argument that reaches the worker as a `Parcel` of `contents`."""
+        raise NotImplementedError
+
+    def map(self, task: Callable[..., Any], arguments: Sequence[tuple]) -> Generator:
+        """Yield the results in order. Closing the generator early cancels the rest."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        self._stack.close()
+
+
+class JoblibPool(Pool):
+    def __init__(self, size: int, backend: Any) -> None:
+        super().__init__(size)
+        self._backend, self.uses_threads = backend, getattr(backend, "uses_threads", False)
+        self._parallel: Parallel | None = None
+        self._workers = self._stack.enter_context(contextlib.ExitStack())
+        self._fit, self._numbers = uuid.uuid4().hex, itertools.count()
+        self._folder: Path | None = None
+
+    def send(self, contents: Any, problem: Any = None) -> Any:
+        if self.uses_threads:
+            return Loan(contents)
+        packed, key = pack(contents, problem), (self._fit, next(self._numbers))
+        if type(self._backend).__name__ not in ("LokyBackend", "MultiprocessingBackend"):
+            return Parcel(packed, key)  # The workers may not see this machine's files.
+        if self._folder is None:
+            folder = tempfile.TemporaryDirectory(prefix="adaptive_mc-", ignore_cleanup_errors=True)
+            self._folder = Path(self._stack.enter_context(folder))
+        path = self._folder / str(key[1])
+        path.write_bytes(packed)
+        return Parcel(path, key)
+
+    def _start(self) -> Parallel:
+        if self.uses_threads:  # joblib sees to this for processes only.
+            libraries, most = ThreadpoolController(), max(cpu_count() // self.size, 1)
+            limits = {one["prefix"]: min(one["num_threads"], most) for one in libraries.info()}
+            self._workers.enter_context(libraries.limit(limits=limits))
+        streams = self._backend.supports_return_generator
+        parallel = Parallel(
+            self.size,
+            self._backend,
+            return_as="generator" if streams else "list",
+            pre_dispatch=AHEAD * self.size,
+            batch_size=1,
+            max_nbytes=None,
+        )
+        return self._workers.enter_context(parallel)
+
+    def map(self, task: Callable[..., Any], arguments: Sequence[tuple]) -> Generator:
+        parallel = self._parallel = self._parallel or self._start()
+        wave = len(arguments) if parallel.return_generator else AHEAD * self.size
+        for start in range(0, len(arguments), wave):
+            results = iter(parallel(delayed(task)(*one) for one in arguments[start : start + wave]))
+            left = len(arguments[start : start + wave])
+            try:
+                while left:
+                    result, left = next(results), left - 1
+                    yield result
+            finally:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")  # joblib remarks on tasks that were cancelled.
+                    if left:
+                        self._parallel = None
+                        self._workers.close()
+                        getattr(results, "close", list)()
+                    else:
+                        next(results, None)
+
+
+def pool_for(n_jobs: int | None, prefer_threads: bool) -> Pool | None:
+    """The pool that `n_jobs` and ``joblib.parallel_config`` ask for; None for no workers."""
+    if n_jobs == 1:
+        return None
+    backend = get_active_backend()[0]
+    if type(backend).__name__ == "DaskDistributedBackend":
+        from .cluster import cluster_pool  # It imports distributed, which is optional.
+
+        return cluster_pool(backend)
+    size = effective_n_jobs(n_jobs)
+    if size < 2:
+        return None
+    return JoblibPool(size, get_active_backend(prefer="threads")[0] if prefer_threads else backend)

@@ -1,0 +1,98 @@
+"""Taking up a run that stopped: in this process or another, and under the same limits or not."""
+
+import dataclasses
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from .limits import Limits
+from .recruiting import enlist, recruit
+from .state import Arm, Block, Run
+
+
+def refit_samplers(run: Run) -> None:
+    """Repeat the pilots, free of charge. If they yield other arms, retire the old ones."""
+    roster: Any = run.roster
+    roster.start_over()
+    replay = run.blank()
+    try:
+        for situation in run.recruitments:
+            enlist(replay, situation)
+    except KeyError:
+        # Another release told its roster other things. Fresh pilots raise any error that is real.
+        replay.arms = []
+    if len(replay.arms) == len(run.arms) and all(
+        _can_stand_in(new, old, run) for new, old in zip(replay.arms, run.arms, strict=True)
+    ):
+        for new, old in zip(replay.arms, run.arms, strict=True):
+            old.params, old.sampler = new.params, new.sampler
+    else:
+        roster.start_over()
+        retire(run)
+    if not run.arms and run.problem is not None:
+        run.problem.n_evaluations_ = getattr(run.problem._function, "n_probed", 0)
+    run.is_stale = False
+
+
+def _can_stand_in(new: Arm, old: Arm, run: Run) -> bool:
+    """A pilot that ends a little differently is harmless, because every draw is unbiased."""
+    size = run.row_sizes[old.rows[-1]]
+    if new.name != old.name or new.grows != (size > 0):
+        return False
+    return not size or new.sampler._least_size <= size <= new.sampler._most_size
+
+
+def retire(run: Run) -> None:
+    """Keep the arms' draws in the estimate, but draw from them no more."""
+    for arm in run.arms:
+        arm.was_built_in, arm.sampler = arm.is_built_in, None
+    run.retired, run.arms = run.retired + run.arms, []
+    run.row_owners = [-1] * len(run.row_owners)
+    run.pending, run.recruitments, run.n_plans = [], [], 0
+    run.schedule_state, run.tape = {}, {}
+    run.keep_rows(run.ledger.n_samples > 0)
+    run.retired = [arm for arm in run.retired if arm.rows]
+    # New arms are numbered from 0 again, and must not repeat the old ones' streams.
+    run.seed = int.from_bytes(hashlib.sha256(str(run.seed).encode()).digest()[:16], "little")
+
+
+def replace_retired(run: Run, limits: Limits) -> None:
+    """Recruit for a run whose arms are all retired, as if it began with the budget it has left."""
+    fresh = run.blank()
+    blocks = recruit(fresh, dataclasses.replace(limits, budget=limits.budget - run.spent))
+    n_old = len(run.row_owners)
+    run.arms = [dataclasses.replace(arm, rows=[]) for arm in fresh.arms]
+    run.add_rows(fresh.row_owners, fresh.row_sizes)
+    run.pending = [block._replace(row=block.row + n_old) for block in blocks]
+    run.recruitments, run.ledger._caveats = fresh.recruitments, fresh.ledger._caveats
+    run.spent, run.pilot_cost = run.spent + fresh.spent, run.pilot_cost + fresh.pilot_cost
+
+
+def pending_fit(run: Run, limits: Limits) -> bool:
+    """Whether what is left of the budget should pay for the pending blocks."""
+    costs, n_samples = run.ledger.cost, run.ledger.n_samples
+    points = run.by_arm(n_samples * np.maximum(run.row_sizes, 1))
+    rates = run.by_arm(run.ledger.spent) / points.clip(1)
+
+    def price(block: Block) -> float:
+        sampler = run.arms[block.arm].sampler
+        if n_samples[block.row]:
+            return costs[block.row]
+        if run.unit != "evals":
+            return rates[block.arm] * max(block.size, 1)
+        return sampler._cost_at(block.size) if block.size else getattr(sampler, "_least_cost", 1)
+
+    return run.spent + sum(block.n * price(block) for block in run.pending) <= limits.budget
+
+
+def cancel_pending(run: Run) -> None:
+    """Drop the pending blocks, except one draw for each arm that has had none."""
+    if not run.pending:
+        return
+    drawn = run.ledger.n_samples > 0
+    unopened = {k for k, arm in enumerate(run.arms) if not drawn[arm.rows].any()}
+    firsts = {b.arm: b._replace(n=1, first_draw=0) for b in run.pending if b.arm in unopened}
+    run.pending = list(firsts.values())
+    drawn[[block.row for block in run.pending]] = True
+    run.keep_rows(drawn)

@@ -1,0 +1,113 @@
+"""The mean of a function under a posterior that is known only up to its evidence."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._exceptions import InvalidValueError
+from .._typing import Array
+from .._validation import MAX_OUTPUTS, check_limit
+from ._base import Problem
+from ._distributions import Distribution
+from ._function import BatchFunction, refuse_invalid
+from ._scipy import as_distribution
+
+
+class _SideBySide(BatchFunction):
+    """The log-likelihood in the first column, and f in the others."""
+
+    def __init__(self, log_likelihood: BatchFunction, f: BatchFunction) -> None:
+        super().__init__(log_likelihood, "(log_likelihood, f)", f.vectorized)
+        self._first, self._rest = log_likelihood, f
+
+    def __call__(self, x: Array) -> Array:
+        values = np.zeros((len(x), *(self.shape or ())))
+        values[:, 0] = self._first(x)
+        # f need not be defined where the posterior has no mass.
+        alive = values[:, 0] > -math.inf
+        if alive.any():
+            values[alive, 1:] = self._rest(x[alive]).reshape(alive.sum(), -1)
+        return values
+
+    def probe(self, points: Array) -> Array:
+        logs = self._first.probe(points)
+        if logs.ndim > 1 or self._first.is_complex:
+            raise InvalidValueError("log_likelihood must return one real number for each point.")
+        with np.errstate(all="ignore"):
+            rest = self._rest.probe(points)
+        if self._rest.is_complex:
+            raise InvalidValueError("f must be real; return real and imaginary parts as outputs.")
+        values = np.column_stack([logs, rest])
+        values[logs == -math.inf, 1:] = 0.0
+        check_limit(values.shape[1], MAX_OUTPUTS, "outputs")
+        self.shape, self.n_probed = values.shape[1:], self._first.n_probed
+        return values
+
+
+class PosteriorExpectation(Problem):
+    """The posterior mean of a function, read with the estimator's `ratio`.
+
+    The first output is the evidence, and the others are the evidence times the posterior means.
+    They share their draws, so most of the noise cancels in the ratio, which is right even where
+    the evidence underflows. The two functions at one point count as one evaluation.
+
+    Parameters
+    ----------
+    f : callable
+        Takes an ``(n, d)`` array of parameters and returns real ``(n,)`` or ``(n, m)``. Its values
+        where the likelihood is zero are never used.
+    log_likelihood, prior
+        As for `Evidence`.
+    vectorized, args
+        As for `Integral`, and for both functions.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> from adaptive_mc import AdaptiveMCEstimator, PosteriorExpectation
+    >>> def log_likelihood(p):
+    ...     return 1499 * np.log(p) + 499 * np.log1p(-p)
+    >>> problem = PosteriorExpectation(lambda p: p, log_likelihood, stats.uniform())
+    >>> est = AdaptiveMCEstimator(problem=problem, random_state=0).fit(50_000)
+    >>> round(est.ratio().estimate, 3), round(est.log_estimate_[0])
+    (0.75, -1127)
+    """
+
+    _log_domain = True
+    _first_output_leads = True
+
+    def __init__(
+        self,
+        f: Callable[..., Any],
+        log_likelihood: Callable[..., Any],
+        prior: Any,
+        *,
+        vectorized: bool = True,
+        args: tuple = (),
+    ) -> None:
+        self.f = f
+        self.log_likelihood = log_likelihood
+        self.prior = prior
+        self.vectorized = vectorized
+        self.args = args
+
+    def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
+        first, rest = (
+            BatchFunction(getattr(self, name), name, self.vectorized, self.args)
+            for name in ("log_likelihood", "f")
+        )
+        return as_distribution(self.prior, "prior"), _SideBySide(first, rest)
+
+    def _split(self, x: Array, values: Array) -> tuple[Array, Array]:
+        logs = values[:, 0]
+        factors = np.where(logs[:, None] > -math.inf, values, 0.0)
+        factors[:, 0] = 1.0
+        return logs, factors
+
+    def _check_values(self, x: Array, values: Array) -> None:
+        logs, factors = self._split(x, values)
+        refuse_invalid("log_likelihood", x, logs, is_log=True)
+        refuse_invalid("f", x, factors[:, 1:], is_log=False)
