@@ -51,14 +51,3 @@ def projected_gains(run: Run, sizes: Array) -> tuple[Array, Array]:
         gains[k] = min(max(slope, 0.0), _STEEPEST) * distance
         spreads[k] = math.sqrt(uncertainty) * distance
     return gains, spreads
-
-
-def benefit_of_doubt(run: Run) -> Array:
-    """A share of each race for lattices that may not yet have resolved a peak."""
-    shares = np.array([0.3 * getattr(arm.sampler, "_may_leap", False) for arm in run.arms])
-    if shares.any():
-        # Once many of its points carry weight, a lattice has shown its rate.
-        rows = run.current_rows
-        in_each = run.ledger._view.points.dof[rows].min(axis=1) / run.ledger.n_samples[rows].clip(1)
-        shares[in_each > 300] = 0.0
-    return shares

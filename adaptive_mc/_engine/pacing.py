@@ -72,7 +72,7 @@ def _amount(run: Run, limits: Limits, spent: float, remaining: float, staged: bo
         early = 0.0 if limits.has_tolerance else min(spent, _NEGLIGIBLE * remaining)
         return min(max(_GROWTH * spent, early), remaining)
     growth = _STAGE_GROWTH_FOR_TOLERANCE if limits.has_tolerance else _STAGE_GROWTH
-    n_stages = max(round(math.log1p(max(remaining, 0.0) / spent) / math.log(growth)), 1)
+    n_stages = max(round(math.log1p(max(remaining, 0.0) / spent) / math.log(growth) + 0.2), 1)
     amount = remaining if n_stages == 1 else remaining * (growth - 1) / (growth**n_stages - 1)
     return min(amount, spent * max(2 * _excess(run, limits) ** 2, 1.0))
 

@@ -104,9 +104,7 @@ def _shares(run: Run, limits: Limits, purse: Purse, sizes: Array) -> Array:
             # the budget stands in for it: only a cheap function is given a large one.
             gains -= 0.7 * np.log1p(overheads(run) / max(CHEAP_POINT, 0.4 / limits.budget))
     kinds = np.unique([arm.kind for arm in run.arms], return_inverse=True)[1]
-    ledger._outlook = Outlook(
-        kinds, gains, spreads, growth.benefit_of_doubt(run), purse.staged, purse.final
-    )
+    ledger._outlook = Outlook(kinds, gains, spreads, purse.staged, purse.final)
     rng = stream(run.seed, ALLOCATOR_STREAM, run.n_plans)
     shares = np.array(run.allocator.allocate(ledger, rng), dtype=float)
     if shares.shape != (n_arms,) or not (shares >= 0).all() or not 0 < shares.sum() < math.inf:
@@ -130,12 +128,12 @@ def _counts(run: Run, purse: Purse, shares: Array, prices: Array) -> Array:
     if carry:
         wanted = np.where(shares > 0, np.maximum(wanted + [a.credit for a in run.arms], 0), 0)
         wanted *= min(1.0, room / max(wanted.sum(), 1e-300))
-    exact = np.minimum(wanted / prices * (1 + 1e-12), np.where(fixed, np.inf, 4 * n_so_far + 4))
+    exact = np.minimum(wanted / prices, np.where(fixed, np.inf, 4 * n_so_far + 4))
     counts = np.floor(exact).astype(np.int64)
     if not carry:
         left = amount - counts @ prices
         for k in np.argsort(counts - exact, kind="stable"):
-            if exact[k] > counts[k] and prices[k] <= left * (1 + 1e-12):
+            if exact[k] > counts[k] and prices[k] <= left:
                 counts[k] += 1
                 left -= prices[k]
     if not counts.any():

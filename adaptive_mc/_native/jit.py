@@ -21,12 +21,14 @@ def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, releasing the GIL."""
-    return cached(numba.njit, function, nogil=True, fastmath={"contract"})
+    return cached(numba.njit, function, nogil=True, fastmath={"contract"}, no_cfunc_wrapper=True)
 
 
 def reduction(function: Callable[..., Any]) -> Any:
     """As `kernel`, and let sums and products be reordered so that they vectorise."""
-    return cached(numba.njit, function, nogil=True, fastmath={"contract", "reassoc"})
+    return cached(
+        numba.njit, function, nogil=True, fastmath={"contract", "reassoc"}, no_cfunc_wrapper=True
+    )
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -34,3 +36,16 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(
         forceinline=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True
     )(function)
+
+
+_UNWRAPPED = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+
+
+def ordered_part(function: Callable[..., Any]) -> Any:
+    """Compile a loop that only kernels may call. Without wrappers, that takes less time."""
+    return numba.njit(fastmath={"contract"}, **_UNWRAPPED)(function)
+
+
+def part(function: Callable[..., Any]) -> Any:
+    """As `ordered_part`, and let sums be reordered so that they vectorise."""
+    return numba.njit(fastmath={"contract", "reassoc"}, **_UNWRAPPED)(function)

@@ -20,6 +20,7 @@ from ..proposals._survey import FEWEST_HITS, Survey
 from ..proposals._widened import WidenedProposal
 from ..samplers import ImportanceSampler, MonteCarlo
 from .edges import unreachable_share
+from .lattice_trial import try_lattice
 
 # Pilots never take more than this part of what remains.
 _MOST_PILOT_SHARE = 0.3
@@ -33,6 +34,10 @@ _SMALL_BUDGET = 10_000
 # Effective share of the base's points below which each proposal is tried.
 _FOR_MIXTURE, _FOR_LAPLACE = 0.25, 0.03
 _MOST_DENSE_DIMENSIONS = 300
+# A lattice's relative variance x cost: below this no proposal will catch up with it.
+_UNBEATABLE = 1e-2
+# The same over that of independent points: below this it has begun to resolve the peaks.
+_PROMISING = 0.03
 # With fewer climbs than this, the search says little of other modes.
 _ENOUGH_CLIMBS = 16
 
@@ -46,7 +51,8 @@ class AutomaticArms:
         self.problem = problem
         self._survey: Survey | None = None
         self._generation = 0
-        self._usual = 0.0
+        self._usual = self._horizon = 0.0
+        self._resolving_size = 0
         self._known: Components | None = None
         self._has_plain_arms = False
         #: What the pilots know that the draws cannot show: see `Ledger`.
@@ -97,7 +103,7 @@ class AutomaticArms:
             usual = min(max(usual, 3 * self._usual), most)
         if usual < max(2.5 * self._usual, 20):
             return 0.0, 0.0
-        self._usual = usual
+        self._usual, self._horizon = usual, horizon
         return usual, most
 
     def _plain_points(self, quality: float, small: bool) -> list[str]:
@@ -124,8 +130,16 @@ class AutomaticArms:
         base, hits = self.problem.base_, survey.scan(0, rng).hits()
         if isinstance(base, Box) and self._generation == 1 and len(hits) and usual > 40 * dim:
             self.caveats["edges"] = unreachable_share(survey, base, hits)
-        pairs = []
+        pairs: list[tuple[str, Any, str]] = []
         peaked = quality < max(_FOR_MIXTURE, 4 / len(survey.scan(0, rng)))
+        if peaked and isinstance(base, Box) and dim <= 6 and not self._resolving_size:
+            loss, size = try_lattice(self.problem, min(0.05 * self._horizon, 0.3 * most), rng)
+            if loss < _UNBEATABLE or loss * quality < _PROMISING:
+                self._resolving_size = size // 2
+                pairs.append(("resolving", None, "periodic-lattice"))
+            if loss < _UNBEATABLE:
+                self._usual *= 100
+                return quality, pairs
         if peaked and dim <= _MOST_DENSE_DIMENSIONS:
             mixture = self._fit_mixture(
                 survey, quality, 0.7 * usual, (end - survey.spent) * 0.8, rng
@@ -203,8 +217,9 @@ class AutomaticArms:
     ) -> tuple[str, dict, Any]:
         if proposal is None:
             sampler: Any = MonteCarlo(points).fit(self.problem, rng)
-            # In a few dimensions a lattice can lag until it resolves a peak, then leap ahead.
-            sampler._may_leap = points == "periodic-lattice" and self.problem.base_.dim <= 6
+            if name != "plain":
+                sampler._least_size = self._resolving_size
+                sampler._least_cost = self._resolving_size
         else:
             sampler = ImportanceSampler(proposal, points)._adopt(self.problem, proposal)
             name += f" {self._generation}" if self._generation > 1 else ""

@@ -55,7 +55,6 @@ class ThompsonAllocator(Allocator):
             # A point set gains more than in proportion to its share. So early rounds are races
             # that spread out to learn, and the last goes to one arm.
             shares = np.where(shares > 0.02 * shares[leader], np.sqrt(shares), 0.0)
-            shares = np.maximum(shares / shares.sum(), outlook.benefit_of_doubt)
             if outlook.final:
                 shares = (np.arange(n_arms) == leader) * 1.0
             shares /= shares.sum()

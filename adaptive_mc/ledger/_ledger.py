@@ -26,8 +26,6 @@ class Outlook:
     #: Expected log factor by which variance x cost falls if the arm's point set grows, and its sd.
     gain: Array
     gain_spread: Array
-    #: The share that the arm is due in a race whatever its showing, because it may leap ahead.
-    benefit_of_doubt: Array
     #: Whether rounds are few and large, as they are with growing point sets.
     staged: bool = False
     final: bool = False

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from .._native.jit import inline, kernel, reduction
+from .._native.jit import inline, kernel, ordered_part, part
+from .._native.maths import as_bits, as_float
 from .._typing import Array
 
 # M2 to M4 are sums of powers of deviations; CROSS sums their products with the first output's.
@@ -24,7 +25,7 @@ def power_of_two(exponent: float) -> float:
     return math.ldexp(1.0, int(min(max(exponent, -1100.0), 1000.0)))
 
 
-@kernel
+@ordered_part
 def merge(total: Array, other: Array) -> None:
     """Add the record `other` to the record `total`."""
     na, nb = total[0, COUNT], other[0, COUNT]
@@ -67,22 +68,23 @@ def merge(total: Array, other: Array) -> None:
         a[LOW], a[HIGH] = min(a[LOW] * sa, b[LOW] * sb), max(a[HIGH] * sa, b[HIGH] * sb)
 
 
-@reduction
+@inline
+def _ordered(bits: int) -> int:
+    """Between a float's bits and an integer that sorts as the float does, either way."""
+    return bits ^ ((bits >> 63) & (2**63 - 1))
+
+
+@part
 def _extremes(x: Array) -> tuple[float, float]:
-    """The least and greatest value, found on ordered integers because those vectorise."""
-    bits = x.view(np.int64)
-    ends = np.empty(2, dtype=np.int64)
-    low, high = np.int64(2**63 - 1), np.int64(-(2**63))
-    for i in range(bits.size):
-        key = bits[i] ^ ((bits[i] >> 63) & (2**63 - 1))
-        low, high = min(low, key), max(high, key)
-    ends[0] = low ^ ((low >> 63) & (2**63 - 1))
-    ends[1] = high ^ ((high >> 63) & (2**63 - 1))
-    values = ends.view(np.float64)
-    return values[0], values[1]
+    """The least and greatest value, found on integers because those vectorise."""
+    low = high = _ordered(as_bits(x[0]))
+    for i in range(x.size):
+        key = _ordered(as_bits(x[i]))
+        low, high = key if key < low else low, key if key > high else high
+    return as_float(_ordered(low)), as_float(_ordered(high))
 
 
-@reduction
+@part
 def _sums(x: Array, scale: float) -> tuple[float, float]:
     total = magnitude = 0.0
     for i in range(x.size):
@@ -97,7 +99,7 @@ def _scaled(value: float, scale: float, centre: float) -> float:
     return value * scale - centre
 
 
-@reduction
+@part
 def _central_sums(
     x: Array, scale: float, mean: float, first: Array, first_scale: float, first_mean: float
 ) -> tuple[float, float, float, float, float]:
@@ -113,7 +115,7 @@ def _central_sums(
     return s1, s2, s3, s4, cross
 
 
-@kernel
+@part
 def keep_largest(heap: Array, value: float) -> None:
     """Offer `value` to a min-heap of the largest values seen."""
     if not value > heap[0]:
@@ -145,8 +147,8 @@ def accumulate(
     rest = math.exp(min(max(log_scale - base * _LN2, 0.0), 1.0))
     record = np.empty((n_outputs, N_FIELDS))
     stop = 0
-    for part in range(min(n_folds, n)):
-        start, stop = stop, stop + (n + n_folds - 1 - part) // n_folds
+    for piece in range(min(n_folds, n)):
+        start, stop = stop, stop + (n + n_folds - 1 - piece) // n_folds
         size = stop - start
         first_scale = first_mean = 0.0
         for j in range(n_outputs):
@@ -170,11 +172,11 @@ def accumulate(
             if low == high:
                 row[MEAN], row[M2], row[M3], row[M4], row[CROSS] = row[LOW], 0.0, 0.0, 0.0, 0.0
             _offer_tail(tails[j], x, largest, log_scale)
-        merge(records[(first_fold + part) % n_folds], record)
+        merge(records[(first_fold + piece) % n_folds], record)
     return True
 
 
-@kernel
+@part
 def _offer_tail(heap: Array, x: Array, largest: float, log_scale: float) -> None:
     # The margin stops a run of equal values from each costing a logarithm.
     margin = 1.0 + 1e-12

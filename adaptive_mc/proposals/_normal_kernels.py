@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._native import maths
-from .._native.jit import kernel
+from .._native.jit import kernel, ordered_part
 from .._typing import Array
 
 # Points handled together, so that their coordinates stay in the first-level cache.
 _TILE = 256
 
 
-@kernel
+@ordered_part
 def _combine(weights: Array, offset: float, source: Array, start: int, out: Array) -> None:
     """``out = offset + weights @ source[:, start:...]``, skipping zeros at either end."""
     stop, first, last = start + out.size, 0, len(weights)
