@@ -34,7 +34,7 @@ def advance(run: Run, limits: Limits, workers: Workers, on_block: Callable[[], N
     in_round = bool(state) and state["purse"][loop.PAUSE] > 0
     recruiting = run.roster.is_open and len(run.recruitments) < run.n_plans
     if not (run.pending or in_round) and (not run.arms or recruiting):
-        run.pending = _one_for_each_arm(recruit(run, limits))
+        run.pending = recruit(run, limits)
     if run.pending:
         _open(run, limits, player, on_block)
         return True
@@ -60,7 +60,7 @@ def _open(run: Run, limits: Limits, player: Player, on_block: Callable[[], None]
 
     A point set keeps the size that it opens with, since the rules need alike draws.
     """
-    state = run.schedule_state
+    state, run.pending = run.schedule_state, _one_for_each_arm(run.pending)
     while run.pending:
         block = run.pending[0]
         draws = _draw(run, block)
@@ -73,11 +73,13 @@ def _open(run: Run, limits: Limits, player: Player, on_block: Callable[[], None]
         # A tally of single points cannot be split between chosen draws and others, so none is kept.
         cost = _enter(run, block.arm, Draws(draws.values, draws.costs, draws.log_scale))
         run.pending.pop(0)
-        if run.allocator.reward == "auto" and not run.history:
+        if run.allocator.reward == "auto" and not run.n_plans:
             state["clock"][loop.GROUP] = max(state["clock"][loop.GROUP], _group(run, block, draws))
-        on_block()
         if not run.history and run.unit == "evals" and run.spent > limits.budget:
             raise too_small(run, limits, run.spent + len(run.pending) * cost)
+        # A run saved after the last block would go on without the record of this round.
+        if run.pending:
+            on_block()
 
 
 def _start(run: Run, player: Player, draws: Draws) -> None:
