@@ -33,7 +33,8 @@ class BanditAllocator(Allocator):
         fixes the range of the pair and the triple. By default it is the greatest seen.
     growth : float, default=0.0
         Decide again only when the chosen arm's rewards have grown ``(1 + growth)``-fold in number.
-        0 is one decision a reward.
+        0 is one decision a reward. With few decisions, Thompson sampling may never go back to an
+        arm that began badly.
     lookahead : float, default=0.05
         Samplers are called for blocks of draws ahead of the decisions. Draws that are never chosen
         are not charged, and cost at most this part of the budget. 0 makes one call a draw.

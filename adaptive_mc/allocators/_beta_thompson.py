@@ -60,13 +60,10 @@ class BetaThompsonAllocator(BanditAllocator):
 
     Examples
     --------
-    >>> from adaptive_mc import AdaptiveMCEstimator
-    >>> from adaptive_mc.evaluation import UniformArm
-    >>> arms = [UniformArm(0.5, 0.08), UniformArm(0.5, 0.001)]
-    >>> rule = BetaThompsonAllocator(value_range=(0, 1))
-    >>> est = AdaptiveMCEstimator(arms, allocator=rule, random_state=0).fit(100_000)
-    >>> int(est.n_samples_.argmax())
-    1
+    >>> values = np.random.default_rng(0).normal(0, [[1], [3]], (2, 10_000))
+    >>> rule = BetaThompsonAllocator(value_range="learn-per-arm")
+    >>> int(np.bincount(rule.play(values, random_state=0)).argmax())
+    0
     """
 
     _rule = BETA_THOMPSON

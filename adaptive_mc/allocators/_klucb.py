@@ -82,13 +82,12 @@ class KLUCBAllocator(BanditAllocator):
 
     Examples
     --------
-    >>> from adaptive_mc import AdaptiveMCEstimator
-    >>> from adaptive_mc.evaluation import UniformArm
-    >>> arms = [UniformArm(0.5, 0.08), UniformArm(0.5, 0.001)]
-    >>> rule = KLUCBAllocator(value_range=(0, 1))
-    >>> est = AdaptiveMCEstimator(arms, allocator=rule, random_state=0).fit(100_000)
-    >>> int(est.n_samples_.argmax())
-    1
+    The second arm has 4 times the variance, but a tenth of the cost:
+
+    >>> import numpy as np
+    >>> values = np.random.default_rng(0).uniform([[-1], [-2]], [[1], [2]], (2, 20_000))
+    >>> bool(KLUCBAllocator(reward="pair").play(values, costs=[10, 1]).mean() > 0.8)
+    True
     """
 
     _rule = KLUCB

@@ -38,13 +38,10 @@ class MOSSAllocator(BanditAllocator):
 
     Examples
     --------
-    >>> from adaptive_mc import AdaptiveMCEstimator
-    >>> from adaptive_mc.evaluation import UniformArm
-    >>> arms = [UniformArm(0.5, 0.08), UniformArm(0.5, 0.001)]
-    >>> rule = MOSSAllocator(value_range=(0, 1))
-    >>> est = AdaptiveMCEstimator(arms, allocator=rule, random_state=0).fit(100_000)
-    >>> int(est.n_samples_.argmax())
-    1
+    An arm that has had its even share of the horizon gets no more benefit of the doubt:
+
+    >>> MOSSAllocator(horizon=4).play([[0.5] * 8, [0.6] * 8])
+    array([0, 1, 0, 1, 0, 0, 0, 0])
     """
 
     _rule = MOSS

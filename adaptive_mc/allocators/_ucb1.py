@@ -33,13 +33,9 @@ class UCB1Allocator(BanditAllocator):
 
     Examples
     --------
-    >>> from adaptive_mc import AdaptiveMCEstimator
-    >>> from adaptive_mc.evaluation import UniformArm
-    >>> arms = [UniformArm(0.5, 0.08), UniformArm(0.5, 0.001)]
-    >>> rule = UCB1Allocator(value_range=(0, 1))
-    >>> est = AdaptiveMCEstimator(arms, allocator=rule, random_state=0).fit(100_000)
-    >>> int(est.n_samples_.argmax())
-    1
+    >>> import numpy as np
+    >>> UCB1Allocator(value_range=(0, 1)).play(np.repeat([[0.1], [0.9]], 8, axis=1))
+    array([0, 1, 0, 0, 0, 1, 0, 0])
     """
 
     _rule = UCB1

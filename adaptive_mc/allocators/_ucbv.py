@@ -39,12 +39,10 @@ class UCBVAllocator(BanditAllocator):
     Examples
     --------
     >>> from adaptive_mc import AdaptiveMCEstimator
-    >>> from adaptive_mc.evaluation import UniformArm
-    >>> arms = [UniformArm(0.5, 0.08), UniformArm(0.5, 0.001)]
-    >>> rule = UCBVAllocator(value_range=(0, 1))
-    >>> est = AdaptiveMCEstimator(arms, allocator=rule, random_state=0).fit(100_000)
-    >>> int(est.n_samples_.argmax())
-    1
+    >>> arms = [lambda n, rng: rng.uniform(-1, 1, n), lambda n, rng: rng.uniform(-3, 3, n)]
+    >>> rule = UCBVAllocator(value_range=[(-1, 1), (-3, 3)], growth=0.1)
+    >>> int(AdaptiveMCEstimator(arms, allocator=rule).fit(50_000).n_samples_.argmax())
+    0
     """
 
     _rule = UCBV

@@ -143,9 +143,8 @@ def _one_run(
     estimator: AdaptiveMCEstimator, combiners: list[Any], truth: float, X: Any, y: Any, log: bool,
     seed: int,
 ) -> list[dict[str, Array]]:  # fmt: skip
-    est = clone(estimator)
     # Runs that shared a checkpoint would resume each other.
-    vars(est).update(random_state=seed, checkpoint=None)
+    est = clone(estimator).set_params(random_state=seed, checkpoint=None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReliabilityWarning)
         est.fit(X, y)

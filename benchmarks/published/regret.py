@@ -6,7 +6,12 @@ Regret is n^2 times the squared error in excess of the best arm's, under the uni
 import numpy as np
 
 from adaptive_mc import AdaptiveMCEstimator
-from adaptive_mc.allocators import FixedAllocator, HeavyTailUCBAllocator, MOSSAllocator
+from adaptive_mc.allocators import (
+    FixedAllocator,
+    HeavyTailUCBAllocator,
+    MOSSAllocator,
+    ThompsonAllocator,
+)
 from adaptive_mc.evaluation import ScaledBernoulliArm, UniformArm, evaluate, regret_bound
 
 from .common import RULES, parser_for, plays_of_second_arm, row, with_error
@@ -39,7 +44,8 @@ def growth(n_runs: int, horizons: list[int], seed: int) -> None:
     second, gap, rng = 0.25 + variances, np.ptp(variances), np.random.default_rng(seed)
     fourth = second**2 + variances
     rules = {name: rule(value_range=(0, 1)) for name, rule in BOUNDED.items()}
-    rules["ts-beta, c = 0.2"] = RULES["ts-beta"](value_range=(0, 1), growth=0.2)
+    for name in ("ucbv", "ts-beta"):
+        rules[f"{name}, c = 0.2"] = RULES[name](value_range=(0, 1), growth=0.2)
     rules["ucb-heavy"] = HeavyTailUCBAllocator(moment_bound=fourth.max())
     print(f"\nRegret by Theorem 1 / published bound, over {n_runs} runs")
     row("draws", horizons, 22)
@@ -50,8 +56,9 @@ def growth(n_runs: int, horizons: list[int], seed: int) -> None:
             bound = f" / {regret_bound(name, n, second, fourth):.0f}" if name in BOUNDED else ""
             cells.append(f"{np.mean(regrets):.0f} +- {np.std(regrets) / n_runs**0.5:.0f}{bound}")
         row(name, cells, 22)
-    for name in ("ts", "pmc"):
-        estimators = [AdaptiveMCEstimator(arms, allocator=name, budget=n) for n in horizons]
+    others = {"pmc": "pmc", "ts": "ts", "ts, no audit": ThompsonAllocator(audit=0)}
+    for name, allocator in others.items():
+        estimators = [AdaptiveMCEstimator(arms, allocator=allocator, budget=n) for n in horizons]
         results = [
             evaluate(est, 0.5, n_runs=n_runs, variances=variances, random_state=seed)
             for est in estimators
