@@ -79,14 +79,17 @@ AWKWARD = RARE | {
     "diagonal ridge": Known(
         cube(lambda x: np.exp(-200 * np.abs(x[:, 0] - x[:, 1])), 2), 2 / 200 - 2 / 200**2
     ),
-    "far bump": Known(Integral(lambda x: np.exp(-((x - 50) ** 2) / 2), (-np.inf, np.inf)), 2.5066282746310002),
+    "far bump": Known(
+        Integral(lambda x: np.exp(-((x - 50) ** 2) / 2), (-np.inf, np.inf)), 2.5066282746310002
+    ),
     "banana": Known(Integral(_banana, [(-np.inf, np.inf)] * 2), 0.4 * math.pi),
     "lognormal mean": Known(
         Expectation(lambda x: np.exp(x.sum(axis=1)), [stats.norm()] * 8), math.exp(4)
     ),
     "product in 100": Known(cube(lambda x: (0.5 + x).prod(axis=1), 100), 1.0),
     "coin": Known(
-        Evidence(lambda p: 1000 * np.log(p * (1 - p)), stats.uniform()), -math.log(2001 * math.comb(2000, 1000))
+        Evidence(lambda p: 1000 * np.log(p * (1 - p)), stats.uniform()),
+        -math.log(2001 * math.comb(2000, 1000)),
     ),
     "one mode in 5": normal_modes(5, 1, 0.001, 0),
     "one mode in 30": normal_modes(30, 1, 0.1, 0),
@@ -94,7 +97,7 @@ AWKWARD = RARE | {
     "5 modes in 2": normal_modes(2, 5, 0.03, 1),
     "4 modes in 6": normal_modes(6, 4, 0.15, 2),
     "2 modes in 15": normal_modes(15, 2, 0.2, 3),
-}  # fmt: skip
+}
 
 
 def integrals(seed: int = 0, hardness: float = 1.0) -> dict[str, Known]:

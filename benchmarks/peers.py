@@ -106,7 +106,7 @@ def calibrate(name: str, case: Case, seconds: float) -> int:
     """The size that takes about `seconds`; a power of two for the peers that need one."""
     _timed(name, case, 2**14, 0)
     size = 2**18
-    for _ in range(2 if name == "adaptive_mc" else 1):
+    for _ in range(4 if name == "adaptive_mc" else 1):
         size = int(size * seconds / _timed(name, case, size, 10**6)[-1])
     return 2 ** round(math.log2(size)) if name.lower().startswith("qmc") else size
 

@@ -13,7 +13,7 @@ from .._typing import Array
 from ..ledger._assessment import assess, over_outputs
 from .state import Arm, Run
 
-REPLICATES = 8
+REPLICATES = 7
 #: Stopping on a tolerance reads the error many times, so it needs a steadier one.
 REPLICATES_FOR_TOLERANCE = 12
 _STEEPEST = 3.5

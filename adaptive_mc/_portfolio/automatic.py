@@ -14,12 +14,13 @@ from .._exceptions import InvalidValueError
 from ..problems import Problem
 from ..problems._distributions import Box, Normal
 from ..proposals import LaplaceProposal, MixtureProposal, VegasProposal
+from ..proposals._box_mixture import box_mixture
 from ..proposals._components import Components
 from ..proposals._modes import cost_of_a_start, signs_of_other_modes
 from ..proposals._survey import FEWEST_HITS, Survey
 from ..proposals._widened import WidenedProposal
 from ..samplers import ImportanceSampler, MonteCarlo
-from .edges import unreachable_share
+from .edges import runs_off_to_infinity, unreachable_share
 from .lattice_trial import try_lattice
 
 # Pilots never take more than this part of what remains.
@@ -32,12 +33,11 @@ _PILOT_OVERHEAD = 1e-6
 # Below this budget there is room to race only a few arms.
 _SMALL_BUDGET = 10_000
 # Effective share of the base's points below which each proposal is tried.
-_FOR_MIXTURE, _FOR_LAPLACE = 0.25, 0.03
+_FOR_MIXTURE, _FOR_LATTICE, _FOR_LAPLACE = 0.25, 0.1, 0.03
 _MOST_DENSE_DIMENSIONS = 300
-# A lattice's relative variance x cost: below this no proposal will catch up with it.
-_UNBEATABLE = 1e-2
-# The same over that of independent points: below this it has begun to resolve the peaks.
-_PROMISING = 0.03
+# A lattice's variance x cost over that of independent points. Below the first it has begun to
+# resolve the peaks, and below the second no proposal will catch up with it.
+_PROMISING, _UNBEATABLE = 3e-3, 2e-5
 # With fewer climbs than this, the search says little of other modes.
 _ENOUGH_CLIMBS = 16
 
@@ -132,12 +132,14 @@ class AutomaticArms:
             self.caveats["edges"] = unreachable_share(survey, base, hits)
         pairs: list[tuple[str, Any, str]] = []
         peaked = quality < max(_FOR_MIXTURE, 4 / len(survey.scan(0, rng)))
-        if peaked and isinstance(base, Box) and dim <= 6 and not self._resolving_size:
+        # Zeros mean jumps, or peaks far too narrow, and a lattice resolves neither.
+        smooth_peaks = quality < _FOR_LATTICE and len(hits) == len(survey.scan(0, rng))
+        if smooth_peaks and isinstance(base, Box) and dim <= 6 and not self._resolving_size:
             loss, size = try_lattice(self.problem, min(0.05 * self._horizon, 0.3 * most), rng)
-            if loss < _UNBEATABLE or loss * quality < _PROMISING:
+            if loss * quality < _PROMISING:
                 self._resolving_size = size // 2
                 pairs.append(("resolving", None, "periodic-lattice"))
-            if loss < _UNBEATABLE:
+            if loss * quality < _UNBEATABLE:
                 self._usual *= 100
                 return quality, pairs
         if peaked and dim <= _MOST_DENSE_DIMENSIONS:
@@ -145,6 +147,12 @@ class AutomaticArms:
                 survey, quality, 0.7 * usual, (end - survey.spent) * 0.8, rng
             )
             pairs += self._mixture_arms(mixture, small)
+            if runs_off_to_infinity(self.problem, mixture._fitted):
+                self.caveats["edges"] = 1.0
+            if isinstance(base, Box) and not small and (direct := box_mixture(base, survey)):
+                pairs += [
+                    ("box mixture", direct, points) for points in ("sobol", "periodic-lattice")
+                ]
         few = dim <= 5 and isinstance(base, Box | Normal)
         if few and quality > _FOR_LAPLACE and self._generation == 1 and (dim <= 2 or not small):
             pairs.append(("widened", WidenedProposal().fit(self.problem, rng), "periodic-lattice"))

@@ -8,10 +8,14 @@ import math
 
 import numpy as np
 
+from ..problems import Problem
 from ..problems._distributions import Box
+from ..proposals._components import Components
 from ..proposals._survey import Sample, Survey
 
 _LEVER = 1024.0
+# The map to an infinite limit stops at 1e100, which is 21 in normal space.
+_END_OF_THE_MAP = 20.0
 
 
 def unreachable_share(survey: Survey, box: Box, hits: Sample) -> float:
@@ -28,3 +32,9 @@ def unreachable_share(survey: Survey, box: Box, hits: Sample) -> float:
     logs = near[both] - hits.log_f[typical] + np.log(np.abs(gaps) / box.width)[both]
     singular = powers > 0.02
     return float((np.exp(np.minimum(logs, 5.0)) * powers / (1 - powers))[singular].sum())
+
+
+def runs_off_to_infinity(problem: Problem, fitted: Components) -> bool:
+    """Whether a mixture has chased the mass of an improper integral as far as points can go."""
+    is_improper = not getattr(problem, "_is_finite", True)
+    return is_improper and bool(np.abs(fitted.means).max() > _END_OF_THE_MAP)

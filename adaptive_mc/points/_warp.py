@@ -20,9 +20,9 @@ def warp_strengths(dim: int, size: int, n_sets: int, rng: np.random.Generator) -
 
 
 @kernel
-def warp(u: Array, strengths: Array, jacobians: Array) -> None:
-    """Warp `u`, of shape ``(dim, n_sets, count)``, in place, and fill in the `jacobians`."""
-    jacobians.fill(1.0)
+def warp(u: Array, strengths: Array, scale: float, jacobians: Array) -> None:
+    """Warp `u`, of shape ``(dim, n_sets, count)``, in place; give its `jacobians` x `scale`."""
+    jacobians.fill(scale)
     for j in range(u.shape[0]):
         for s in range(u.shape[1]):
             a, row, weights = strengths[j, s], u[j, s], jacobians[s]

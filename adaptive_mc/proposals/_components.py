@@ -78,16 +78,18 @@ class Components:
         affine(self.roots[k], self.means[k], standard, z)
         return z
 
-    def distances(self, k: int, columns: Array, out: Array) -> None:
-        """Squared Mahalanobis distances from component `k`."""
-        inverse = self.inverse_roots[k]
-        squared_norms(inverse, -inverse @ self.means[k], columns, out)
+    @cached_property
+    def _offsets(self) -> Array:
+        return -np.einsum("kij,kj->ki", self.inverse_roots, self.means)
+
+    def distances(self, columns: Array, out: Array) -> None:
+        """Squared Mahalanobis distances from the first ``len(out)`` components."""
+        squared_norms(self.inverse_roots[: len(out)], self._offsets, columns, out)
 
     def log_parts(self, z: Array) -> Array:
         """Log of weight x density, of shape ``(k, n)``."""
-        columns, logs = np.ascontiguousarray(z.T), np.empty((len(self), len(z)))
-        for k in range(len(self)):
-            self.distances(k, columns, logs[k])
+        logs = np.empty((len(self), len(z)))
+        self.distances(np.ascontiguousarray(z.T), logs)
         logs *= -0.5
         constants = np.log(self.weights) - self.log_volumes - 0.5 * self.dim * math.log(2 * math.pi)
         logs += constants[:, None]

@@ -11,7 +11,7 @@ from .._validation import check_count, check_real
 from ..problems import Distribution
 from ._base import Proposal
 from ._components import Components
-from ._normal_kernels import log_densities, split_weights
+from ._normal_kernels import split_weights, to_log_densities
 
 _TAIL_DF = 6
 _TAIL_SHARE, _BASE_SHARE = 1 / 16, 1 / 32
@@ -68,30 +68,35 @@ class DefendedMixture(Proposal):
         return self._parts.dim + self._dfs[part] // 2
 
     def transform(self, u: Array, part: int) -> tuple[Array, Any]:
+        z, standard = self._place(u, part)
+        from_origin = np.einsum("ij,ij->j", z, z)
+        log_weights = self._split(z, standard, part, from_origin)
+        log_weights -= 0.5 * from_origin
+        return self._base.from_normal(z.T), log_weights
+
+    def _place(self, u: Array, part: int) -> tuple[Array, Array]:
+        """A part's points as columns, and the same in that part's own standard coordinates."""
         columns = np.ascontiguousarray(u.T)
         dim, df = self._parts.dim, self._dfs[part]
         standard = np.empty((dim, len(u)))
         normal_quantiles(columns[:dim].reshape(-1), standard.reshape(-1))
         if df:  # A chi-square with even df is a sum of df / 2 exponentials.
             standard *= np.sqrt(-0.5 * df / np.log(columns[dim : dim + df // 2]).sum(axis=0))
-        z = self._parts.place(part, standard)
-        return self._base.from_normal(z.T), self._log_weights(z, standard, part)
+        return self._parts.place(part, standard), standard
 
-    def _log_weights(self, z: Array, standard: Array, part: int) -> Array:
-        (dim, n), n_parts = z.shape, len(self._dfs)
-        n_main = n_parts - 2
-        own, from_origin = np.einsum("ij,ij->j", standard, standard), np.einsum("ij,ij->j", z, z)
-        logs, work, out = np.empty((n_parts, n)), np.empty((2, n)), np.empty(n)
-        distances = own
-        for k in range(n_parts):
-            if k == n_parts - 1:
-                distances = from_origin
-            elif k == part:
-                distances = own
-            elif not (k == n_main == 1):  # A lone component has the same shape as its Student.
-                distances = work[0]
-                self._parts.distances(k, z, distances)
-            log_densities(distances, self._constants[k], float(self._dfs[k]), dim, logs[k])
+    def _split(self, z: Array, standard: Array, part: int, from_base: Any) -> Array:
+        """See `split_weights`. The squared distance `from_base` gives the base's density."""
+        (dim, n), n_main = z.shape, len(self._dfs) - 2
+        logs, work, out = np.empty((n_main + 2, n)), np.empty((2, n)), np.empty(n)
+        if n_main > 1:
+            self._parts.distances(z, logs[:-1])
+        elif part > 1:
+            self._parts.distances(z, logs[:1])
+        if part <= n_main:
+            np.einsum("ij,ij->j", standard, standard, out=logs[part])
+        if n_main == 1:  # A lone component has the same shape as its Student.
+            logs[0 if part == 1 else 1] = logs[1 if part == 1 else 0]
+        logs[-1] = from_base
+        to_log_densities(logs, self._constants, np.array(self._dfs, dtype=float), dim)
         split_weights(logs, n_main, part < n_main, work, out)
-        out -= 0.5 * from_origin
         return out

@@ -108,6 +108,7 @@ class MixtureProposal(DefendedMixture):
             sample = draw(survey, fitted, batch, rng)
             fitted, sample, self._arrived = temper(survey, sample, fitted, most, batch, end, rng)
         if sample is not None:
+            survey.last_fit = (fitted, sample) if self._arrived else None
             fitted = simplify(fitted, sample)
             if self.objective == "variance" and self._arrived:
                 fitted = minimise_variance(fitted, sample)
@@ -129,7 +130,7 @@ def _explore(
 
 
 def _pool_neighbours(survey: Survey, start: Components, end: float) -> Components:
-    """Join clusters while some pair's midpoint is higher than they are, as within one convex region."""
+    """Join clusters while some pair's midpoint is higher than they are, as on one hill."""
     while len(start) > 1 and survey.spent + len(start) ** 2 <= end:
         i, j = np.triu_indices(len(start), 1)
         weights, means = start.weights[:, None], start.means

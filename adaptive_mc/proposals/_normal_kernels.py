@@ -43,31 +43,32 @@ def affine(matrix: Array, offset: Array, source: Array, out: Array) -> None:
 
 
 @kernel
-def squared_norms(matrix: Array, offset: Array, source: Array, out: Array) -> None:
-    """Squared length of each column of ``offset + matrix @ source``."""
-    n = source.shape[1]
+def squared_norms(matrices: Array, offsets: Array, source: Array, out: Array) -> None:
+    """Squared length of each column of ``offsets[k] + matrices[k] @ source``, in ``out[k]``."""
+    dim, n = source.shape
     buffer = np.empty(_TILE)
     for start in range(0, n, _TILE):
-        total = out[start : min(start + _TILE, n)]
-        row = buffer[: total.size]
-        for i in range(total.size):
-            total[i] = 0.0
-        for j in range(len(matrix)):
-            _combine(matrix[j], offset[j], source, start, row)
-            for i in range(total.size):
-                total[i] += row[i] * row[i]
+        for k in range(len(matrices)):
+            total = out[k, start : min(start + _TILE, n)]
+            row = buffer[: total.size]
+            for j in range(dim):
+                _combine(matrices[k, j], offsets[k, j], source, start, row)
+                for i in range(total.size):
+                    total[i] = row[i] * row[i] + (total[i] if j else 0.0)
 
 
 @kernel
-def log_densities(distances: Array, constant: float, df: float, dim: int, out: Array) -> None:
-    """Log density from squared distances, for a normal (`df` = 0) or a Student."""
-    if df == 0:
-        for i in range(out.size):
-            out[i] = constant - 0.5 * distances[i]
-    else:
-        power, inverse = 0.5 * (df + dim), 1.0 / df
-        for i in range(out.size):
-            out[i] = constant - power * maths.log(1.0 + distances[i] * inverse)
+def to_log_densities(distances: Array, constants: Array, dfs: Array, dim: int) -> None:
+    """Turn each row of squared distances into log densities: normal if its df is 0, or Student."""
+    for k in range(len(distances)):
+        row, constant, df = distances[k], constants[k], dfs[k]
+        if df == 0:
+            for i in range(row.size):
+                row[i] = constant - 0.5 * row[i]
+        else:
+            power, inverse = 0.5 * (df + dim), 1.0 / df
+            for i in range(row.size):
+                row[i] = constant - power * maths.log(1.0 + row[i] * inverse)
 
 
 @kernel

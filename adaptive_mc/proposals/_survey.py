@@ -11,6 +11,7 @@ import numpy as np
 from .._typing import Array
 from ..problems import Problem
 from ..problems._distributions import log_standard_normal, unit_to_normal
+from ._components import Components
 from ._weights import effective_size
 
 # Enough points with mass to start from.
@@ -47,12 +48,16 @@ class Sample:
         """Effective size over size: 1 for a perfect proposal."""
         return effective_size(self.log_weights) / len(self)
 
+    @property
+    def log_base(self) -> Array | float:
+        return log_standard_normal(self.z)
+
     def hits(self) -> "Sample":
         """The points where the function is not zero."""
         keep = self.log_f > -np.inf
         if keep.all():
             return self
-        return Sample(self.z.T[:, keep].T, self.log_f[keep], self.log_ratio[keep])
+        return type(self)(self.z.T[:, keep].T, self.log_f[keep], self.log_ratio[keep])
 
 
 class Survey:
@@ -64,6 +69,8 @@ class Survey:
         self._scan = Sample(np.empty((0, self.dim)), np.empty(0), np.empty(0))
         self._far: Sample | None = None
         self._output_scales: Array | None = None
+        #: The latest mixture that reached the integrand, and the points that it was fitted to.
+        self.last_fit: tuple[Components, Sample] | None = None
         #: The most points to evaluate and hold at once.
         self.most_points = max(MOST_NUMBERS // max(self.dim, problem._n_outputs), 64)
 

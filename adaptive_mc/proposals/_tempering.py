@@ -120,7 +120,7 @@ def second_moment(fitted: Components, sample: Sample) -> float:
     proposal = fitted.widened(math.sqrt(1 + 0.6 / math.sqrt(dim)))
     proposal = proposal.joined(fitted.pooled().widened(1 + 2 / math.sqrt(dim)), 0.06)
     logs = hits.log_weights - hits.log_weights.max()
-    ratios = log_standard_normal(hits.z) - hits.log_ratio - proposal.log_density(hits.z)
+    ratios = hits.log_base - hits.log_ratio - proposal.log_density(hits.z)
     squares = np.exp(np.minimum(2 * logs + ratios, 300.0)).sum()
     return float(squares * len(sample) / np.exp(logs).sum() ** 2)
 

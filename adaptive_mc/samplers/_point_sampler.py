@@ -125,12 +125,12 @@ class PointSampler(Sampler):
         points = self._point_set(dim, size, n_sets, rng)
         strengths = warp_strengths(dim, size, n_sets, rng)
         centre = None if tally is None else self._centre
-        u, jacobians = np.empty((dim, n_sets, count)), np.ones((n_sets, count))
+        u, jacobians = np.empty((dim, n_sets, count)), np.full((n_sets, count), 1 / size)
         sums: list[Draws] = []
         for start in range(0, size, count):
             points.fill(start, u)
             if tally is not None:
-                warp(u, strengths, jacobians)
+                warp(u, strengths, 1 / size, jacobians)
             terms = self._evaluate(*self.proposal_.transform(u.reshape(dim, -1).T, part))
             values = terms.values
             if tally is not None:
@@ -147,7 +147,7 @@ class PointSampler(Sampler):
             if len(sums) == 256:
                 sums = [_add(sums)]
         result = _add(sums)
-        result.values = result.values / size + (0.0 if centre is None else centre)
+        result.values = result.values + (0.0 if centre is None else centre)
         return result
 
     def _evaluate(self, x: Array, log_weights: Any) -> Draws:
