@@ -1,25 +1,92 @@
-"""The evidence of a logistic regression on the breast cancer data, by a grid of annealers."""
+"""Run a built-in problem, and print the answer with a table of where the budget went."""
 
-from sklearn.datasets import load_breast_cancer
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
-from . import AdaptiveMCEstimator, SamplerGrid
-from .models import LogisticEvidence
-from .samplers import AIS
+from ._demos import DEMOS
+from ._exceptions import ReliabilityWarning
+from .allocators import _ALLOCATORS
 
 
-def main() -> None:
-    X, y = load_breast_cancer(return_X_y=True)
-    estimator = AdaptiveMCEstimator(
-        SamplerGrid(AIS(), {"n_steps": [100, 500, 2500], "n_moves": [1, 4]}),
-        problem=LogisticEvidence(fit_intercept=True),
-        budget=6_000_000,
-        n_jobs=-1,
-        random_state=0,
+def _parser() -> argparse.ArgumentParser:
+    listing = "\n".join(f"  {name:12}{demo.title}" for name, demo in DEMOS.items())
+    parser = argparse.ArgumentParser(
+        prog="python -m adaptive_mc",
+        description=__doc__,
+        epilog=f"problems:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    print(make_pipeline(StandardScaler(), estimator).fit(X[:, :10], y)[-1].summary())
+    add = parser.add_argument
+    add("problem", nargs="?", default="cancer", choices=DEMOS, metavar="PROBLEM", help="see below")
+    add("--budget", type=float, metavar="N", help="evaluations (default: a few seconds' worth)")
+    add(
+        "--allocator",
+        default="ts",
+        choices=_ALLOCATORS,
+        metavar="NAME",
+        help=f"one of {', '.join(_ALLOCATORS)} (default: ts)",
+    )
+    add("--auto", action="store_true", help="use the automatic portfolio as the arms")
+    add("--jobs", type=int, default=-1, metavar="N", help="workers (default: -1, all cores)")
+    add("--seed", type=int, default=0, metavar="N", help="random seed (default: 0)")
+    add("--plot", type=Path, metavar="FILE", help="save plots of the run, as .png, .pdf or .svg")
+    return parser
+
+
+def _blank_figure(path: Path) -> Any:
+    """Made before the run, so that a file that cannot be written wastes no work."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise ValueError("--plot needs matplotlib: install it, or the extra 'plot'.") from None
+    figure = Figure(figsize=(11, 7), layout="constrained")
+    formats = figure.canvas.get_supported_filetypes()
+    if path.suffix[1:].lower() not in formats:
+        raise ValueError(f"--plot needs a file name that ends in one of .{' .'.join(formats)}.")
+    if not path.parent.is_dir() or path.is_dir():
+        raise ValueError(f"--plot needs a file in an existing folder; got {str(path)!r}.")
+    return figure
+
+
+def _draw(estimator: Any, figure: Any) -> None:
+    from . import plotting
+
+    axes = figure.subplots(2, 2).ravel()
+    plotting.ConvergenceDisplay.from_estimator(estimator, ax=axes[0])
+    plotting.ArmsDisplay.from_estimator(estimator, ax=axes[1])
+    plotting.AllocationDisplay.from_estimator(estimator, ax=axes[2])
+    last: Any = plotting.RegretDisplay if estimator.samplers == "auto" else plotting.GridDisplay
+    last.from_estimator(estimator, ax=axes[3])
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    demo = DEMOS[options.problem]
+    params = {
+        "budget": demo.budget if options.budget is None else options.budget,
+        "allocator": options.allocator,
+        "n_jobs": options.jobs,
+        "random_state": options.seed,
+        "verbose": sys.stderr.isatty(),
+    }
+    try:
+        figure = options.plot and _blank_figure(options.plot)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ReliabilityWarning)  # The summary shows them.
+            estimator = demo.run(params | ({"samplers": "auto"} if options.auto else {}))
+        print(demo.title, estimator.summary(), sep="\n\n", flush=True)
+        if figure:
+            _draw(estimator, figure)
+            figure.savefig(options.plot)
+    except (ValueError, OSError) as error:
+        parser.error(str(error))
+    return 130 if estimator.stop_reason_ == "interrupted" else 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -1,0 +1,72 @@
+"""What the displays share."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimator.estimator import AdaptiveMCEstimator
+from .._typing import Array
+from .._validation import check_count
+
+_COST_LABELS = {
+    "evals": "cost (evaluations)",
+    "cpu": "cost (CPU seconds)",
+    "wall": "cost (seconds)",
+}
+_LONGEST_LABEL = 45
+
+
+class Display:
+    """Holds what is drawn. After `plot`, the axes are in ``ax_`` and the figure in ``figure_``."""
+
+    def _axes(self, ax: Any) -> Any:
+        if ax is None:
+            try:
+                from matplotlib import pyplot
+            except ImportError as error:
+                raise ImportError(
+                    "Plots need matplotlib: install it, or this package's extra 'plot'."
+                ) from error
+            ax = pyplot.subplots(layout="constrained")[1]
+        self.ax_, self.figure_ = ax, ax.figure
+        return ax
+
+
+def fitted(estimator: Any) -> Any:
+    """The fitted estimator itself, also from the end of a pipeline."""
+    while isinstance(estimator, Pipeline):
+        estimator = estimator[-1]
+    if not isinstance(estimator, AdaptiveMCEstimator):
+        raise ValueError(f"Expected a fitted AdaptiveMCEstimator; got {estimator!r:.80}.")
+    check_is_fitted(estimator)
+    return estimator
+
+
+def is_log_domain(estimator: Any) -> bool:
+    return getattr(estimator.problem_, "_log_domain", False)
+
+
+def cost_label(estimator: Any) -> str:
+    return _COST_LABELS[estimator.cost]
+
+
+def one_output(values: Any, estimator: Any, output: int) -> Array:
+    """Pick an output from the last axis, if there is one; of a complex one, the real part."""
+    check_count(output, "output", low=0, high=np.size(estimator.estimate_) - 1)
+    values = np.real(values)
+    return values[..., output] if np.ndim(estimator.estimate_) else np.asarray(values)
+
+
+def plain(text: Any) -> str:
+    """A user's text as a label: one short line, with no dollar signs read as mathematics."""
+    line = "".join(c if c.isprintable() else " " for c in str(text))
+    if len(line) > _LONGEST_LABEL:
+        line = f"{line[: _LONGEST_LABEL // 2]}...{line[-_LONGEST_LABEL // 2 + 3 :]}"
+    return line.replace("$", r"\$")
+
+
+def largest(sizes: Array, most: int) -> Array:
+    """Indices of the `most` largest, in their own order."""
+    return np.sort(np.argsort(-sizes, kind="stable")[:most])
