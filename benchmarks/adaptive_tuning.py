@@ -37,8 +37,8 @@ def main() -> None:
     tasks = {"robot": robot, "two-modes": two_modes}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tasks", nargs="*", default=list(tasks))
-    parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--evaluations", type=float, default=2e7, help="to measure each arm")
+    parser.add_argument("--runs", type=int, default=2)
+    parser.add_argument("--evaluations", type=float, default=1.5e7, help="to measure each arm")
     options = parser.parse_args()
     for task in options.tasks:
         grid, problem, log_truth, budget = tasks[task]()

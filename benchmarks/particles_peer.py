@@ -27,7 +27,12 @@ class Logistic(smc_samplers.StaticModel):
 
     def loglik(self, theta: Any, t: int | None = None) -> np.ndarray:
         self.evaluations += len(theta)
-        return -np.logaddexp(0.0, -theta["theta"] @ self.data.T).sum(axis=1)
+        # In chunks that stay in the cache. This is also quicker than logaddexp.
+        chunks = np.array_split(theta["theta"], len(theta) // 64 + 1)
+        margins = (chunk @ self.data.T for chunk in chunks)
+        return np.concatenate(
+            [(np.minimum(m, 0) - np.log1p(np.exp(-np.abs(m)))).sum(axis=1) for m in margins]
+        )
 
 
 def one_run(model: Logistic, n_chains: int, length: int, move: str, seed: int) -> dict[str, float]:

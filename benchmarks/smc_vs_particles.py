@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from sklearn.base import clone
 from sklearn.preprocessing import StandardScaler
 
 from adaptive_mc import AdaptiveMCEstimator, Evidence
@@ -23,12 +24,21 @@ from adaptive_mc.samplers import SMC, ImportanceSampler
 
 PRIOR_VARIANCE = 0.05
 #: Move, chains, chain length, and runs as a multiple of --runs. The first is the peer's default.
-PEER_SETTINGS = (("random-walk", 50, 100, 0.5), ("independence", 200, 5, 2))
+PEER_SETTINGS = (("random-walk", 100, 100, 0.35), ("independence", 1000, 10, 0.75))
+
+
+def log_likelihood(thetas: Any, rows: Any) -> Any:
+    """The same arithmetic as the peer's, which cannot be imported under this interpreter."""
+    parts = []
+    for chunk in np.array_split(thetas, len(thetas) // 64 + 1):
+        margins = chunk @ rows.T
+        parts.append((np.minimum(margins, 0) - np.log1p(np.exp(-np.abs(margins)))).sum(axis=1))
+    return np.concatenate(parts)
 
 
 def ours(problem: Any, X: Any, y: Any, budget: float, n_runs: int) -> tuple[Any, float]:
     """Each run's log Z, and the mean CPU seconds."""
-    AdaptiveMCEstimator(SMC(), problem=problem, budget=budget / 10).fit(X, y)  # Compiles.
+    SMC().fit(clone(problem).fit(X, y), 0)  # Compiles.
     logs, start = [], time.process_time()
     for seed in range(n_runs):
         est = AdaptiveMCEstimator(SMC(), problem=problem, budget=budget, random_state=seed)
@@ -75,7 +85,7 @@ def main() -> None:
     logs, seconds = ours(model, X, y, options.budget, options.runs)
     report("SMC, built-in model", logs, seconds)
     prior = stats.norm(np.zeros(X.shape[1]), PRIOR_VARIANCE**0.5)
-    plain = Evidence(lambda theta: -np.logaddexp(0.0, -theta @ rows.T).sum(axis=1), prior)
+    plain = Evidence(log_likelihood, prior, args=(rows,))
     same, seconds = ours(plain, None, None, options.budget, 2)
     print(f"(the two likelihoods' answers differ by {np.abs(same - logs[:2]).max():.0e})")
     report("SMC, NumPy likelihood", logs, seconds)

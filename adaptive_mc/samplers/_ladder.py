@@ -29,6 +29,8 @@ class Ladder:
     betas: Array
     #: Stage k suits ``betas[k]``. There are fewer stages if the pilot's budget ran out.
     tuning: Tuning
+    #: See `Scouts`.
+    half_lives: list[int]
     #: The share of the base on which the function is not zero.
     support: float = 1.0
 
@@ -56,10 +58,10 @@ def _climb(space: ChainSpace, move: Move, ess: float, rng: np.random.Generator) 
     expected = (4 + 3 * math.sqrt(space.dim)) / math.sqrt(1 / ess - 1)
     scouts = Scouts(space, move, space.problem.pilot_budget_, expected, rng)
     if not scouts.size:
-        return Ladder(_BLIND_BETAS, scouts.stages[0])
+        return Ladder(_BLIND_BETAS, scouts.stages[0], scouts.half_lives)
     support = float(np.mean(scouts.chains.log_f > -np.inf))
     if not support:
-        return Ladder(_BLIND_BETAS, scouts.stages[0], 0.0)
+        return Ladder(_BLIND_BETAS, scouts.stages[0], scouts.half_lives, 0.0)
     betas = [0.0]
     while betas[-1] < 1:
         last, log_f = betas[-1], scouts.chains.log_f - scouts.chains.log_f.max()
@@ -73,7 +75,7 @@ def _climb(space: ChainSpace, move: Move, ess: float, rng: np.random.Generator) 
             if beta < 1:
                 betas += np.geomspace(beta, 1.0, math.ceil(n_left) + 1)[1:].tolist()
             break
-    return Ladder(np.array(betas), Tuning.join(scouts.stages), support)
+    return Ladder(np.array(betas), Tuning.join(scouts.stages), scouts.half_lives, support)
 
 
 def _largest_rise(log_f: Array, most: float, ess: float) -> float:

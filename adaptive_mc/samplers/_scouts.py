@@ -35,6 +35,9 @@ class Scouts:
         The number of particles; 0 if the budget is too small to learn anything.
     stages : list of Tuning
         For the base, and for each target reached.
+    half_lives : list of int
+        For each stage, the moves that halve a particle's memory of its function value. That of
+        the base is a guess.
     """
 
     def __init__(
@@ -47,6 +50,7 @@ class Scouts:
     ) -> None:
         self.space, self.move, self.rng = space, move, rng
         self.stages = [Tuning.of_base(space, move._first_step(space))]
+        self.half_lives = [1 + move._moves_to_mix(space) // 4]
         affordable = budget / (1 + n_stages * move._moves_to_mix(space) * move._usual_cost(space))
         # Past what a covariance needs, more particles are worth only a sliver of the budget.
         wanted = max(128 + 32 * space.dim, 0.05 * affordable)
@@ -69,9 +73,11 @@ class Scouts:
         chains = self.chains = self.chains.take(
             resample(weights[None], size, "systematic", self.rng)
         )
-        n_rounds, visited = min(n_moves, _ROUNDS), []
-        for k in range(n_rounds):
-            count = (n_moves + k) // n_rounds
+        # The last round is a single move, which shows how far one gets.
+        counts = [(n_moves - 1 + k) // (_ROUNDS - 1) for k in range(_ROUNDS - 1)] + [1]
+        visited = []
+        for count in filter(None, counts):
+            before = chains.log_f.copy()
             chains.n_accepted, chains.allowance = 0, float(self.remaining - chains.costs.sum())
             move._anneal(space, chains, Path.at(beta, tuning, 0, floor), count, self.rng)
             visited.append(chains.states.copy())
@@ -80,8 +86,18 @@ class Scouts:
                 step = tuning.steps[0] * math.exp(move._gain * excess)
                 tuning = tuning.with_step(min(step, move._largest_step))
         self.remaining -= chains.costs.sum()
+        self.half_lives.append(_half_life(before, chains.log_f, 4 * move._moves_to_mix(space)))
         if refits:
             states = np.concatenate(visited)
             tuning = tuning.refitted(states, np.full(len(states), 1 / len(states)), size)
         self.stages.append(tuning)
         return True
+
+
+def _half_life(before: Array, after: Array, most: int) -> int:
+    """Extrapolate from the correlation of log values across one move."""
+    with np.errstate(all="ignore"):
+        memory = 1 - np.mean((after - before) ** 2) / (before.var() + after.var())
+    if not memory > 0.5:
+        return 1
+    return most if memory >= 1 else min(round(math.log(0.5) / math.log(memory)), most)

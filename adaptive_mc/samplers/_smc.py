@@ -32,8 +32,10 @@ class SMC(Sampler):
     ----------
     n_particles : int, default=256
         Particles in a run.
-    n_moves : int, default=2
-        Moves of each resampled particle at each temperature.
+    n_moves : int, optional
+        Moves of each resampled particle at each temperature. By default, as many as the pilot
+        needed there to halve the correlation of the function's log values; for `waste_free`,
+        ten times the most of those.
     move : str or Move, default="crank-nicolson"
         As for `AIS`.
     ess : float, default=0.8
@@ -48,6 +50,8 @@ class SMC(Sampler):
     ----------
     betas_ : ndarray
         The temperatures, from 0 to 1.
+    n_moves_ : ndarray
+        Moves at each temperature but the first and the last.
 
     Examples
     --------
@@ -62,7 +66,7 @@ class SMC(Sampler):
     def __init__(
         self,
         n_particles: int = 256,
-        n_moves: int = 2,
+        n_moves: int | None = None,
         move: Any = "crank-nicolson",
         *,
         ess: float = 0.8,
@@ -81,20 +85,24 @@ class SMC(Sampler):
         return ladder_key(move, check_real(self.ess, "ess", high=0.999))
 
     def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
-        n_moves = check_count(self.n_moves, "n_moves")
-        self._chain_length = n_moves + 1 if check_flag(self.waste_free, "waste_free") else 1
-        size = check_count(
-            self.n_particles, "n_particles", low=self._chain_length, high=MOST_PARTICLES
-        )
+        n_moves = 1 if self.n_moves is None else check_count(self.n_moves, "n_moves")
+        fewest = n_moves + 1 if check_flag(self.waste_free, "waste_free") else 1
+        size = check_count(self.n_particles, "n_particles", low=fewest, high=MOST_PARTICLES)
         check_option(self.resampling, "resampling", SCHEMES)
         ess = check_real(self.ess, "ess", high=0.999)
         self.move_ = resolve(self.move, "move", _MOVES, "_anneal")
         space = self._space = self.move_._space_for(problem)
         ladder = shared_ladder(space, self.move_, ess, rng)
         self.betas_, self._path = ladder.betas, ladder.path(ladder.betas[:-1])
+        self.n_moves_ = np.take(ladder.half_lives, self._path.stages)
+        if self.n_moves is None and self.waste_free:
+            n_moves = min(10 * max(ladder.half_lives[1:] or ladder.half_lives), size - 1)
+        if self.n_moves is not None or self.waste_free:
+            self.n_moves_[:] = n_moves
+        self._chain_length = n_moves + 1 if self.waste_free else 1
         self._n_chains = size // self._chain_length
         self._size = self._n_chains * self._chain_length
-        moving = self._n_chains * len(self._path.stages) * self.move_._least_cost(space, n_moves)
+        moving = self._n_chains * sum(self.move_._least_cost(space, n) for n in self.n_moves_)
         self._least_cost = self._size + moving * ladder.support
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
@@ -110,16 +118,17 @@ class SMC(Sampler):
             weights, log_mean = normalise(rise * chains.log_f.reshape(n_runs, size))
             log_means += log_mean
             chains = chains.take(resample(weights, self._n_chains, self.resampling, rng))
-            chains = self._move(chains, Path.at(betas[k + 1], self._path.tuning, stage), rng)
+            path = Path.at(betas[k + 1], self._path.tuning, stage)
+            if self.waste_free:
+                chains = self._all_states(chains, path, rng)
+            else:
+                self.move_._anneal(space, chains, path, int(self.n_moves_[k]), rng)
             costs += chains.costs.reshape(n_runs, -1).sum(axis=1)
         log_weights = np.repeat(log_means - np.log(size), size) + (1 - betas[-2]) * chains.log_f
         logs, factors, extra = space.finish(chains.states, chains.log_f, log_weights)
         return sum_runs(logs, factors, costs + extra * size)
 
-    def _move(self, chains: Chains, path: Path, rng: np.random.Generator) -> Chains:
-        if not self.waste_free:
-            self.move_._anneal(self._space, chains, path, int(self.n_moves), rng)
-            return chains
+    def _all_states(self, chains: Chains, path: Path, rng: np.random.Generator) -> Chains:
         n, dim = chains.states.shape
         states, log_f = np.empty((n, self._chain_length, dim)), np.empty((n, self._chain_length))
         for k in range(self._chain_length):

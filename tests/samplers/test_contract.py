@@ -122,6 +122,13 @@ def test_temperatures_meet_the_target(ess):
     np.testing.assert_allclose((np.sqrt(2 * ratios - 1) / ratios)[:-1], ess, atol=0.08)
 
 
+def test_smc_moves_as_often_as_its_move_needs():
+    normal = Evidence(lambda x: -(x**2).sum(axis=1), [stats.norm()] * 20)
+    assert np.median(fit(SMC(), normal, 10**5).n_moves_) <= 2
+    # One coordinate in 20 is refreshed, at best, so halving the memory takes 14 moves or more.
+    assert 12 <= np.median(fit(SMC(move="slice"), normal, 10**5).n_moves_) <= 50
+
+
 def test_smc_through_a_likelihood_that_falls_off_a_cliff():
     def log_likelihood(p):
         return np.where(p > 0.3, -1e300, 1000 * np.log(p / 0.3))
