@@ -78,10 +78,11 @@ class ParticleFilter(Sampler):
                 f"ParticleFilter needs a StateSpaceModel; got {type(problem).__name__}. "
                 "SMC serves any problem."
             )
+        # Runs share the calls into Python at each time.
+        self._least_block = runs_at_once(int(self.n_particles), self._process.n_noises)
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
-        batch = runs_at_once(int(self.n_particles), self._process.n_noises)
-        return in_batches(lambda n_runs: self._run(n_runs, rng), n, batch)
+        return in_batches(lambda n_runs: self._run(n_runs, rng), n, self._least_block)
 
     def _run(self, n_runs: int, rng: np.random.Generator) -> Draws:
         process, size = self._process, int(self.n_particles)

@@ -27,6 +27,7 @@ from ._scouts import Scouts, move_key
 
 # The pilot plans for an event this rare, and gives up at one that a float cannot hold.
 _USUAL_LOG_CHANCE, _LEAST_LOG_CHANCE = -25.0, -700.0
+_FAIR_SIZE = 64
 
 
 class _Score(Problem):
@@ -120,7 +121,10 @@ class Splitting(Sampler):
             if scored._n_outputs > 1:
                 raise ValueError("score must return one number for each point.")
             scored._halt, budget = problem._halt, budget - scored.n_evaluations_
-        space, expected = self.move_._space_for(scored), _USUAL_LOG_CHANCE / math.log(survival)
+        space = self.move_._space_for(scored)
+        # A few levels are better than none, so a small budget plans for fewer.
+        level_cost = _FAIR_SIZE * self.move_._moves_to_mix(space) * self.move_._usual_cost(space)
+        expected = min(_USUAL_LOG_CHANCE / math.log(survival), max(budget / level_cost, 3))
         scouts = Scouts(space, self.move_, budget, expected, rng)
         levels: list[float] = []
         while scouts.size and len(levels) * math.log(survival) > _LEAST_LOG_CHANCE:

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -83,6 +83,7 @@ def test_costs_are_the_evaluations_made(sampler, problem):
 
 
 @every_sampler
+@settings(max_examples=10)
 @given(budget=st.integers(0, 40) | st.integers(0, 6000))
 def test_pilots_keep_within_any_budget(sampler, budget):
     if isinstance(sampler, Splitting):

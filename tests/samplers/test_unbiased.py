@@ -43,7 +43,6 @@ PROPOSALS = [
 OPTIONS = [
     *(MonteCarlo(points, 16) for points in _POINT_SETS),
     *(ImportanceSampler(p, points, 64) for p in PROPOSALS for points in _POINT_SETS),
-    *(ImportanceSampler(stats.t(4, 0.3, 1.2), points, 64) for points in _POINT_SETS),
     *(AIS(3, move=move, schedule=1.0) for move in ("slice", "random-walk", "independence")),
     AIS(2, 2, "crank-nicolson", schedule=np.sqrt),
     AIS(move=Slice(sweep=True), schedule=[0, 0.5, 1]),
@@ -62,7 +61,7 @@ OPTIONS = [
     GreedyIS(0.4, 3, quantile=0.8),
     GreedyIS(0.3, 1, quantile=None),
     Splitting(None, 6, 1, survival=0.85),
-    Splitting(first, 8, 1, "slice", survival=0.7),
+    Splitting(lambda x: x[:, 1] / 4 - x[:, 0] ** 2, 8, 1, "slice", survival=0.85),
     PopulationMC(8, 3, (1.5, 0.5), defence=0.3),
     AdaptiveStratification(6, 20),
 ]
@@ -76,8 +75,21 @@ def test_within_a_fraction_of_a_percent(sampler, case):
 
 @pytest.mark.parametrize("case", CORE)
 def test_the_core_cases_make_samplers_resample(case):
-    assert len(fit(SMC(ess=0.9), CORE[case].problem).betas_) > 2
-    assert len(fit(Splitting(survival=0.85), CORE[case].problem).levels_) > 0
+    assert len(fit(SMC(ess=0.9), CORE[case].problem, 10_000).betas_) > 2
+    assert len(fit(Splitting(survival=0.85), CORE[case].problem, 10_000).levels_) > 0
+
+
+@pytest.mark.parametrize("points", _POINT_SETS)
+@pytest.mark.parametrize(
+    ("case", "proposal"),
+    [
+        ("wall", [stats.expon(0, 0.5), stats.norm(0.8, 1.1)]),
+        ("signed", [stats.norm(0, 1.1), stats.uniform(-1, 2.1)]),
+        ("ridge", stats.logistic(0.8, 0.9)),
+    ],
+)
+def test_given_proposals(case, proposal, points):
+    assert_unbiased(ImportanceSampler(proposal, points, 64), CORE[case])
 
 
 FAMILIES = [
