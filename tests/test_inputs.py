@@ -246,6 +246,8 @@ def test_limits(solve, function, bounds, truth):
 
 def test_equal_limits_need_no_value_of_the_function(solve):
     assert solve(lambda x: np.full(len(x), np.nan), (0, 0)).estimate_ == 0
+    assert solve(lambda x: math.sqrt(1 - x[0]), (1, 1), vectorized=False).estimate_ == 0
+    assert solve(lambda x: x + np.arange(2), (1, 1)).estimate_.tolist() == [0, 0]
 
 
 @pytest.mark.parametrize("vectorized", [True, False])

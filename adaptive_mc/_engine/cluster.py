@@ -38,6 +38,8 @@ class _Ticket:
 
 
 class ClusterPool(Pool):
+    task_overhead = 3e-3
+
     def __init__(self, backend: Any) -> None:
         super().__init__(backend.effective_n_jobs(-1))
         self._client, self._options = backend.client, {**backend.submit_kwargs, "pure": False}

@@ -15,18 +15,25 @@ from threadpoolctl import ThreadpoolController
 
 from .parcels import Loan, Parcel, pack
 
-# Tasks handed out ahead, for each worker.
-AHEAD = 3
+# Tasks handed out for each worker. With more, loky fails when they are cancelled.
+AHEAD = 2
 
 
 class Pool:
     """Workers for one call of `fit`. None are started before the first task."""
 
     uses_threads = False
+    #: Roughly the seconds that this process spends on sending a task and reading its result.
+    task_overhead = 4e-4
 
     def __init__(self, size: int) -> None:
         self.size = size
         self._stack = contextlib.ExitStack()
+
+    @property
+    def longest_task(self) -> float:
+        """Short, so that little is lost on a stop, but long enough for one process to feed all."""
+        return max(0.25, 10 * self.task_overhead * self.size)
 
     def send(self, contents: Any, problem: Any = None) -> Any:
         """Return a task argument that reaches the worker as a `Parcel` of `contents`."""

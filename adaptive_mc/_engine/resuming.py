@@ -11,6 +11,15 @@ from .recruiting import enlist, recruit
 from .state import Arm, Block, Run
 
 
+class _Outdated(Exception):
+    """The release that saved the run told its roster other things."""
+
+
+class _Situation(dict):
+    def __missing__(self, key: str) -> Any:
+        raise _Outdated
+
+
 def refit_samplers(run: Run) -> None:
     """Repeat the pilots, free of charge. If they yield other arms, retire the old ones."""
     roster: Any = run.roster
@@ -18,9 +27,8 @@ def refit_samplers(run: Run) -> None:
     replay = run.blank()
     try:
         for situation in run.recruitments:
-            enlist(replay, situation)
-    except KeyError:
-        # Another release told its roster other things. Fresh pilots raise any error that is real.
+            enlist(replay, _Situation(situation))
+    except _Outdated:
         replay.arms = []
     if len(replay.arms) == len(run.arms) and all(
         _can_stand_in(new, old, run) for new, old in zip(replay.arms, run.arms, strict=True)

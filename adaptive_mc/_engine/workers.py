@@ -22,8 +22,7 @@ __all__ = ["Workers", "blaming", "draw_block"]
 
 # Work that should take less than this many seconds is not worth sending away.
 _WORTH_SENDING = 0.03
-# Small blocks travel together, in tasks of about this many seconds.
-_SHORTEST_TASK, _LONGEST_TASK = 0.004, 0.25
+# Small blocks travel together, in about this many tasks.
 _TASKS_FOR_A_WORKER = 8
 # The probe's few points time a function only if one takes longer than this.
 _SLOW_POINT = 1e-4
@@ -77,8 +76,8 @@ class Workers:
         if seconds < _WORTH_SENDING or self._run.unit != "evals" or not names:
             pool = None
         if edges is None:
-            size = 1 if pool is None else pool.size
-            count = min(size * (1 + int(seconds / size / _LONGEST_TASK)), len(x)) or 1
+            size, length = (1, 0.25) if pool is None else (pool.size, pool.longest_task)
+            count = min(size * (1 + int(seconds / size / length)), len(x)) or 1
             edges = [len(x) * k // count for k in range(count + 1)]
         pieces = [x[start:stop] for start, stop in itertools.pairwise(edges)]
         results: Generator
@@ -169,7 +168,7 @@ class Workers:
         if new := {k: (a.sampler, a.name) for k, a in enumerate(run.arms) if k >= len(parcels)}:
             parcels += [pool.send(new, run.problem)] * len(new)
         length = seconds.sum() / (_TASKS_FOR_A_WORKER * pool.size)
-        length = min(max(length, _SHORTEST_TASK), _LONGEST_TASK)
+        length = min(max(length, 10 * pool.task_overhead), pool.longest_task)
         slots = np.cumsum(np.where(seconds > 0, seconds, length)) // length
         stop = threading.Event() if pool.uses_threads else None
         arguments = []

@@ -1,5 +1,6 @@
 """An integral over a box."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,19 @@ from .._validation import MAX_DIMENSIONS, check_limit
 from ._base import Problem
 from ._distributions import Box, Distribution, Unbounded, product
 from ._function import BatchFunction
+
+
+class _Zeros:
+    """Stands in for a function over an empty region, with the same outputs if it shows them."""
+
+    def __init__(self, function: BatchFunction, base: Distribution) -> None:
+        self._like = np.zeros(1)
+        # These points are outside the region, where the function need not be defined.
+        with contextlib.suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
+            self._like = function.probe(base.sample(4, np.random.default_rng(0)))
+
+    def __call__(self, x: Array) -> Array:
+        return np.zeros((len(x), *self._like.shape[1:]), self._like.dtype)
 
 
 class Integral(Problem):
@@ -58,6 +72,8 @@ class Integral(Problem):
     def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
         function = BatchFunction(self.f, "f", self.vectorized, self.args)
         base = self._set_region(self.bounds)
+        if self._is_zero:
+            function = BatchFunction(_Zeros(function, base), "f")
         self._set_gradient(self.gradient if self._is_finite else None, self.vectorized, self.args)
         return base, function
 
@@ -88,11 +104,6 @@ class Integral(Problem):
             self._volume, exponent = math.ldexp(self._volume, exponent), 0
         self._log_volume = exponent * math.log(2.0)
         return base
-
-    def _call(self, x: Array, strict: bool = True) -> Array:
-        if self._is_zero:
-            return np.zeros((len(x), *self._probe_values.shape[1:]), self._probe_values.dtype)
-        return super()._call(x, strict)
 
     def _split(self, x: Array, values: Array) -> tuple[Any, Array]:
         if self._volume != 1.0:

@@ -199,17 +199,9 @@ def test_an_exception_in_a_process_keeps_its_traceback_and_the_work():
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            worker_dashboard_address="127.0.0.1:0",
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    from benchmarks.cluster import local_cluster
+
+    with local_cluster() as cluster, distributed.Client(cluster) as client:
         yield client
 
 
