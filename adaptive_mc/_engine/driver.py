@@ -35,9 +35,9 @@ def drive(
     with interrupts.shielded(also_termination=checkpoint is not None):
         try:
             with (
-                Workers(run, n_jobs) as workers,
+                Workers(run, n_jobs, on_progress, is_saved=checkpoint is not None) as workers,
                 Progress(run, limits, verbose) as progress,
-                pilots.recorded(run, workers, on_progress, keep=checkpoint is not None),
+                pilots.recorded(run, workers.tape),
             ):
                 reason = _take_up(run, limits) or _spend(
                     run, limits, workers, progress, on_progress

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import threading
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from . import tasks
 from .interrupts import exposed
 from .pools import Pool, pool_for
 from .state import Block, Run
+from .tape import Tape
 from .tasks import draw_block
 
 __all__ = ["Workers", "blaming", "draw_block"]
@@ -24,6 +25,8 @@ __all__ = ["Workers", "blaming", "draw_block"]
 _WORTH_SENDING = 0.03
 # Small blocks travel together, in about this many tasks.
 _TASKS_FOR_A_WORKER = 8
+# A block of more seconds than this is saved as it goes, in pieces of about that many.
+_LONG_BLOCK, _SHORT_PIECE = 5.0, 0.25
 # The probe's few points time a function only if one takes longer than this.
 _SLOW_POINT = 1e-4
 
@@ -31,8 +34,14 @@ _SLOW_POINT = 1e-4
 class Workers:
     """Runs blocks and evaluates points, for one call of `fit`."""
 
-    def __init__(self, run: Run, n_jobs: int | None) -> None:
-        self._run = run
+    def __init__(
+        self,
+        run: Run,
+        n_jobs: int | None,
+        on_progress: Callable[[], None] = lambda: None,
+        is_saved: bool = False,
+    ) -> None:
+        self._run, self.tape = run, Tape(run, self, on_progress, keep=is_saved)
         self._pool = pool_for(n_jobs, getattr(run.problem, "_is_compiled", False))
         self._problem_parcel: Any = None
         #: The parcel that holds each arm sent so far.
@@ -60,7 +69,10 @@ class Workers:
         """Each block's entry, in order. Work from an earlier call that is unread is cancelled."""
         self._cancel()
         if self._pool is None:
-            return map(self._run_here, blocks)
+            return (
+                self._run_taped(block) if self._is_long(block, seconds) else self._run_here(block)
+                for block, seconds in zip(blocks, self._forecast(blocks).tolist(), strict=True)
+            )
         self._open.append(self._share_out(self._pool, list(blocks)))
         return self._open[-1]
 
@@ -76,7 +88,7 @@ class Workers:
         if seconds < _WORTH_SENDING or self._run.unit != "evals" or not names:
             pool = None
         if edges is None:
-            size, length = (1, 0.25) if pool is None else (pool.size, pool.longest_task)
+            size, length = (1, _SHORT_PIECE) if pool is None else (pool.size, pool.longest_task)
             count = min(size * (1 + int(seconds / size / length)), len(x)) or 1
             edges = [len(x) * k // count for k in range(count + 1)]
         pieces = [x[start:stop] for start, stop in itertools.pairwise(edges)]
@@ -110,7 +122,7 @@ class Workers:
         seconds = self._forecast(blocks)
         # A forecast can be far too low, for an arm without a past above all.
         while done < len(blocks) and (len(blocks) == 1 or seconds.sum() < _WORTH_SENDING):
-            if len(blocks) == 1 and self._is_divisible(pool, blocks[0], seconds[0]):
+            if len(blocks) == 1 and self._should_divide(pool, blocks[0], seconds[0], seconds[0]):
                 break
             entry = self._run_here(blocks[done])
             done, taken = done + 1, taken + entry.seconds
@@ -118,15 +130,15 @@ class Workers:
             if taken > _WORTH_SENDING:
                 seconds = np.maximum(seconds, taken / done)
         blocks, seconds = blocks[done:], seconds[done:]
-        fair_share = seconds.sum() / pool.size
+        total = seconds.sum()
         divide = [
-            length > 0.4 * fair_share and self._is_divisible(pool, block, length)
+            self._should_divide(pool, block, length, total)
             for block, length in zip(blocks, seconds.tolist(), strict=True)
         ]
         for divided, group in itertools.groupby(range(len(blocks)), divide.__getitem__):
             members = list(group)
             if divided:
-                yield from (self._run_divided(blocks[k]) for k in members)
+                yield from (self._run_taped(blocks[k]) for k in members)
             else:
                 yield from self._run_there(pool, [blocks[k] for k in members], seconds[members])
 
@@ -139,22 +151,30 @@ class Workers:
         rates = np.where(points > 0, run.by_arm(run.ledger._seconds) / points.clip(1), guesses)
         return np.array([block.n * max(block.size, 1) * rates[block.arm] for block in blocks])
 
-    def _is_divisible(self, pool: Pool, block: Block, seconds: float) -> bool:
-        """Whether one point set has enough slow points to keep the whole pool busy."""
+    def _is_long(self, block: Block, seconds: float) -> bool:
+        """Whether a block of points is too much to lose. A replay would spoil measured costs."""
         run = self._run
-        pointwise = run.unit == "evals" and getattr(run.problem, "_is_pointwise", False)
-        size = block.size or getattr(run.arms[block.arm].sampler, "n_points_", 1)
-        return pointwise and size >= pool.size and seconds / block.n > 0.1 * pool.size
+        has_points = seconds > _LONG_BLOCK and hasattr(run.arms[block.arm].sampler, "n_points_")
+        return has_points and run.unit == "evals"
 
-    def _run_divided(self, block: Block) -> Entry:
-        """Run a block here, with its evaluations on the pool."""
-        problem, before = self._run.problem, self._seconds
-        problem._route = lambda f, x: np.concatenate(list(self.evaluate(f, x, None)))
-        try:
+    def _should_divide(self, pool: Pool, block: Block, seconds: float, total: float) -> bool:
+        """Whether to share out a point set that would hold up the round or be too much to lose."""
+        run = self._run
+        size = block.size or getattr(run.arms[block.arm].sampler, "n_points_", 1)
+        return (
+            run.unit == "evals"
+            and getattr(run.problem, "_is_pointwise", False)
+            and size >= pool.size
+            and seconds / block.n > 0.1 * pool.size
+            and (seconds > 0.4 * total / pool.size or self._is_long(block, seconds))
+        )
+
+    def _run_taped(self, block: Block) -> Entry:
+        """Run a block here, with its evaluations on the tape and, if they divide, on the pool."""
+        before = self._seconds
+        with self.tape.for_block():
             entry = self._run_here(block)
-        finally:
-            del problem._route
-        entry.seconds = self._seconds - before
+        entry.seconds = max(entry.seconds, self._seconds - before)
         return entry
 
     def _send_problem(self, pool: Any) -> Any:

@@ -20,7 +20,7 @@ from adaptive_mc import (
     Integral,
     integrate,
 )
-from adaptive_mc._engine import checkpoint, container, records
+from adaptive_mc._engine import checkpoint, container, records, workers
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS, ImportanceSampler, MonteCarlo
 from benchmarks import kill_resume
@@ -103,6 +103,29 @@ def test_a_pilot_on_a_pointwise_function_is_not_repeated(path):
     assert first._run.pilot_cost > 500
     assert again.n_calls < 40
     assert_same_bits(first, fit(one_point))
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+def test_a_long_block_is_saved_as_it_goes(monkeypatch, path, vectorized):
+    def two_outputs(x):
+        return np.array([np.exp(x[..., 0]), x[..., 1]]).T
+
+    def fit(function, **params):
+        arm = MonteCarlo("sobol", 2**15 if vectorized else 2**10)
+        params.update(samplers=arm, budget=8.5 * arm.n_points, vectorized=vectorized)
+        return integrate(function, SQUARE, random_state=0, **params)
+
+    whole = Tripwire(two_outputs)
+    unbroken = fit(whole)
+    monkeypatch.setattr(workers, "_LONG_BLOCK", 0.0)
+    monkeypatch.setattr(workers, "_SHORT_PIECE", 1e-5)
+    broken, mended = Tripwire(two_outputs, whole.n_calls), Tripwire(two_outputs)
+    with pytest.raises(ZeroDivisionError):
+        fit(broken, checkpoint=path)
+    resumed = fit(mended, checkpoint=path)
+    assert_same_bits(resumed, unbroken)
+    assert mended.n_points < 0.3 * resumed.samplers_[0].n_points
+    assert not resumed._run.tape
 
 
 @pytest.mark.parametrize("arms", [[crude, careful], [priced, crude]])
