@@ -26,16 +26,21 @@ def assert_same_bits(first, second):
 
 
 class Tripwire:
-    """Wraps a function, counts its calls and points, and does `action` at one call."""
+    """Wraps a function, counts its calls and points, and does `action` once.
 
-    def __init__(self, function, at=None, action=None):
+    That is `at` a call, or at the first call `after` so many points.
+    """
+
+    def __init__(self, function, at=None, action=None, after=np.inf):
         self.function, self.at, self.action = function, at, action
+        self.after = after
         self.__name__ = function.__name__
         self.n_calls = self.n_points = 0
 
     def __call__(self, first, *rest):
         self.n_calls += 1
-        if self.n_calls == self.at:
+        if self.n_calls == self.at or self.n_points >= self.after:
+            self.after = np.inf
             if self.action is None:
                 raise ZeroDivisionError("tripped")
             self.action()

@@ -57,11 +57,11 @@ def test_twenty_killed_runs_resume_to_the_same_bits(tmp_path):
 @pytest.mark.parametrize("how", ["SIGKILL in a write", "SIGTERM"])
 def test_a_signal_at_the_worst_moment(path, how):
     def job():
-        function = Tripwire(peak, 40, lambda: signal.raise_signal(signal.SIGTERM))
+        function = Tripwire(peak, None, lambda: signal.raise_signal(signal.SIGTERM), 20_000)
         if how != "SIGTERM":
             function = peak
             vars(checkpoint).update(_PATIENCE=0)
-            os.fsync = Tripwire(os.fsync, 30, lambda: signal.raise_signal(signal.SIGKILL))
+            os.fsync = Tripwire(os.fsync, 10, lambda: signal.raise_signal(signal.SIGKILL))
         integrate(function, SQUARE, budget=50_000, random_state=0, checkpoint=path)
 
     unbroken = integrate(peak, SQUARE, budget=50_000, random_state=0)
@@ -111,7 +111,7 @@ def test_a_long_block_is_saved_as_it_goes(monkeypatch, path, vectorized):
         return np.array([np.exp(x[..., 0]), x[..., 1]]).T
 
     def fit(function, **params):
-        arm = MonteCarlo("sobol", 2**15 if vectorized else 2**10)
+        arm = MonteCarlo("sobol", 2**17 if vectorized else 2**10)
         params.update(samplers=arm, budget=8.5 * arm.n_points, vectorized=vectorized)
         return integrate(function, SQUARE, random_state=0, **params)
 
@@ -151,11 +151,10 @@ def test_a_tighter_tolerance_carries_on_and_a_looser_one_spends_nothing(path):
 
 @pytest.mark.parametrize("extra", [-1000, 1, 300, 20_000])
 def test_blocks_planned_for_a_larger_budget_do_not_overrun_a_smaller(path, extra):
-    whole = Tripwire(peak)
-    integrate(whole, SQUARE, budget=500_000, random_state=0)
     with pytest.raises(ZeroDivisionError):
-        broken = Tripwire(peak, at=whole.n_calls - 25)
-        integrate(broken, SQUARE, budget=500_000, random_state=0, checkpoint=path)
+        integrate(
+            Tripwire(peak, after=200_000), SQUARE, budget=500_000, random_state=0, checkpoint=path
+        )
     header, arrays = container.read(path)
     assert len(arrays["continuation/pending"])
     budget = header["spent"] + extra
@@ -333,7 +332,7 @@ def test_a_bad_path_fails_before_the_run(tmp_path):
 
 def test_a_disk_that_fails_midway_does_not_end_the_run(tmp_path):
     (folder := tmp_path / "gone").mkdir()
-    function = Tripwire(peak, 10, lambda: shutil.rmtree(folder))
+    function = Tripwire(peak, None, lambda: shutil.rmtree(folder), 1000)
     with pytest.warns(UserWarning, match="could not be updated"):
         est = integrate(function, SQUARE, budget=50_000, random_state=0, checkpoint=folder / "run")
     assert_agrees(est, PEAK_TRUTH, 1e-5)

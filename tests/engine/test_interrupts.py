@@ -161,7 +161,7 @@ def test_ctrl_c_reaches_a_compiled_chain_that_would_run_for_hours(monkeypatch, n
 def test_ctrl_c_with_threads_resumes_to_the_same_bits(monkeypatch):
     monkeypatch.setattr(workers, "_WORTH_SENDING", 0.0)
     main = threading.main_thread().ident
-    function = Tripwire(peak, 100, lambda: signal.pthread_kill(main, signal.SIGINT))
+    function = Tripwire(peak, None, lambda: signal.pthread_kill(main, signal.SIGINT), 200_000)
     params = {"budget": 2e6, "random_state": 0}
     with parallel_config(backend="threading"):
         est = integrate(function, [(0, 1)] * 2, n_jobs=2, **params)
@@ -198,7 +198,7 @@ def test_an_exception_leaves_the_work_in_the_estimator(first_budget):
     est = AdaptiveMCEstimator(problem=Integral(function, [(0, 1)] * 2), random_state=0)
     if first_budget:
         est.fit(first_budget)
-    function.at = function.n_calls + 150
+    function.after = 300_000
     with pytest.raises(ZeroDivisionError):
         est.partial_fit(1_000_000)
     assert est.stop_reason_ == "interrupted"

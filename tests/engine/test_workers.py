@@ -218,7 +218,7 @@ def test_an_exception_on_a_cluster_that_cannot_be_rebuilt(client):
         est.fit()
 
 
-@pytest.mark.parametrize("die_at", [None, 25])
+@pytest.mark.parametrize("die_at", [None, 5])
 def test_a_cluster_gets_the_problem_once_and_survives_a_killed_worker(client, tmp_path, die_at):
     function, params = Logged(tmp_path, die_at), {"budget": 1e6, "random_state": 0}
     with parallel_config(backend="dask"):
