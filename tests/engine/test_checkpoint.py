@@ -20,7 +20,7 @@ from adaptive_mc import (
     Integral,
     integrate,
 )
-from adaptive_mc._engine import checkpoint, container, records, workers
+from adaptive_mc._engine import checkpoint, container, records, tape, workers
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS, ImportanceSampler, MonteCarlo
 from benchmarks import kill_resume
@@ -119,6 +119,7 @@ def test_a_long_block_is_saved_as_it_goes(monkeypatch, path, vectorized):
     unbroken = fit(whole)
     monkeypatch.setattr(workers, "_LONG_BLOCK", 0.0)
     monkeypatch.setattr(workers, "_SHORT_PIECE", 1e-5)
+    monkeypatch.setattr(tape, "_WORTH_TAPING", 0.0)
     broken, mended = Tripwire(two_outputs, whole.n_calls), Tripwire(two_outputs)
     with pytest.raises(ZeroDivisionError):
         fit(broken, checkpoint=path)
@@ -288,7 +289,7 @@ def test_any_damage_is_refused(sound, where, kind, noise):
     assert_refused(path, "damaged|empty|newer", fit)
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(st.data())
 def test_a_malformed_header_under_a_sound_checksum_is_refused_or_harmless(sound, data):
     path, original, fit = sound

@@ -46,7 +46,7 @@ def test_the_scale_of_f_does_not_matter(scale):
     assert_ratio(fit(problem), scale * POSTERIOR.sf(0.76), 1e-3 * scale)
 
 
-@pytest.mark.parametrize("samplers", [MonteCarlo(), "auto"], ids=repr)
+@pytest.mark.parametrize("samplers", [MonteCarlo("stratified"), "auto"], ids=repr)
 def test_the_error_is_calibrated(samplers):
     """Ignoring the covariance would make it some hundred times too large."""
     problem = PosteriorExpectation(lambda x: x + 50, lambda x: -2 * (x - 1) ** 2, stats.norm())
