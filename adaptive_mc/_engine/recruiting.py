@@ -6,7 +6,7 @@ from .._native.clock import Stopwatch
 from .._validation import MAX_ARMS, MAX_BUDGET, check_limit
 from ..ledger._assessment import assess
 from .limits import Limits
-from .pacing import purse_for
+from .pacing import CHEAP_POINT, purse_for
 from .planning import plan_opening
 from .state import Arm, Block, Run
 from .streams import PILOT_STREAM, stream
@@ -17,8 +17,8 @@ _FIRST_OPENING, _LATER_OPENING = 0.15, 0.04
 
 def recruit(run: Run, limits: Limits) -> list[Block]:
     """Ask the roster for arms, and return the blocks that open them."""
-    situation = _situation(run, limits)
     watch = Stopwatch(run.unit)
+    situation = _situation(run, limits)
     before = run.problem.n_evaluations_ if run.arms else 0
     enlist(run, situation)
     if run.problem is not None:
@@ -90,8 +90,24 @@ def _first_forecast(run: Run, limits: Limits) -> tuple[float, float | None]:
         remaining, seconds = MAX_BUDGET, min(seconds, limits.budget)
     if run.problem is None:
         return remaining, None
+    # The probe's few points overstate the price of a cheap function.
+    price = run.problem._probe_seconds
+    if seconds < max(price, 1e-6) * remaining:
+        price = _time_batches(run.problem, min(0.002, seconds / 100), remaining / 100)
     remaining -= run.problem.n_evaluations_
-    # The probe's few points overstate the price of a cheap function, which is safe.
-    price = max(run.problem._probe_seconds, 1e-6)
-    affordable = max(seconds / price, 200.0)
-    return (affordable, price) if affordable < remaining else (remaining, None)
+    affordable = max(seconds / (price + CHEAP_POINT), 200.0)
+    return (affordable, price + CHEAP_POINT) if affordable < remaining else (remaining, None)
+
+
+def _time_batches(problem: Any, enough: float, most: float) -> float:
+    """Seconds for one point, from batches that grow until one takes `enough` seconds."""
+    price, size = problem._probe_seconds, 4
+    most = min(most, 2**18 / max(problem.base_.dim, problem._n_outputs))
+    while size * price < enough and 8 * size <= most:
+        size *= 8
+        x = problem.base_.sample(size, stream(0, PILOT_STREAM))
+        watch = Stopwatch()
+        problem._function(x)
+        price = watch.seconds / size
+        problem.n_evaluations_ += size
+    return price

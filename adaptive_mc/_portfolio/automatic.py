@@ -68,7 +68,7 @@ class AutomaticArms:
         if self._survey is None:
             self._survey = Survey(problem)
         small = situation["remaining"] < _SMALL_BUDGET
-        usual, most = self._allowances(situation, first)
+        usual, most = self._allowances(situation)
         pairs: list[tuple[str, Any, str]] = []
         quality = 0.5
         if usual:
@@ -82,15 +82,13 @@ class AutomaticArms:
             ] + pairs
         return [self._arm(*pair, rng) for pair in pairs]
 
-    def _allowances(self, situation: dict[str, Any], first: bool) -> tuple[float, float]:
+    def _allowances(self, situation: dict[str, Any]) -> tuple[float, float]:
         """The evaluations that pilots should and may take now, or zeros if none are due.
 
         Pilots grow as the root of the budget. When the end is not known, they are run again each
         time the run has outgrown them, or if the leading arm cannot be trusted.
         """
         remaining, price = situation["remaining"], situation["price"]
-        if first and price is not None and price < 5e-5:
-            return 0.0, 0.0  # Wait for a round to show how many evaluations the time will buy.
         horizon = remaining
         if situation["open_ended"]:
             horizon = min(remaining, max(_FIRST_HORIZON, 8 * situation["upcoming"]))

@@ -58,7 +58,7 @@ class Draws:
             if factors.ndim > logs.ndim:
                 logs = logs[:, None]
         shift = float(logs.max())
-        if factors is not None and shift - logs.min() > 200.0:
+        if factors is not None and shift - float(logs.min()) > 200.0:
             # A large weight on a zero must not set the scale.
             logs = np.where(factors == 0, -np.inf, logs)
             shift = float(logs.max())

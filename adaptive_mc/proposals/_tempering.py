@@ -135,7 +135,7 @@ def simplify(fitted: Components, sample: Sample) -> Components:
         loss = math.log(excess) + (0.1 + min(flattery, 0.1)) * len(fitted)
         if loss < least:
             best, least = fitted, loss
-        if len(fitted) == 1:
+        if len(fitted) == 1 or loss > least + 1:
             return best
         fitted = merge_closest(fitted)
 
