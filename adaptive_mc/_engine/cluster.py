@@ -8,6 +8,7 @@ back. Scattered data would be dropped between rounds, and lost with the worker t
 import collections
 import contextlib
 import itertools
+import time
 import uuid
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
@@ -74,6 +75,9 @@ class ClusterPool(Pool):
                     futures += self._client.map(task, *zip(*batch, strict=True), **self._options)
                 if not futures:
                     return
+                # Ctrl-C inside the client's own wait would leave it logging errors.
+                while not futures[0].done():
+                    time.sleep(0.001)
                 # One request fetches all that is ready, since each takes a millisecond or so.
                 count = max(sum(1 for _ in itertools.takewhile(lambda f: f.done(), futures)), 1)
                 yield from self._client.gather([futures.popleft() for _ in range(count)])
