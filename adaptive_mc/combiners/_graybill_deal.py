@@ -20,5 +20,8 @@ class GraybillDealCombiner(Combiner):
     array([0.8, 0.2])
     """
 
+    # The error must not rest on the same low sample variance that won an arm its weight.
+    _assesses_variance = True
+
     def weights(self, ledger: Ledger) -> Array:
         return inverse_variance_weights(ledger.n_samples, ledger.variance)

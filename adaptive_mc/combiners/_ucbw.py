@@ -44,6 +44,8 @@ class UCBWCombiner(Combiner):
     array([0.1, 0.9])
     """
 
+    _assesses_variance = True
+
     def __init__(
         self,
         width: str = "hoeffding",

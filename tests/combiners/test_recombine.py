@@ -38,6 +38,14 @@ def test_weights_near_the_best_give_an_error_near_the_least(combiner):
     assert_agrees(est, 0.5, 4e-4)
 
 
+@pytest.mark.filterwarnings("ignore::adaptive_mc.ReliabilityWarning")
+@pytest.mark.parametrize("name", ["graybill-deal", "ucb-w"])
+def test_weight_on_an_arm_that_missed_the_mass_shows_in_the_error(name):
+    arms = [lambda n, rng: 1e9 * (rng.random(n) < 1e-9), UniformArm(1.0, 0.1)]
+    est = AdaptiveMCEstimator(arms, allocator="uniform", combiner=name, random_state=0).fit(2000)
+    assert 0.4 < abs(est.estimate_ - 1) < 2 * est.std_error_
+
+
 def test_a_users_own_combiner():
     class BestArmOnly(Combiner):
         def weights(self, ledger):
