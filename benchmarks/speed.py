@@ -158,9 +158,8 @@ def start() -> None:
     print(f"import: {runs[0]:.2f} s, {runs[0] / runs[3]:.2f}x sklearn.base, scipy.stats and numba")
     print(f"first integrate, warm cache: {runs[1]:.2f} s, {runs[2]:.0f} compilations")
     with tempfile.TemporaryDirectory() as folder:
-        print(
-            f"first integrate, cold cache: {in_new_process(_START, NUMBA_CACHE_DIR=folder)[1]:.1f} s"
-        )
+        cold = in_new_process(_START, NUMBA_CACHE_DIR=folder)[1]
+    print(f"first integrate, cold cache: {cold:.1f} s")
     in_new_process(_SECOND_DEMO)
     began = time.perf_counter()
     count = in_new_process(_SECOND_DEMO)[0]

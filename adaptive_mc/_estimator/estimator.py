@@ -40,8 +40,8 @@ class AdaptiveMCEstimator(NestedSamplers):
     problem : Problem, optional
         What is estimated. Plain functions need none.
     allocator : str or object, default="ts"
-        ``"ts"``, ``"ts-beta"``, ``"ucb1"``, ``"ucbv"``, ``"klucb"``, ``"moss"``, ``"pmc"`` or
-        ``"uniform"``. See `adaptive_mc.allocators`.
+        ``"ts"``, ``"ts-beta"``, ``"ucb1"``, ``"ucbv"``, ``"klucb"``, ``"moss"``,
+        ``"ucb-heavy"``, ``"pmc"`` or ``"uniform"``. See `adaptive_mc.allocators`.
     combiner : str or object, default="robust"
         ``"robust"``, ``"uniform"``, ``"graybill-deal"`` or ``"ucb-w"``. See
         `adaptive_mc.combiners`.
@@ -86,8 +86,8 @@ class AdaptiveMCEstimator(NestedSamplers):
         ``efficiency`` (variance x cost; lower is better), ``spent``, ``weight``, ``pareto_k`` and
         ``status``. For log-domain problems, means and variances are relative to the estimate.
     history_ : dict of arrays
-        ``cost``, ``estimate``, ``std_error``, ``log_estimate``, ``relative_error`` and
-        ``n_samples`` after each round.
+        ``cost``, ``estimate``, ``std_error``, ``log_estimate``, ``relative_error``, and for each
+        arm ``n_samples`` and ``spent`` (at its final mean cost), after each round.
     regret_curve_ : ndarray
         At each ``t`` in ``history_["cost"]``, ``t**2`` times the squared error in excess of the
         best arm's. Relative to ``estimate_**2`` for log-domain problems.

@@ -31,6 +31,17 @@ def describe_doubt(doubt: Doubt, run: Run) -> str:
             f"The estimate{where} rests on a few large draws of {names[0]}, so its error bar is "
             "uncertain. Try a larger budget, or fewer or better arms."
         )
+    if doubt.cause == "modes":
+        return (
+            "Peaks may have been missed: the search had to stop while there were signs of more, "
+            "and the error bar cannot allow for them. Try a larger budget, or split the region."
+        )
+    if doubt.cause == "edges":
+        return (
+            "Part of the mass lies closer to a bound than a float can get, or the integral "
+            "diverges. The error has been widened. If it converges, change variables so that the "
+            "singularity is at 0, where floats are dense, or is removed."
+        )
     return (
         f"The arms {names[0]} and {names[1]} disagree on the mean{where} by {doubt.figure:.3g} "
         "standard errors, so one is biased or has missed part of the mass. The error has been "

@@ -98,7 +98,7 @@ def arm_table(run: Run, estimate: Estimate) -> dict[str, Any]:
 
 
 def history_table(run: Run) -> dict[str, Array]:
-    shaper = Shaper(run.ledger)
+    shaper, costs = Shaper(run.ledger), run.ledger.cost
     means, errors, exponents = (
         np.array([getattr(point, name) for point in run.history])
         for name in ("mean", "error", "exponent")
@@ -113,6 +113,9 @@ def history_table(run: Run) -> dict[str, Array]:
         "log_estimate": log_sizes,
         "relative_error": relative_errors,
         "n_samples": np.array([run.by_arm(point.n_samples) for point in run.history]),
+        "spent": np.array(
+            [run.by_arm(p.n_samples * costs[: len(p.n_samples)]) for p in run.history]
+        ),
     }
 
 

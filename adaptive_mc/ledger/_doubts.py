@@ -16,7 +16,7 @@ _SAFE_DOF = 100.0
 
 @dataclass
 class Doubt:
-    """`cause` is "zeros", "few draws", "heavy tail" or "disagreement"."""
+    """`cause` is "zeros", "few draws", "heavy tail", "disagreement", "modes" or "edges"."""
 
     cause: str
     output: int
@@ -30,7 +30,9 @@ def examine(ledger: Ledger, estimate: Estimate, unbiased: Array) -> list[Doubt]:
 
     `unbiased` marks the rows whose samplers are built in, and so known to have the right mean.
     """
-    return _zeros(ledger) + _weak(ledger, estimate) + _disagreement(ledger, estimate, unbiased)
+    doubts = _zeros(ledger) + _weak(ledger, estimate) + _disagreement(ledger, estimate, unbiased)
+    caveats = [cause for cause in ("modes", "edges") if ledger._caveats.get(cause, 0) > 1e-3]
+    return doubts + [Doubt(cause, 0) for cause in caveats]
 
 
 def _zeros(ledger: Ledger) -> list[Doubt]:

@@ -51,6 +51,9 @@ def combine(ledger: Ledger, combiner: Any) -> Estimate:
     else:
         lone = (view.draws.mean - mean) ** 2
         variance = np.where(view.draws.count > 1, view.draws.variance, lone)
+        # An arm that lacks the mass has a sample variance that hides it.
+        lacking = assessment.short | assessment.dead[:, None]
+        variance = np.where(lacking, assessment.variance, variance)
     parts = leverage * variance
     squared = parts.sum(axis=0)
     fractions = parts / np.maximum(squared, 1e-300)
