@@ -1,8 +1,9 @@
 """The schedule of the published rules: a compiled loop decides the arm of every draw.
 
 Samplers are quick only on blocks, so each arm has a buffer of draws made ahead. A draw is charged
-and enters the ledger once the rule has chosen it. Rounds decide nothing here: they are only where
-the answer is recorded. The decisions are sequential, so all draws are made in this process.
+and enters the ledger once the rule has chosen it, or when the budget ends, so that none is made in
+vain. Rounds decide nothing here: they are only where the answer is recorded. The decisions are
+sequential, so all draws are made in this process.
 """
 
 import math
@@ -121,6 +122,8 @@ def _play_round(run: Run, limits: Limits, player: Player, on_block: Callable[[],
         state["random"] = _words(rng)
         if status >= 0:
             _refill(run, limits, player, status)
+        elif status == loop.UNAFFORDABLE and state["purse"][loop.PAID] < limits.budget:
+            _enter_unchosen(run)
         on_block()
         if status in (loop.PAUSED, loop.UNAFFORDABLE) or limits.time_left <= 0:
             return
@@ -134,19 +137,32 @@ def _refill(run: Run, limits: Limits, player: Player, k: int) -> None:
     _enter_chosen(run, k)
     arm, row = run.arms[k], run.arms[k].rows[-1]
     n = _block_size(run, limits, player, k)
+    if not n:
+        _enter_unchosen(run)
+        return
     block = Block(k, row, arm.n_blocks, n, run.row_sizes[row], int(run.ledger.n_samples[row]))
     _fill(run, player, k, _draw(run, block))
     arm.n_blocks += 1
 
 
 def _block_size(run: Run, limits: Limits, player: Player, k: int) -> int:
-    """As many draws as keep the cost of all buffers within the lookahead."""
+    """As many draws as keep within the lookahead; 0 if the buffers hold the rest of the budget."""
     state = run.schedule_state
     n, spent, paid = state["table"][k, DRAWS], state["table"][k, SPENT], state["purse"][loop.PAID]
     seconds = run.ledger._seconds[run.arms[k].rows[-1]] / n
     # With a tolerance the budget is only a ceiling.
     horizon = paid if limits.has_tolerance else limits.budget
-    cost = min(player.lookahead * (spent + horizon / len(run.arms)) / 2, limits.budget - paid)
+    if run.drops_unchosen:
+        cost = min(player.lookahead * (spent + horizon / len(run.arms)) / 2, limits.budget - paid)
+    else:
+        table, cursors = state["table"], state["cursors"]
+        waiting = cursors[:, loop.END] - cursors[:, loop.NEXT]
+        held = waiting @ (table[:, SPENT] / np.maximum(table[:, DRAWS], 1))
+        if held and limits.budget - paid - held < spent / n:
+            return 0
+        # Even a poor arm's draws grow as the log of the total, so early ones will be wanted.
+        early = math.log1p((horizon - paid) / paid) / math.log1p(table[:, DRAWS].sum())
+        cost = min(player.lookahead * (1 + 10 * early) * spent, limits.budget - paid - held)
     if run.unit != "evals":
         cost = min(cost, _MOST_SECONDS)
     elif run.problem is not None:
@@ -187,6 +203,17 @@ def _enter_chosen(run: Run, k: int) -> None:
         )
         _enter(run, k, Draws(values, state["costs"][k, start:stop], state["log_scales"][k]))
         state["cursors"][k, loop.UNPAID] = stop
+
+
+def _enter_unchosen(run: Run) -> None:
+    """Charge for the draws that were made ahead, and count them in the estimate."""
+    if run.drops_unchosen:
+        return
+    cursors = run.schedule_state["cursors"]
+    cursors[:, loop.NEXT] = cursors[:, loop.END]
+    for arm in np.flatnonzero(cursors[:, loop.NEXT] > cursors[:, loop.UNPAID]):
+        _enter_chosen(run, int(arm))
+    run.schedule_state["purse"][loop.PAID] = run.spent
 
 
 def _enter(run: Run, k: int, draws: Draws) -> float:

@@ -109,6 +109,8 @@ class Run:
     history: list[Snapshot] = field(default_factory=list)
     #: What a schedule other than the default one carries between rounds.
     schedule_state: dict[str, Array] = field(default_factory=dict)
+    #: Whether draws made ahead of a per-draw rule are thrown away, to measure the rule alone.
+    drops_unchosen: bool = False
     #: Arms from a checkpoint that could not be fitted again. Their draws still count.
     retired: list[Arm] = field(default_factory=list)
     #: The budget, rtol and atol of the latest call, and why it ended if it did.

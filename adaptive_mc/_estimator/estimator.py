@@ -110,6 +110,9 @@ class AdaptiveMCEstimator(NestedSamplers):
     (1.0, 1)
     """
 
+    #: See `Run.drops_unchosen`.
+    _drops_unchosen = False
+
     def __init__(
         self,
         samplers: Any = "auto",

@@ -80,7 +80,7 @@ def make_run(est: Any, X: Any, y: Any) -> Run:
         if isinstance(roster, ListedArms):
             size = len(roster.arms) * problem._n_outputs
             check_limit(size, MAX_ARMS_TIMES_OUTPUTS, "arms times outputs")
-    return Run(seed, problem, roster, allocator, combiner, unit)
+    return Run(seed, problem, roster, allocator, combiner, unit, drops_unchosen=est._drops_unchosen)
 
 
 def open_checkpoint(est: Any, run: Run, data: str | None, budget: float) -> Checkpoint | None:

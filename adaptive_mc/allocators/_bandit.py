@@ -36,8 +36,9 @@ class BanditAllocator(Allocator):
         0 is one decision a reward. With few decisions, Thompson sampling may never go back to an
         arm that began badly.
     lookahead : float, default=0.05
-        Samplers are called for blocks of draws ahead of the decisions. Draws that are never chosen
-        are not charged, and cost at most this part of the budget. 0 makes one call a draw.
+        Samplers are called for blocks of draws ahead of the decisions. When the budget ends, those
+        not yet chosen are charged and counted too, which adds about this share to an arm's draws.
+        0 makes one call a draw, so that every draw is the rule's choice.
     """
 
     #: Which branch of the compiled loop chooses the arm.

@@ -145,6 +145,7 @@ def _one_run(
 ) -> list[dict[str, Array]]:  # fmt: skip
     # Runs that shared a checkpoint would resume each other.
     est = clone(estimator).set_params(random_state=seed, checkpoint=None)
+    est._drops_unchosen = True
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReliabilityWarning)
         est.fit(X, y)

@@ -64,8 +64,11 @@ def test_buffers_change_no_choice_and_every_draw_counts(rule):
         [Tape(row) for row in values], allocator=rule, combiner="uniform", random_state=3
     ).fit(2000)
     choices = rule.play(values, random_state=stream(3, ALLOCATOR_STREAM))
-    for cost, counts in zip(est.history_["cost"][4:], est.history_["n_samples"][4:], strict=True):
+    rounds = zip(est.history_["cost"][4:-1], est.history_["n_samples"][4:-1], strict=True)
+    for cost, counts in rounds:
         assert np.bincount(choices[: int(cost)]).tolist() == counts.tolist()
+    # At the end, the draws made ahead are added to the rule's own.
+    np.testing.assert_allclose(est.n_samples_, np.bincount(choices), rtol=0.25, atol=3)
     taken = np.concatenate([row[:n] for row, n in zip(values, est.n_samples_, strict=True)])
     assert len(taken) == est.cost_ == 2000
     assert est.estimate_ == pytest.approx(taken.mean(), rel=1e-13)
@@ -92,11 +95,11 @@ def test_the_automatic_reward_suits_the_costs(costs, reward):
     st.integers(27, 600),
     st.sampled_from([0.0, 0.05, 0.5]),
 )
-def test_the_budget_is_a_cap_and_little_is_drawn_in_vain(costs, budget, lookahead):
+def test_the_budget_is_a_cap_and_nothing_is_drawn_in_vain(costs, budget, lookahead):
     arms = [Tape(*arm) for arm in zip(recorded(2000), costs, strict=True)]
     est = AdaptiveMCEstimator(arms, allocator=UCBVAllocator(lookahead=lookahead)).fit(budget)
     assert budget - max(costs) < est.cost_ == est.n_samples_ @ costs <= budget
-    assert sum(arm.n_read * arm.costs for arm in arms) - est.cost_ <= lookahead * budget
+    assert sum(arm.n_read * arm.costs for arm in arms) == est.cost_
 
 
 def test_a_draw_is_not_dropped_for_its_cost():
@@ -129,7 +132,7 @@ def test_a_run_resumes_from_any_saved_state_to_the_same_bits():
 
 
 def test_partial_fit_goes_on_with_the_same_choices():
-    values, rule = recorded(3000), KLUCBAllocator(reward="pair")
+    values, rule = recorded(3000), KLUCBAllocator(reward="pair", lookahead=0)
     est = AdaptiveMCEstimator([Tape(row) for row in values], allocator=rule)
     est.fit(1001).partial_fit(1999)
     assert est.n_samples_.tolist() == np.bincount(rule.play(values)).tolist()
@@ -164,7 +167,8 @@ def test_units_follow_draws_far_larger_than_the_first(name):
 
     est = AdaptiveMCEstimator([arm(row) for row in logs], allocator=name, random_state=0).fit(600)
     choices = est._run.allocator.play(np.exp(logs), random_state=stream(0, ALLOCATOR_STREAM))
-    assert est.n_samples_.tolist() == np.bincount(choices).tolist()
+    cost, counts = est.history_["cost"][-2], est.history_["n_samples"][-2]
+    assert cost > 400 and counts.tolist() == np.bincount(choices[: int(cost)]).tolist()
 
 
 def test_tolerance_and_time_end_a_run():
