@@ -43,7 +43,7 @@ def _blank_figure(path: Path) -> Any:
         from matplotlib.figure import Figure
     except ImportError:
         raise ValueError("--plot needs matplotlib: install it, or the extra 'plot'.") from None
-    figure = Figure(figsize=(11, 7), layout="constrained")
+    figure = Figure(figsize=(12, 7), layout="constrained")
     formats = figure.canvas.get_supported_filetypes()
     if path.suffix[1:].lower() not in formats:
         raise ValueError(f"--plot needs a file name that ends in one of .{' .'.join(formats)}.")
@@ -55,7 +55,7 @@ def _blank_figure(path: Path) -> Any:
 def _draw(estimator: Any, figure: Any) -> None:
     from . import plotting
 
-    axes = figure.subplots(2, 2).ravel()
+    axes = [panel.subplots() for panel in figure.subfigures(2, 2).ravel()]
     plotting.ConvergenceDisplay.from_estimator(estimator, ax=axes[0])
     plotting.ArmsDisplay.from_estimator(estimator, ax=axes[1])
     plotting.AllocationDisplay.from_estimator(estimator, ax=axes[2])

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._typing import Array
-from ._base import Display, cost_label, fitted, largest, plain
+from ._base import Display, cost_label, fitted, largest, plain, set_cost_axis
 
 # As many as there are distinct default colours, less one for the rest.
 _MOST_BANDS = 9
@@ -61,7 +61,9 @@ class AllocationDisplay(Display):
             bands.append(1 - np.sum(bands, axis=0))
             labels.append(f"{len(self.names) - len(shown)} more")
         self.bands_ = ax.stackplot(self.cost, bands, **band_kwargs)
-        ax.legend(self.bands_[::-1], labels[::-1], loc="upper left", fontsize="small")
-        ax.set(xscale="log", xlabel=self.xlabel, ylabel="share of the cost so far", ylim=(0, 1))
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+        ax.legend(self.bands_[::-1], labels[::-1], fontsize="small", **place)
+        ax.set(ylabel="share of the cost so far", ylim=(0, 1))
         ax.margins(x=0)
+        set_cost_axis(ax, self.xlabel)
         return self

@@ -14,8 +14,7 @@ _MOST_ARMS = 30
 class ArmsDisplay(Display):
     """Each arm's mean with two standard errors, against the combined estimate and its band.
 
-    The axis is linear within the band and logarithmic beyond, so that arms whose errors differ a
-    thousandfold can all be seen.
+    If the arms' errors differ widely, the axis is linear near the band and logarithmic beyond.
 
     Parameters
     ----------
@@ -78,9 +77,15 @@ class ArmsDisplay(Display):
         """Draw on `ax`, or on a new figure."""
         ax = self._axes(ax)
         rows, half = np.arange(len(self.names)), 2 * self.std_error
-        if 0 < half < np.inf:
-            ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(half)), linscale=1.5)
-            ax.xaxis.get_major_locator().set_params(numticks=7)
+        reach = np.max(np.abs(self.means - self.estimate) + 2 * np.nan_to_num(self.std_errors))
+        if 0 < 30 * half < reach:
+            linear = 10 ** np.ceil(np.log10(half))
+            ax.set_xscale("symlog", linthresh=linear, linscale=1.5)
+            decades = max(int(np.log10(reach / linear)), 1)
+            ticks = linear * 10.0 ** np.array([0, decades])
+            ax.set_xticks(
+                [*-ticks, 0, *ticks], [f"{t:.0e}" if t else "0" for t in (*-ticks, 0, *ticks)]
+            )
         self.band_ = ax.axvspan(-half, half, color="tab:orange", alpha=0.35, lw=0, label="combined")
         ax.axvline(0, color="tab:orange", linewidth=1)
         style = {"fmt": "o", "capsize": 3} | bar_kwargs

@@ -52,6 +52,17 @@ def cost_label(estimator: Any) -> str:
     return _COST_LABELS[estimator.cost]
 
 
+def set_cost_axis(ax: Any, label: str) -> None:
+    """Logarithmic, with short labels that do not collide over a narrow range."""
+    from matplotlib import ticker
+
+    ax.set(xscale="log", xlabel=label)
+    low, high = ax.get_xlim()
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+    ax.xaxis.set_major_formatter(ticker.EngFormatter(sep=""))
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def one_output(values: Any, estimator: Any, output: int) -> Array:
     """Pick an output from the last axis, if there is one; of a complex one, the real part."""
     check_count(output, "output", low=0, high=np.size(estimator.estimate_) - 1)

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._typing import Array
-from ._base import Display, cost_label, fitted, is_log_domain, one_output
+from ._base import Display, cost_label, fitted, is_log_domain, one_output, set_cost_axis
 
 
 class ConvergenceDisplay(Display):
@@ -83,5 +83,6 @@ class ConvergenceDisplay(Display):
             if self.truth is not None:
                 reach = max(reach, 1.2 * abs(self.truth - values[-1]))
             ax.set_ylim(values[-1] - reach, values[-1] + reach)
-        ax.set(xscale="log", xlabel=self.xlabel, ylabel=self.ylabel)
+        ax.set_ylabel(self.ylabel)
+        set_cost_axis(ax, self.xlabel)
         return self

@@ -100,13 +100,18 @@ class GridDisplay(Display):
         self.image_ = ax.imshow(
             np.clip(self.values, 1, top), origin="lower", **(style | image_kwargs)
         )
-        self.figure_.colorbar(self.image_, ax=ax, label="variance x cost, over the best")
+        bar = self.figure_.colorbar(self.image_, ax=ax, label="variance x cost, over the best")
+        ticks = [t for t in ((1, 2, 5, 10, 20) if top < 50 else 10 ** np.arange(5)) if t <= top]
+        bar.set_ticks(ticks, labels=[f"{tick:,}" for tick in ticks])
+        bar.minorticks_off()
+        size = "medium" if len(self.x_values) < 9 else "x-small"
+        ax.tick_params(axis="x", labelsize=size)
         for (row, column), value in np.ndenumerate(self.values):
             if self.values.size <= _MOST_LABELLED_TILES and not np.isnan(value):
                 mark = "?" if self.unsure is not None and self.unsure[row, column] else ""
                 colour = "white" if value > np.sqrt(top) else "black"
                 text = f"{value:.0f}" if 10 <= value < 1e4 else f"{value:.2g}"
-                ax.text(column, row, text + mark, ha="center", va="center", color=colour)
+                ax.text(column, row, text + mark, ha="center", va="center", color=colour, size=size)
         ax.set_xticks(range(len(self.x_values)), [plain(value) for value in self.x_values])
         ax.set_yticks(range(len(self.y_values)), [plain(value) for value in self.y_values])
         ax.set(xlabel=plain(self.x), ylabel=plain(self.y))

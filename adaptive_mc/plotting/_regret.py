@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._typing import Array
-from ._base import Display, cost_label, fitted
+from ._base import Display, cost_label, fitted, set_cost_axis
 
 
 class RegretDisplay(Display):
@@ -46,7 +46,8 @@ class RegretDisplay(Display):
         """Draw on `ax`, or on a new figure."""
         ax = self._axes(ax)
         (self.line_,) = ax.plot(self.cost, self.regret, **({"marker": "."} | line_kwargs))
-        ax.set(xscale="log", xlabel=self.xlabel, ylabel="regret")
+        ax.set_ylabel("regret")
+        set_cost_axis(ax, self.xlabel)
         positive = all((np.asarray(line.get_ydata()) > 0).all() for line in ax.get_lines())
         ax.set_yscale("log" if positive else "linear")
         if "label" in line_kwargs:
