@@ -21,7 +21,7 @@ from ..proposals._survey import FEWEST_HITS, Survey
 from ..proposals._widened import WidenedProposal
 from ..samplers import ImportanceSampler, MonteCarlo
 from .edges import runs_off_to_infinity, unreachable_share
-from .lattice_trial import try_lattice
+from .lattice_trial import lattice_loss, trial_size, vanishes_at_faces
 
 # Pilots never take more than this part of what remains.
 _MOST_PILOT_SHARE = 0.3
@@ -35,9 +35,9 @@ _SMALL_BUDGET = 10_000
 # Effective share of the base's points below which each proposal is tried.
 _FOR_MIXTURE, _FOR_LATTICE, _FOR_LAPLACE = 0.25, 0.1, 0.03
 _MOST_DENSE_DIMENSIONS = 300
-# A lattice's variance x cost over that of independent points. Below the first it has begun to
-# resolve the peaks, and below the second no proposal will catch up with it.
-_PROMISING, _UNBEATABLE = 3e-3, 2e-5
+# Gains of a lattice over independent points. At the first it has begun to resolve the peaks, and at
+# the second no proposal will catch up with it.
+_PROMISING, _UNBEATABLE = 100.0, 3000.0
 # With fewer climbs than this, the search says little of other modes.
 _ENOUGH_CLIMBS = 16
 
@@ -130,14 +130,10 @@ class AutomaticArms:
             self.caveats["edges"] = unreachable_share(survey, base, hits)
         pairs: list[tuple[str, Any, str]] = []
         peaked = quality < max(_FOR_MIXTURE, 4 / len(survey.scan(0, rng)))
-        # Zeros mean jumps, or peaks far too narrow, and a lattice resolves neither.
-        smooth_peaks = quality < _FOR_LATTICE and len(hits) == len(survey.scan(0, rng))
-        if smooth_peaks and isinstance(base, Box) and dim <= 6 and not self._resolving_size:
-            loss, size = try_lattice(self.problem, min(0.05 * self._horizon, 0.3 * most), rng)
-            if loss * quality < _PROMISING:
-                self._resolving_size = size // 2
-                pairs.append(("resolving", None, "periodic-lattice"))
-            if loss * quality < _UNBEATABLE:
+        if isinstance(base, Box) and not self._resolving_size:
+            gain = self._try_lattice(survey, base, min(0.05 * self._horizon, 0.3 * most), rng)
+            pairs += [("resolving", None, "periodic-lattice")] * (gain > _PROMISING)
+            if gain > _UNBEATABLE:
                 self._usual *= 100
                 return quality, pairs
         if peaked and dim <= _MOST_DENSE_DIMENSIONS:
@@ -164,6 +160,20 @@ class AutomaticArms:
             if vegas._has_moved:
                 pairs += [("vegas", vegas, points) for points in ("sobol", "lattice")[: 2 - small]]
         return quality, pairs
+
+    def _try_lattice(
+        self, survey: Survey, box: Box, allowance: float, rng: np.random.Generator
+    ) -> float:
+        """The gain of one large lattice over independent points, or 0 if it is not worth a trial."""
+        scan = survey.scan(0, rng)
+        # Zeros mean jumps, or peaks far too narrow, and a lattice resolves neither.
+        smooth_peaks = scan.quality < _FOR_LATTICE and len(scan.hits()) == len(scan)
+        size = trial_size(allowance)
+        if not (size and smooth_peaks and box.dim <= 6 and vanishes_at_faces(survey, box, scan)):
+            return 0.0
+        gain = 1 / (scan.quality * max(lattice_loss(self.problem, size, rng), 1e-100))
+        self._resolving_size = size // 2 if gain > _UNBEATABLE else size * (gain > _PROMISING)
+        return gain
 
     def _fit_mixture(
         self, survey: Survey, quality: float, usual: float, most: float, rng: np.random.Generator
