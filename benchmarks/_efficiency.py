@@ -23,10 +23,15 @@ class Efficiency:
 
 
 def measure(
-    sampler: Any, problem: Any, log_truth: float, evaluations: float, least_draws: int = 8
+    sampler: Any,
+    problem: Any,
+    log_truth: float,
+    evaluations: float,
+    least_draws: int = 8,
+    seed: int = 0,
 ) -> Efficiency:
     """Fit on the fitted `problem`, then draw for about `evaluations`, leaving compilation out."""
-    rng, before = np.random.default_rng(0), problem.n_evaluations_
+    rng, before = np.random.default_rng(seed), problem.n_evaluations_
     problem.pilot_budget_ = 1e6
     sampler.fit(problem, rng)
     pilot = problem.n_evaluations_ - before

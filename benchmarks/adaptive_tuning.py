@@ -30,7 +30,7 @@ def robot() -> tuple[SamplerGrid, Any, float, float]:
 def two_modes() -> tuple[SamplerGrid, Any, float, float]:
     settings = {"n_moves": [1, 2, 4, 8, 16], "n_particles": [100, 500, 1000, 2500, 5000]}
     log_truth = math.log(2) + 2 * math.log(0.02 * math.pi)
-    return SamplerGrid(SMC(move="slice", ess=0.8), settings), TwoModes(4).fit(), log_truth, 2e8
+    return SamplerGrid(SMC(move="slice", ess=0.8), settings), TwoModes(4).fit(), log_truth, 5e8
 
 
 def main() -> None:
@@ -43,6 +43,12 @@ def main() -> None:
     for task in options.tasks:
         grid, problem, log_truth, budget = tasks[task]()
         arms = [measure(arm, problem, log_truth, options.evaluations, 80) for arm in grid]
+        # The least of many noisy figures is too low, so a noisy leader is measured afresh.
+        fresh: set[int] = set()
+        while (k := int(np.argmin([arm.loss for arm in arms]))) not in fresh:
+            fresh.add(k)
+            if arms[k].loss_error > 0.1:
+                arms[k] = measure(list(grid)[k], problem, log_truth, options.evaluations, 300, 1)
         losses = np.array([arm.loss for arm in arms])
         variances, best = losses / [arm.cost for arm in arms], losses.min()
         for sampler, arm in zip(grid, arms, strict=True):
@@ -52,9 +58,11 @@ def main() -> None:
             start = time.process_time()
             est = AdaptiveMCEstimator(grid, problem=problem, random_state=seed).fit(budget)
             expected = est.weights_**2 @ (variances / est.n_samples_)
+            allocation = 1 / (est.n_samples_ / variances).sum()
             score = math.expm1(est.log_estimate_ - log_truth) / math.sqrt(expected)
             print(
-                f"  adaptive {expected * budget / best:.2f}   real error {score:+.1f}   "
+                f"  adaptive {expected * budget / best:.2f}   "
+                f"with ideal weights {allocation * budget / best:.2f}   real error {score:+.1f}   "
                 f"{budget:.0e} evaluations in {time.process_time() - start:.0f} s",
                 flush=True,
             )

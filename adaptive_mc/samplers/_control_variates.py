@@ -64,25 +64,34 @@ class _Controlled(Problem):
     def _call(self, x: Array, strict: bool = True) -> Array:
         if self.problem.n_evaluations_ + len(x) > self.limit:
             raise _PilotOver
-        values = np.column_stack([self.problem._call(x, False), super()._call(x, False)])
+        # A sampler may blank a row to mean zero, which for a logarithm it does not; the ones tell.
+        columns = [self.problem._call(x, False), super()._call(x, False), np.ones(len(x))]
+        values = np.column_stack(columns)
         if strict:
             self._check_values(x, values)
         return values
 
+    def _parts(self, values: Array) -> tuple[Array, Array]:
+        blank, m = self.problem._no_values(), self.problem._n_outputs
+        return values[:, :m].reshape(len(values), *blank.shape[1:]), values[:, m:-1]
+
     def _check_values(self, x: Array, values: Array) -> None:
-        self.problem._check_values(x, values[:, : self.problem._n_outputs])
-        super()._check_values(x, values[:, self.problem._n_outputs :])
+        own, controls = self._parts(values)
+        self.problem._check_values(x, own)
+        super()._check_values(x, controls)
 
     def _split(self, x: Array, values: Array) -> tuple[Array, Array]:
-        problem, m = self.problem, self.problem._n_outputs
-        logs, factors = np.zeros(values.shape), values.copy()
-        if problem._log_domain:
-            logs[:, :m], factors[:, :m] = values[:, :m], 1.0
-        else:  # An integral weights the controls as it does its function.
-            weights, scaled = problem._split(x, values)
-            factors[:] = scaled
-            logs += np.reshape(weights, (-1, 1))
+        problem, m, (own, controls) = self.problem, self.problem._n_outputs, self._parts(values)
+        logs, factors = np.zeros(values[:, :-1].shape), np.ones_like(values[:, :-1])
+        # An integral weights the controls as it does its function.
+        theirs = (0.0, controls) if problem._log_domain else problem._split(x, controls)
+        for columns, (log, factor) in ((np.s_[:m], problem._split(x, own)), (np.s_[m:], theirs)):
+            logs[:, columns] = np.reshape(log, (len(x), -1)) if np.ndim(log) else log
+            if factor is not None:
+                factors[:, columns] = factor.reshape(len(x), -1)
         logs[:, m:] += self.log_sizes
+        blanked = values[:, -1] == 0
+        logs[blanked], factors[blanked] = -np.inf, 0.0
         return logs, factors
 
 

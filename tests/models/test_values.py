@@ -76,7 +76,7 @@ def test_two_modes():
 def test_a_mixture_of_one_is_conjugate():
     X = np.random.default_rng(0).normal(0.5, 0.3, (12, 2))
     truth = stats.multivariate_normal(cov=0.1 * np.eye(12) + 2).logpdf(X.T).sum()
-    est = run(SMC(), GaussianMixtureEvidence(1, 0.1, prior_variance=2), 1e6, X, np.zeros(12))
+    est = run(SMC(), GaussianMixtureEvidence(1, 0.1, prior_variance=2), 1e6, X)
     assert_log_agrees(est, truth, 0.02)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import integrate, special, stats
 from sklearn.base import clone
 
-from adaptive_mc import Evidence, Expectation, Integral
+from adaptive_mc import Evidence, Expectation, Integral, PosteriorExpectation
 from adaptive_mc.ledger._draws import as_draws
 
 #: With this relative error, a bias of 1% is 6.7 standard errors.
@@ -119,6 +119,11 @@ FORMS = {
         Evidence(lambda x: np.hstack([x / 2, -(x**2)]) + 900, stats.norm()),
         np.array([math.exp(1 / 8), 3**-0.5]),
         900.0,
+    ),
+    "posterior": Case(
+        PosteriorExpectation(lambda x: x - 2, lambda x: -0.5 * (x - 1) ** 2 - 900, stats.norm()),
+        math.exp(-0.25) / math.sqrt(2) * np.array([1, -1.5]),
+        -900.0,
     ),
     "zero-likelihood": Case(
         Evidence(lambda x: np.where(x < 0.4, x, -np.inf), stats.uniform()), math.exp(0.4) - 1

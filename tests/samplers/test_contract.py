@@ -13,8 +13,7 @@ from adaptive_mc import AdaptiveMCEstimator, Evidence, Expectation, Integral, Sa
 from adaptive_mc._portfolio.listed import describe
 from adaptive_mc.models import TwoModes
 from adaptive_mc.moves import HMC, Gibbs, RandomWalk, Slice
-from adaptive_mc.proposals._drift import DriftProposal
-from adaptive_mc.proposals._efficient import EfficientProposal
+from adaptive_mc.proposals import DriftProposal, EfficientProposal
 from adaptive_mc.samplers import (
     AIS,
     AMCS,
@@ -164,7 +163,7 @@ def relative_loss(sampler, problem, n):
 @pytest.mark.parametrize(
     ("sampler", "problem", "most"),
     [
-        # Plain sampling has 0.082, 24, 34, 34, 3e4 and 1e9.
+        # Plain sampling has 0.082, 24, 35, 35, 3e4, and far more than that.
         (ControlVariates(first, 0.5), Integral(np.exp, (0, 1)), 0.002),
         (AdaptiveStratification(16), Integral(lambda x: x > 0.96, (0, 1)), 1.5),
         (

@@ -12,8 +12,6 @@ from adaptive_mc.models import SinePeaks, TwoModes
 from adaptive_mc.moves import HMC, Gibbs, Slice
 from adaptive_mc.points import _POINT_SETS
 from adaptive_mc.proposals import _PROPOSALS
-from adaptive_mc.proposals._drift import DriftProposal
-from adaptive_mc.proposals._efficient import EfficientProposal
 from adaptive_mc.samplers import (
     AIS,
     AMCS,
@@ -36,13 +34,10 @@ def first(x):
     return x[:, 0]
 
 
-PROPOSALS = [
-    kind() for kind in dict.fromkeys([*_PROPOSALS.values(), EfficientProposal, DriftProposal])
-]
 # Few particles and steps, since a bias of order 1 / n is then at its largest.
 OPTIONS = [
     *(MonteCarlo(points, 16) for points in _POINT_SETS),
-    *(ImportanceSampler(p, points, 64) for p in PROPOSALS for points in _POINT_SETS),
+    *(ImportanceSampler(p, points, 64) for p in _PROPOSALS for points in _POINT_SETS),
     *(AIS(3, move=move, schedule=1.0) for move in ("slice", "random-walk", "independence")),
     AIS(2, 2, "crank-nicolson", schedule=np.sqrt),
     AIS(move=Slice(sweep=True), schedule=[0, 0.5, 1]),
@@ -94,7 +89,7 @@ def test_given_proposals(case, proposal, points):
 
 FAMILIES = [
     MonteCarlo(),
-    *(ImportanceSampler(proposal) for proposal in (EfficientProposal(), DriftProposal())),
+    *(ImportanceSampler(proposal) for proposal in ("efficient", "drift")),
     *(AIS(4, move=move) for move in ("slice", "random-walk", "crank-nicolson", "mala")),
     SMC(16, 1),
     SMC(16, 3, "slice", waste_free=True),
@@ -185,6 +180,7 @@ def test_control_variates(inner, case, means):
         ("vector", first, -0.5),
         ("underflow", first, 0.4),
         ("log-vector", first, 0.0),
+        ("posterior", first, 0.0),
         ("zero-likelihood", first, 0.5),
         ("infinite", lambda x: np.exp(-np.abs(x).sum(axis=1)), 2.0),
     ],
