@@ -164,7 +164,7 @@ class AutomaticArms:
     def _try_lattice(
         self, survey: Survey, box: Box, allowance: float, rng: np.random.Generator
     ) -> float:
-        """The gain of one large lattice over independent points, or 0 if it is not worth a trial."""
+        """The gain of one large lattice over independent points; 0 if not worth a trial."""
         scan = survey.scan(0, rng)
         # Zeros mean jumps, or peaks far too narrow, and a lattice resolves neither.
         smooth_peaks = scan.quality < _FOR_LATTICE and len(scan.hits()) == len(scan)

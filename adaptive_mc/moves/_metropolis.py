@@ -25,7 +25,6 @@ from ..problems._chain_space import ChainSpace, NormalSpace, log_base_at
 from ._base import Chains, Move
 from ._tuning import Path
 
-
 # The scale of the wide normal, and its share: the most, and the most summed over coordinates.
 _WIDE, _WIDE_SHARE, _WIDE_TOTAL = 2.2, 0.12, 1.0
 

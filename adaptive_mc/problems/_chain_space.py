@@ -10,6 +10,7 @@ from .._native.jit import inline
 from .._typing import Array
 from ._base import Problem
 from ._distributions import LOG_SQRT_2PI
+from ._magnitude import Magnitude
 
 IS_UNIFORM, LOCATION, SCALE = range(3)
 #: The step of a finite difference, as a share of a coordinate's scale.
@@ -34,28 +35,6 @@ def log_base_at(form: Array, x: Array, row: int) -> float:
     return total
 
 
-def evaluate_apart(problem: Problem, x: Array) -> tuple[Array, Array | None]:
-    """The function's log magnitude at `x`, and the function over that magnitude (None for 1)."""
-    logs, factors = problem.evaluate(x)
-    if factors is None and logs.ndim == 1:
-        return logs, None
-    if factors is None:
-        log_f = logs.max(axis=1)
-        return log_f, np.exp(logs - np.where(log_f > -np.inf, log_f, 0.0)[:, None])
-    if np.ndim(logs) == 2:
-        top = np.where(factors == 0, -np.inf, logs).max(axis=1)
-        top[top == -np.inf] = 0.0
-        logs, factors = top, factors * np.exp(np.minimum(logs - top[:, None], 0.0))
-    sizes = np.abs(factors) if factors.ndim == 1 else np.abs(factors).max(axis=1)
-    divisors = np.where(sizes > 0, sizes, 1.0)
-    if factors.dtype.kind == "c":  # Complex division overflows on subnormal numbers.
-        units = (factors.real.T / divisors + 1j * (factors.imag.T / divisors)).T
-    else:
-        units = (factors.T / divisors).T
-    with np.errstate(divide="ignore"):
-        return logs + np.log(sizes), units
-
-
 class ChainSpace:
     """Coordinates in which the base density is a product of uniforms and normals.
 
@@ -73,7 +52,7 @@ class ChainSpace:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self.magnitude = problem, Magnitude(problem)
         form = problem.base_._plain_form()
         self.is_direct = form is not None
         if not problem.base_.has_map:  # This raises, and says why.
@@ -110,13 +89,12 @@ class ChainSpace:
         return (self.form[LOCATION] - states) / scale * (~self.is_uniform / scale)
 
     def evaluate(self, states: Array) -> tuple[Array, Array | None]:
-        """See `evaluate_apart`."""
-        return evaluate_apart(self.problem, self.to_points(states))
+        """See `Magnitude.apart`."""
+        return self.magnitude.apart(self.to_points(states))
 
     def search(self, states: Array) -> Array:
         """As `log_magnitude`, for states so wild that a sound formula may overflow."""
-        logs = self.problem._log_magnitudes(self.to_points(states), strict=False)
-        return logs if logs.ndim == 1 else logs.max(axis=1)
+        return self.magnitude.log(self.to_points(states), strict=False)
 
     @functools.cached_property
     def gradient_cost(self) -> int:
@@ -161,7 +139,7 @@ class ChainSpace:
             values = problem._call(states)
             with np.errstate(divide="ignore"):
                 return values if problem._log_domain else np.log(np.abs(values))
-        return np.array(problem.log_magnitude(self.to_points(states)))
+        return np.array(self.magnitude.log(self.to_points(states)))
 
     def finish(self, states: Array, log_f: Array, log_weights: Array) -> tuple[Any, Any, int]:
         """Turn weights for the magnitude into draws of the function itself, with sign and outputs.
@@ -220,7 +198,7 @@ class PointSpace(ChainSpace):
     """The problem's own coordinates, whatever its base, for moves that need no density."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.is_direct = problem, True
+        self.problem, self.magnitude, self.is_direct = problem, Magnitude(problem), True
         self._set_form(_standard_form(problem.base_.dim))
 
 

@@ -13,7 +13,7 @@ from .._typing import Array
 from .._validation import check_count, check_real
 from ..ledger import Draws
 from ..problems import Problem
-from ..problems._chain_space import evaluate_apart
+from ..problems._magnitude import Magnitude
 from ._base import Sampler, in_batches
 from ._populations import MOST_PARTICLES, runs_at_once, sum_runs
 from ._resampling import normalise
@@ -83,14 +83,14 @@ class AdaptiveStratification(Sampler):
 
     def _pilot(self, count: int, rng: np.random.Generator) -> Array:
         """Upper bounds on the strata's standard deviations. The rule is applied in batches."""
-        problem = self.problem_
+        problem, magnitude = self.problem_, Magnitude(self.problem_)
         most = 2**23 // (problem._n_outputs + problem.base_.dim)
         budget = int(min(problem.pilot_budget_, 1000 + _PILOT_POINTS_PER_STRATUM * count, most))
         counts, bounds, seen = np.zeros(count, np.int64), np.ones(count), []
         wanted = np.full(count, _FIRST_POINTS)
         while counts.sum() < wanted.sum() <= budget:
             strata = np.repeat(np.arange(count), wanted - counts)
-            log_f, units = evaluate_apart(problem, self._points(strata, rng))
+            log_f, units = magnitude.apart(self._points(strata, rng))
             seen.append((strata, log_f, np.ones(len(strata)) if units is None else units))
             counts, spreads = wanted, _spreads(*map(np.concatenate, zip(*seen, strict=True)))
             bounds = spreads + self.exploration * (spreads.mean() or 1.0) / np.sqrt(counts)

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from adaptive_mc import AdaptiveMCEstimator, Integral
+from adaptive_mc._portfolio.listed import describe
 from adaptive_mc.models import StateSpaceModel
 from adaptive_mc.samplers import SMC, MonteCarlo, ParticleFilter
 from adaptive_mc.samplers._resampling import SCHEMES
@@ -52,7 +53,7 @@ def guide(states, y, time):
         ParticleFilter(5, guide=guide),
         MonteCarlo(),
     ],
-    ids=str,
+    ids=describe,
 )
 def test_matches_the_kalman_filter(sampler):
     assert_unbiased(sampler, Case(model(SHORT), 1.0, kalman(SHORT)))
