@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 from adaptive_mc import Evidence, Expectation, Integral
 from adaptive_mc.problems import Problem
@@ -49,6 +49,30 @@ def normal_modes(dim: int, n_modes: int, width: float, seed: int, spread: float 
         )
 
     return Known(Evidence(log_likelihood, stats.norm(np.zeros(dim))), math.log(n_modes))
+
+
+def bent_ridges(n_pairs: int, width: float = 0.1) -> Known:
+    """Each pair of normal coordinates is held near a parabola, which no mixture fits for long."""
+
+    def log_likelihood(x: np.ndarray) -> np.ndarray:
+        return -0.5 * (((x[:, 1::2] - x[:, ::2] ** 2 + 1) / width) ** 2).sum(axis=1)
+
+    def marginal(t: float) -> float:
+        return stats.norm.pdf(t) * stats.norm.pdf(t * t - 1, scale=math.hypot(1, width))
+
+    pair = integrate.quad(marginal, -9, 9)[0] * width * math.sqrt(2 * math.pi)
+    problem = Evidence(log_likelihood, stats.norm(np.zeros(2 * n_pairs)))
+    return Known(problem, n_pairs * math.log(pair))
+
+
+def funnel(dim: int) -> Known:
+    """The first coordinate sets the width of the others, and keeps its prior."""
+
+    def log_likelihood(x: np.ndarray) -> np.ndarray:
+        variance = 0.04 * np.exp(1.4 * x[:, 0])
+        return ((dim - 1) * np.log1p(1 / variance) - (x[:, 1:] ** 2).sum(axis=1) / variance) / 2
+
+    return Known(Evidence(log_likelihood, stats.norm(np.zeros(dim))), 0.0)
 
 
 def _banana(x: np.ndarray) -> np.ndarray:
@@ -97,6 +121,12 @@ AWKWARD = RARE | {
     "5 modes in 2": normal_modes(2, 5, 0.03, 1),
     "4 modes in 6": normal_modes(6, 4, 0.15, 2),
     "2 modes in 15": normal_modes(15, 2, 0.2, 3),
+}
+#: Shapes that no proposal fits. A run should warn or be right.
+UNFITTABLE = {
+    "4 bent ridges": bent_ridges(4),
+    "10 bent ridges": bent_ridges(10),
+    "funnel in 10": funnel(10),
 }
 
 

@@ -36,6 +36,12 @@ def describe_doubt(doubt: Doubt, run: Run) -> str:
             "Peaks may have been missed: the search had to stop while there were signs of more, "
             "and the error bar cannot allow for them. Try a larger budget, or split the region."
         )
+    if doubt.cause == "annealed":
+        return (
+            "No proposal fits this integrand, so it was annealed. The error bar cannot allow for "
+            "mass that the chains never reach, such as the neck of a funnel. Check it against a "
+            "larger budget, or change variables so that the mass is nearer to a normal's shape."
+        )
     if doubt.cause == "edges":
         return (
             "Part of the mass lies closer to a bound than a float can get, or the integral "

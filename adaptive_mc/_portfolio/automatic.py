@@ -13,15 +13,16 @@ import numpy as np
 from .._exceptions import InvalidValueError
 from ..problems import Problem
 from ..problems._distributions import Box, Normal
-from ..proposals import LaplaceProposal, MixtureProposal, VegasProposal
+from ..proposals import VegasProposal
 from ..proposals._box_mixture import box_mixture
 from ..proposals._components import Components
-from ..proposals._modes import cost_of_a_start, signs_of_other_modes
-from ..proposals._survey import FEWEST_HITS, Survey
+from ..proposals._survey import Survey
 from ..proposals._widened import WidenedProposal
 from ..samplers import ImportanceSampler, MonteCarlo
+from .annealing import all_poor, annealer, may_need_annealing
 from .edges import runs_off_to_infinity, unreachable_share
 from .lattice_trial import lattice_loss, trial_size, vanishes_at_faces
+from .mixtures import SHARP, fit_mixture, mixture_arms
 
 # Pilots never take more than this part of what remains.
 _MOST_PILOT_SHARE = 0.3
@@ -33,13 +34,11 @@ _PILOT_OVERHEAD = 1e-6
 # Below this budget there is room to race only a few arms.
 _SMALL_BUDGET = 10_000
 # Effective share of the base's points below which each proposal is tried.
-_FOR_MIXTURE, _FOR_LATTICE, _FOR_LAPLACE = 0.25, 0.1, 0.03
+_FOR_MIXTURE, _FOR_LATTICE = 0.25, 0.1
 _MOST_DENSE_DIMENSIONS = 300
 # Gains of a lattice over independent points. At the first it has begun to resolve the peaks, and at
 # the second no proposal will catch up with it.
 _PROMISING, _UNBEATABLE = 100.0, 3000.0
-# With fewer climbs than this, the search says little of other modes.
-_ENOUGH_CLIMBS = 16
 
 
 class AutomaticArms:
@@ -51,7 +50,7 @@ class AutomaticArms:
         self.problem = problem
         self._survey: Survey | None = None
         self._generation = 0
-        self._usual = self._horizon = 0.0
+        self._usual = self._horizon = self._trial_horizon = 0.0
         self._resolving_size = 0
         self._known: Components | None = None
         self._has_plain_arms = False
@@ -70,12 +69,17 @@ class AutomaticArms:
         small = situation["remaining"] < _SMALL_BUDGET
         usual, most = self._allowances(situation)
         pairs: list[tuple[str, Any, str]] = []
-        quality = 0.5
+        quality, annealing = 0.5, []
         if usual:
             try:
                 quality, pairs = self._run_pilots(self._survey, usual, most, small, rng)
+                if quality < SHARP and not self._resolving_size:
+                    annealing = self._annealing_arms(self._survey, pairs, rng)
             except InvalidValueError as error:
                 raise InvalidValueError(f"Sampler 'auto' (pilot): {error}") from error.__cause__
+            self.caveats["annealed"] = float(bool(annealing))
+        if annealing:
+            return annealing
         if first:
             pairs = [
                 ("plain", None, points) for points in self._plain_points(quality, small)
@@ -101,6 +105,8 @@ class AutomaticArms:
             usual = min(max(usual, 3 * self._usual), most)
         if usual < max(2.5 * self._usual, 20):
             return 0.0, 0.0
+        if self.caveats.get("annealed") and horizon < 4 * self._trial_horizon:
+            return 0.0, 0.0
         self._usual, self._horizon = usual, horizon
         return usual, most
 
@@ -109,7 +115,7 @@ class AutomaticArms:
         choices = ["sobol"]
         if quality > 1 - 1e-9:  # Perhaps a constant, which independent points show soonest.
             choices.append("iid")
-        if quality > _FOR_LAPLACE or (base.n_latent <= 8 and not small):
+        if quality > SHARP or (base.n_latent <= 8 and not small):
             choices.append("lattice")
         if isinstance(base, Box) and base.dim <= 12 and not small:
             choices.append("periodic-lattice")
@@ -137,10 +143,11 @@ class AutomaticArms:
                 self._usual *= 100
                 return quality, pairs
         if peaked and dim <= _MOST_DENSE_DIMENSIONS:
-            mixture = self._fit_mixture(
-                survey, quality, 0.7 * usual, (end - survey.spent) * 0.8, rng
+            mixture, self._known, lacks_modes = fit_mixture(
+                survey, self._known, 0.7 * usual, (end - survey.spent) * 0.8, rng
             )
-            pairs += self._mixture_arms(mixture, small)
+            self.caveats["modes"] = float(lacks_modes)
+            pairs += mixture_arms(base, mixture, small)
             if runs_off_to_infinity(self.problem, mixture._fitted):
                 self.caveats["edges"] = 1.0
             if isinstance(base, Box) and not small and (direct := box_mixture(base, survey)):
@@ -148,7 +155,7 @@ class AutomaticArms:
                     ("box mixture", direct, points) for points in ("sobol", "periodic-lattice")
                 ]
         few = dim <= 5 and isinstance(base, Box | Normal)
-        if few and quality > _FOR_LAPLACE and self._generation == 1 and (dim <= 2 or not small):
+        if few and quality > SHARP and self._generation == 1 and (dim <= 2 or not small):
             pairs.append(("widened", WidenedProposal().fit(self.problem, rng), "periodic-lattice"))
         if (
             quality > 0
@@ -160,6 +167,24 @@ class AutomaticArms:
             if vegas._has_moved:
                 pairs += [("vegas", vegas, points) for points in ("sobol", "lattice")[: 2 - small]]
         return quality, pairs
+
+    def _annealing_arms(
+        self, survey: Survey, pairs: list[tuple[str, Any, str]], rng: np.random.Generator
+    ) -> list[tuple[str, dict, Any]]:
+        """Arms to take the place of `pairs` if all of those are poor."""
+        proposals = {name: p for name, p, _ in pairs if name in ("mixture", "box mixture", "vegas")}
+        if self._horizon < 4 * self._trial_horizon:
+            return []
+        if not may_need_annealing(survey, self._horizon, rng):
+            return []
+        self._trial_horizon = self._horizon
+        if not all_poor(self.problem, proposals.values(), rng):
+            return []
+        sampler = annealer(self.problem, self._horizon, rng)
+        if sampler is None:
+            return []
+        name = "SMC" + f" {self._generation}" * (self._generation > 1)
+        return [(name, sampler.get_params(deep=False), sampler)]
 
     def _try_lattice(
         self, survey: Survey, box: Box, allowance: float, rng: np.random.Generator
@@ -174,59 +199,6 @@ class AutomaticArms:
         gain = 1 / (scan.quality * max(lattice_loss(self.problem, size, rng), 1e-100))
         self._resolving_size = size // 2 if gain > _UNBEATABLE else size * (gain > _PROMISING)
         return gain
-
-    def _fit_mixture(
-        self, survey: Survey, quality: float, usual: float, most: float, rng: np.random.Generator
-    ) -> MixtureProposal:
-        """Modes are cheap to find in many dimensions; tempering finds what has no clear mode."""
-        dim, end = survey.dim, survey.spent + most
-        known, scan, n_climbs = self._known, survey.scan(0, rng), 0
-        self.caveats["modes"] = 0.0
-        sharp = quality < max(_FOR_LAPLACE, 3 / len(scan))
-        if len(scan.hits()) >= FEWEST_HITS and sharp and most > 20 * dim:
-            # A missed mode is the likeliest way to be wrong without a sign, so this is generous.
-            allowance = min(max(2 * usual, 2 * dim * dim + 300 * dim), 0.75 * most)
-            n_starts = int(min(max(0.6 * usual / cost_of_a_start(dim), 16), 256))
-            laplace = LaplaceProposal(n_starts)._fit(survey, allowance, rng)
-            self.caveats["modes"] = float(laplace._may_lack_modes)
-            n_climbs = laplace._n_climbs
-            if laplace._arrived:
-                known = laplace._fitted if known is None else laplace._fitted.joined(known, 0.5)
-        most = end - survey.spent
-        # Tempering takes about a step for each root of a dimension, and many points a step.
-        explore = known is None or (usual > 60 * dim * max(dim, 8) and len(known) <= 8)
-        mixture = MixtureProposal()._fit(
-            survey, min(usual, most), most if known is None else min(most, 1.5 * usual), rng,
-            known=known, explore=explore,
-        )  # fmt: skip
-        if sharp and n_climbs < _ENOUGH_CLIMBS and usual < 100 * _ENOUGH_CLIMBS:
-            n_points = int(min(usual / 10, 40))
-            self.caveats["modes"] = float(signs_of_other_modes(survey, mixture._fitted, n_points))
-        if mixture._arrived or known is not None:
-            self._known = mixture._fitted
-        return mixture
-
-    def _mixture_arms(self, mixture: MixtureProposal, small: bool) -> list[tuple[str, Any, str]]:
-        fitted = mixture._fitted
-        if len(fitted) == 1 and not fitted.means.any():
-            return []  # The pilot found nothing.
-        if small:
-            return [("mixture", mixture, "sobol")]
-
-        def variant(**params: Any) -> MixtureProposal:
-            return MixtureProposal(**params)._freeze(self.problem.base_, fitted)
-
-        # A close fit suits a near-normal integrand, and a wide one a skewed integrand or a lattice.
-        tight = variant(inflation=math.sqrt(1 + 0.5 / math.sqrt(fitted.dim)))
-        if fitted.dim > 12:
-            others = [("mixture", mixture), ("Student mixture", variant(df=16, inflation=1.0))]
-            return [(name, p, "sobol") for name, p in [("tight mixture", tight), *others]]
-        wide = variant(inflation=math.sqrt(1 + 4 / fitted.dim**0.75))
-        return [
-            ("tight mixture", tight, "sobol"),
-            ("mixture", mixture, "periodic-lattice"),
-            ("wide mixture", wide, "periodic-lattice"),
-        ]
 
     def _arm(
         self, name: str, proposal: Any, points: str, rng: np.random.Generator

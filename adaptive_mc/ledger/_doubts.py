@@ -12,11 +12,13 @@ from ._tail import pareto_k
 
 # With this many degrees of freedom, no single point sways the variance, whatever the tail.
 _SAFE_DOF = 100.0
+# What only the pilots can know.
+_CAVEATS = ("modes", "edges", "annealed")
 
 
 @dataclass
 class Doubt:
-    """`cause` is "zeros", "few draws", "heavy tail", "disagreement", "modes" or "edges"."""
+    """`cause` is "zeros", "few draws", "heavy tail", "disagreement" or one of `_CAVEATS`."""
 
     cause: str
     output: int
@@ -31,7 +33,7 @@ def examine(ledger: Ledger, estimate: Estimate, unbiased: Array) -> list[Doubt]:
     `unbiased` marks the rows whose samplers are built in, and so known to have the right mean.
     """
     doubts = _zeros(ledger) + _weak(ledger, estimate) + _disagreement(ledger, estimate, unbiased)
-    caveats = [cause for cause in ("modes", "edges") if ledger._caveats.get(cause, 0) > 1e-3]
+    caveats = [cause for cause in _CAVEATS if ledger._caveats.get(cause, 0) > 1e-3]
     return doubts + [Doubt(cause, 0) for cause in caveats]
 
 
@@ -60,6 +62,12 @@ def _weak(ledger: Ledger, estimate: Estimate) -> list[Doubt]:
     shape = pareto_k(ledger._tails[row, output], view.points.count[row, output])
     if shape > (0.5 if weak.any() else 0.7):
         return [Doubt("heavy tail", output, (row,), shape)]
+    # If the arm that took most of the budget never settled, the others may just have been lucky.
+    most = int(ledger.spent.argmax())
+    if not trusted[most, output]:
+        shape = pareto_k(ledger._tails[most, output], view.points.count[most, output])
+        if shape > 0.5:
+            return [Doubt("heavy tail", output, (most,), shape)]
     return [Doubt("few draws", output, (row,))] if weak.any() else []
 
 

@@ -94,6 +94,7 @@ class SMC(Sampler):
         space = self._space = self.move_._space_for(problem)
         ladder = shared_ladder(space, self.move_, ess, rng)
         self.betas_, self._path = ladder.betas, ladder.path(ladder.betas[:-1])
+        self._is_tuned = len(ladder.tuning.steps) >= len(ladder.betas) - 1
         self.n_moves_ = np.take(ladder.half_lives, self._path.stages)
         if self.n_moves is None and self.waste_free:
             n_moves = min(10 * max(ladder.half_lives[1:] or ladder.half_lives), size - 1)

@@ -10,7 +10,7 @@ from sklearn.preprocessing import scale
 from adaptive_mc import AdaptiveMCEstimator, Evidence, ReliabilityWarning, integrate
 from adaptive_mc.models import LogisticEvidence
 from benchmarks import coverage
-from benchmarks.awkward import AWKWARD, RARE, integrals, normal_modes
+from benchmarks.awkward import AWKWARD, RARE, bent_ridges, funnel, integrals, normal_modes
 from benchmarks.evidence import pima_532
 from benchmarks.integrals import FIXED, genz, suite
 from tests.helpers import assert_agrees, assert_log_agrees
@@ -124,3 +124,17 @@ def test_mass_beyond_the_last_float_is_reported():
     with pytest.warns(ReliabilityWarning, match="closer to a bound"):
         est = integrate(lambda x: (1 - x) ** -0.9, (0, 1), budget=100_000, random_state=0)
     assert_agrees(est, 10.0, 1.5)
+
+
+def test_a_shape_that_no_proposal_fits_is_annealed():
+    known = bent_ridges(5)
+    with pytest.warns(ReliabilityWarning) as caught:
+        est = auto(known.problem, 2_000_000)
+    assert any("annealed" in str(warning.message) for warning in caught)
+    assert abs(est.log_estimate_ - known.value) < 5 * est.relative_error_ < 0.5
+    assert est.cost_ <= 2_000_000
+
+
+def test_a_funnel_is_right_or_loud():
+    runs = [coverage.one_run(funnel(10), seed, budget=150_000) for seed in range(20)]
+    assert np.sum(runs, axis=0)[coverage.COLUMNS.index("quietly wrong")] <= 1
