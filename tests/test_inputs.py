@@ -101,7 +101,7 @@ def test_zero_likelihood_almost_everywhere(solve):
     assert_log_agrees(solve(problem, budget=1e6), np.log(1e-4), 0.13)
 
 
-@pytest.mark.parametrize("scale", [1e200, 1e-200, 1e300, -1e-305])
+@pytest.mark.parametrize("scale", [1e200, 1e-200, 1e300, 1e308, -1e-305])
 def test_extreme_scale(solve, scale):
     est = solve(lambda x: scale * x, (0, 1))
     assert_agrees(est, scale / 2, 1e-3 * abs(scale))
@@ -414,3 +414,23 @@ def test_chains_end_on_a_flat_unbounded_function(sampler):
 def test_a_divergent_integral_is_loud_under_plain_sampling():
     with pytest.warns(ReliabilityWarning, match="heavy tail"):
         integrate(lambda x: 0 * x + 1, LINE, samplers=MonteCarlo(), budget=1e5, random_state=0)
+
+
+def test_a_divergent_integral_is_loud_under_the_portfolio():
+    with pytest.warns(ReliabilityWarning) as caught:
+        integrate(lambda x: 0 * x + 1, LINE, budget=1e5, random_state=0)
+    assert any("diverges" in str(warning.message) for warning in caught)
+
+
+def test_an_arm_that_returns_objects():
+    def arm(n, rng):
+        return np.array([Decimal(x) for x in rng.random(n)], dtype=object)
+
+    assert_agrees(AdaptiveMCEstimator([arm], random_state=0).fit(20_000), 0.5, 0.003)
+
+
+def test_the_uniform_combiner_counts_an_arm_of_zeros():
+    arms = [lambda n, rng: np.zeros(n), lambda n, rng: 1 + rng.random(n)]
+    est = AdaptiveMCEstimator(arms, allocator="uniform", combiner="uniform", random_state=0)
+    with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+        assert est.fit(20_000).estimate_ == pytest.approx(0.75, abs=0.01)

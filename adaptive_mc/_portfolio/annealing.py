@@ -60,7 +60,8 @@ def annealer(problem: Problem, horizon: float, rng: np.random.Generator) -> SMC 
     problem.pilot_budget_ = min(_PILOT_SHARE * horizon, _MOST_PILOT)
     single = SMC(1).fit(problem, rng)
     particles = horizon / single._least_cost
-    size = int(np.clip(particles / _WANTED_RUNS, _FEWEST_PARTICLES, _MOST_PARTICLES))
+    fewest = max(_FEWEST_PARTICLES, 2 * problem.base_.n_latent)
+    size = int(max(min(particles / _WANTED_RUNS, _MOST_PARTICLES), fewest))
     usable = single._is_tuned and particles > _FEWEST_RUNS * size
     fitted = SMC(size).fit(problem, rng) if usable else None
     problem._shared.clear()

@@ -45,7 +45,7 @@ def _zeros(ledger: Ledger) -> list[Doubt]:
 
 
 def _weak(ledger: Ledger, estimate: Estimate) -> list[Doubt]:
-    """The error bar rests on a few points, or on not many from a very heavy tail."""
+    """The error bar rests on a few points, or on not many from a heavy tail."""
     view, trusted = ledger._view, assess(ledger).trusted
     total = estimate.parts.sum(axis=0)
     fractions = estimate.parts / np.maximum(total, 1e-300)
@@ -59,15 +59,12 @@ def _weak(ledger: Ledger, estimate: Estimate) -> list[Doubt]:
         return []
     output = int(suspects[pooled_dof[suspects].argmin()])
     row = int(fractions[:, output].argmax())
-    shape = pareto_k(ledger._tails[row, output], view.points.count[row, output])
-    if shape > (0.5 if weak.any() else 0.7):
-        return [Doubt("heavy tail", output, (row,), shape)]
     # If the arm that took most of the budget never settled, the others may just have been lucky.
-    most = int(ledger.spent.argmax())
-    if not trusted[most, output]:
-        shape = pareto_k(ledger._tails[most, output], view.points.count[most, output])
+    busiest = int(ledger.spent.argmax())
+    for suspect in [row] if trusted[busiest, output] else [row, busiest]:
+        shape = pareto_k(ledger._tails[suspect, output], view.points.count[suspect, output])
         if shape > 0.5:
-            return [Doubt("heavy tail", output, (most,), shape)]
+            return [Doubt("heavy tail", output, (suspect,), shape)]
     return [Doubt("few draws", output, (row,))] if weak.any() else []
 
 

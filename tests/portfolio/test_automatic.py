@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import special
 from sklearn.datasets import load_breast_cancer
 from sklearn.preprocessing import scale
 
@@ -138,3 +139,16 @@ def test_a_shape_that_no_proposal_fits_is_annealed():
 def test_a_funnel_is_right_or_loud():
     runs = [coverage.one_run(funnel(10), seed, budget=150_000) for seed in range(20)]
     assert np.sum(runs, axis=0)[coverage.COLUMNS.index("quietly wrong")] <= 1
+
+
+def test_normal_peaks_near_a_bound_are_fitted_in_the_box():
+    centres, width = np.array([[0.25] * 4, [0.7] * 4]), 0.08
+
+    def peaks(x):
+        return sum(np.exp(-0.5 * (((x - c) / width) ** 2).sum(axis=1)) for c in centres)
+
+    inside = special.ndtr((1 - centres) / width) - special.ndtr(-centres / width)
+    truth = (inside * width * np.sqrt(2 * np.pi)).prod(axis=1).sum()
+    est = integrate(peaks, [(0, 1)] * 4, budget=200_000, random_state=0)
+    assert "box mixture" in est.summary()
+    assert_agrees(est, truth, 1e-3 * truth)
