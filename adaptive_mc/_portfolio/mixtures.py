@@ -42,7 +42,9 @@ def fit_mixture(
         survey, min(usual, most), most if known is None else min(most, 1.5 * usual), rng,
         known=known, explore=explore,
     )  # fmt: skip
-    if sharp and n_climbs < _ENOUGH_CLIMBS and usual < 100 * _ENOUGH_CLIMBS:
+    # A rare event has no slopes to climb, and may lie in several regions.
+    rare = len(scan.hits()) < FEWEST_HITS
+    if rare or (sharp and n_climbs < _ENOUGH_CLIMBS and usual < 100 * _ENOUGH_CLIMBS):
         lacks_modes = signs_of_other_modes(survey, mixture._fitted, int(min(usual / 10, 40)))
     if mixture._arrived or known is not None:
         known = mixture._fitted

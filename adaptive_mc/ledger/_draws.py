@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -77,7 +78,7 @@ def as_draws(result: Any, n: int) -> Draws:
         is_pair = isinstance(result, tuple) and len(result) == 2 and np.ndim(result[0]) > 0
         result = Draws(*result) if is_pair else Draws(result)
     values = np.asarray(result.values)
-    if values.dtype.kind == "O" and all(isinstance(value, Real) for value in values.flat):
+    if values.dtype.kind == "O" and all(isinstance(x, Real | Decimal) for x in values.flat):
         values = values.astype(float)
     if values.dtype.kind not in "biufc":
         raise InvalidValueError(f"Draws must be numbers; got {result.values!r:.80}.")
