@@ -9,6 +9,7 @@ from ..problems import Distribution
 from ..proposals import LaplaceProposal, MixtureProposal
 from ..proposals._components import Components
 from ..proposals._modes import cost_of_a_start, signs_of_other_modes
+from ..proposals._regions import is_scattered, refit_by_region
 from ..proposals._survey import FEWEST_HITS, Survey
 
 #: The effective share of the base's points below which an integrand counts as sharp.
@@ -46,6 +47,9 @@ def fit_mixture(
     rare = len(scan.hits()) < FEWEST_HITS
     if rare or (sharp and n_climbs < _ENOUGH_CLIMBS and usual < 100 * _ENOUGH_CLIMBS):
         lacks_modes = signs_of_other_modes(survey, mixture._fitted, int(min(usual / 10, 40)))
+    if rare and (lacks_modes or is_scattered(mixture._fitted)):
+        fitted, lacks_modes = refit_by_region(survey, mixture._fitted, end, rng)
+        mixture._freeze(survey.problem.base_, fitted)
     if mixture._arrived or known is not None:
         known = mixture._fitted
     return mixture, known, lacks_modes

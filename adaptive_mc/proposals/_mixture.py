@@ -108,6 +108,7 @@ class MixtureProposal(DefendedMixture):
             sample = draw(survey, fitted, batch, rng)
             fitted, sample, self._arrived = temper(survey, sample, fitted, most, batch, end, rng)
         if sample is not None:
+            self._arrived = self._arrived and len(sample.hits()) > 0
             survey.last_fit = (fitted, sample) if self._arrived else None
             fitted = simplify(fitted, sample)
             if self.objective == "variance" and self._arrived:
