@@ -84,11 +84,19 @@ def _sum_tail(dim: int, level: float) -> Known:
     return Known(problem, special.ndtr(-level / math.sqrt(dim)))
 
 
+def _max_tail(dim: int, level: float) -> Known:
+    problem = Expectation(lambda x: x.max(axis=1) > level, [stats.norm()] * dim)
+    return Known(problem, 1 - special.ndtr(level) ** dim)
+
+
 RARE = {"P(Z > 5)": _sum_tail(1, 5.0), "P(sum of 10 > 18)": _sum_tail(10, 18.0)}
 AWKWARD = RARE | {
     "sum of 100 > 45": _sum_tail(100, 45.0),
-    "max of 5 > 5": Known(
-        Expectation(lambda x: x.max(axis=1) > 5, [stats.norm()] * 5), 1 - special.ndtr(5) ** 5
+    "max of 5 > 5": _max_tail(5, 5.0),
+    "max of 12 > 4.8": _max_tail(12, 4.8),
+    "both tails in 6": Known(
+        Expectation(lambda x: np.abs(x.sum(axis=1)) > 12, [stats.norm()] * 6),
+        2 * special.ndtr(-12 / math.sqrt(6)),
     ),
     "gamma tail": Known(
         Expectation(lambda x: x.sum(axis=1) > 25, [stats.expon()] * 4), stats.gamma(4).sf(25)

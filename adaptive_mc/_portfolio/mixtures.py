@@ -16,6 +16,8 @@ from ..proposals._survey import FEWEST_HITS, Survey
 SHARP = 0.03
 # With fewer climbs than this, the search says little of other modes.
 _ENOUGH_CLIMBS = 16
+# Fewer hits than this can all fall in one of two equal regions by chance.
+_ENOUGH_HITS = 7
 
 
 def fit_mixture(
@@ -47,9 +49,12 @@ def fit_mixture(
     rare = len(scan.hits()) < FEWEST_HITS
     if rare or (sharp and n_climbs < _ENOUGH_CLIMBS and usual < 100 * _ENOUGH_CLIMBS):
         lacks_modes = signs_of_other_modes(survey, mixture._fitted, int(min(usual / 10, 40)))
-    if rare and (lacks_modes or is_scattered(mixture._fitted)):
-        fitted, lacks_modes = refit_by_region(survey, mixture._fitted, end, rng)
+    if rare and (lacks_modes or is_scattered(survey, mixture._fitted)):
+        fitted, unfinished = refit_by_region(survey, mixture._fitted, end, rng)
+        # The search never finishes on an event that is all round the origin, but then it loses.
+        lacks_modes = unfinished and (lacks_modes or fitted is not mixture._fitted)
         mixture._freeze(survey.problem.base_, fitted)
+    lacks_modes |= rare and 0 < len(survey.hits) < _ENOUGH_HITS
     if mixture._arrived or known is not None:
         known = mixture._fitted
     return mixture, known, lacks_modes

@@ -198,7 +198,7 @@ def _climb(survey: Survey, start: Array, height: float, end: float) -> tuple[Arr
 def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> bool:
     """Whether a valley lies between the mixture and some point that it explains poorly.
 
-    This is for budgets too small to climb from many starts. It takes 4 evaluations a point.
+    This is for budgets too small to climb from many starts. It takes 5 evaluations a point.
     """
     hits = survey.hits
     heights = hits.log_f + log_standard_normal(hits.z)
@@ -209,8 +209,8 @@ def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> b
         return False
     z = hits.z[chosen]
     centres = fitted.means[fitted.log_parts(z).argmax(axis=0)]
-    between = z + np.array([0.15, 0.4, 0.65, 0.9])[:, None, None] * (centres - z)
-    way = survey.log_target(between.reshape(-1, survey.dim)).reshape(4, -1)
+    between = z + np.array([0.15, 0.4, 0.65, 0.9, 1.0])[:, None, None] * (centres - z)
+    way = survey.log_target(between.reshape(-1, survey.dim)).reshape(5, -1)
     way = np.vstack([heights[chosen], way])
     before, after = np.maximum.accumulate(way), np.maximum.accumulate(way[::-1])[::-1]
     return bool((way < np.minimum(before, after) - 1).any())

@@ -14,7 +14,7 @@ from ..problems._distributions import log_standard_normal
 from ._components import Components
 from ._em import em_step
 from ._survey import Survey
-from ._tempering import draw, minimise_variance, second_moment
+from ._tempering import draw, second_moment
 from ._weights import flattening, normalised
 
 # A component as wide as the base serves the points within this distance.
@@ -25,10 +25,14 @@ _MOST_REGIONS = 64
 _MINOR, _NEGLIGIBLE = 4.0, 8.0
 _WELL_VISITED = 8
 _EM_STEPS = 4
+_PADDING = 0.08
 
 
-def is_scattered(fitted: Components) -> bool:
-    return len(fitted) > 1 and bool(pdist(fitted.means).max() > _REACH)
+def is_scattered(survey: Survey, fitted: Components) -> bool:
+    """Whether components lie far apart, or one straddles a gap in the event."""
+    if pdist(fitted.means).max(initial=0.0) > _REACH:
+        return True
+    return len(survey.hits) >= _WAVE and bool(np.isneginf(survey.log_target(fitted.means)).any())
 
 
 def refit_by_region(
@@ -48,9 +52,13 @@ def refit_by_region(
             return rival, unfinished
         power = flattening(hits.log_weights, 0.05 * len(hits))
         fitted = em_step(fitted, hits.z, normalised(power * hits.log_weights))
-    fitted = minimise_variance(fitted, sample)
+    # Beyond an edge the mass falls off exponentially, and so more slowly than a fitted normal.
+    sizes = np.einsum("kii->k", fitted.covariances)[:, None, None] / survey.dim
+    covariances = fitted.covariances + _PADDING * sizes * np.eye(survey.dim)
+    fitted = Components.from_covariances(fitted.weights, fitted.means, covariances)
     sample = draw(survey, fitted.joined(rival, 0.3), batch, rng)
-    better = second_moment(fitted, sample) < second_moment(rival, sample)
+    handicap = 3 if unfinished else 1
+    better = handicap * second_moment(fitted, sample) < second_moment(rival, sample)
     return fitted if better else rival, unfinished
 
 

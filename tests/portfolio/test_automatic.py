@@ -152,3 +152,9 @@ def test_normal_peaks_near_a_bound_are_fitted_in_the_box():
     est = integrate(peaks, [(0, 1)] * 4, budget=200_000, random_state=0)
     assert "box mixture" in est.summary()
     assert_agrees(est, truth, 1e-3 * truth)
+
+
+@pytest.mark.parametrize("name", ["both tails in 6", "max of 5 > 5"])
+def test_a_rare_event_in_several_regions_is_right_or_loud_on_a_small_budget(name):
+    runs = [coverage.one_run(AWKWARD[name], seed, budget=8000) for seed in range(20)]
+    assert np.sum(runs, axis=0)[coverage.COLUMNS.index("quietly wrong")] <= 2
