@@ -12,6 +12,8 @@ from ._tail import pareto_k
 
 # With this many degrees of freedom, no single point sways the variance, whatever the tail.
 _SAFE_DOF = 100.0
+# Among fewer points the largest are not far out, and a light tail often fits a shape over 0.5.
+_DEEP_TAIL = 20_000
 # What only the pilots can know.
 _CAVEATS = ("modes", "edges", "annealed")
 
@@ -62,8 +64,9 @@ def _weak(ledger: Ledger, estimate: Estimate) -> list[Doubt]:
     # If the arm that took most of the budget never settled, the others may just have been lucky.
     busiest = int(ledger.spent.argmax())
     for suspect in [row] if trusted[busiest, output] else [row, busiest]:
-        shape = pareto_k(ledger._tails[suspect, output], view.points.count[suspect, output])
-        if shape > 0.5:
+        count = view.points.count[suspect, output]
+        shape = pareto_k(ledger._tails[suspect, output], count)
+        if shape > (0.5 if weak.any() or count > _DEEP_TAIL else 0.7):
             return [Doubt("heavy tail", output, (suspect,), shape)]
     return [Doubt("few draws", output, (row,))] if weak.any() else []
 
