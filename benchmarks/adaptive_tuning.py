@@ -20,17 +20,24 @@ from adaptive_mc.samplers import AMCS, SMC
 from ._efficiency import measure, robot_moments
 
 
-def robot() -> tuple[SamplerGrid, Any, float, float]:
+def robot_arms() -> tuple[SamplerGrid, Any]:
     steps = [[step, step, step / 10] for step in (0.05, 0.1, 0.15)]
     grid = SamplerGrid(AMCS(), {"quantile": [0.995, 0.99, 0.98, 0.97], "step_size": steps})
-    problem = RobotLocalization().fit()
+    return grid, RobotLocalization().fit()
+
+
+def two_modes_arms() -> tuple[SamplerGrid, Any]:
+    settings = {"n_moves": [1, 2, 4, 8, 16], "n_particles": [100, 500, 1000, 2500, 5000]}
+    return SamplerGrid(SMC(move="slice", ess=0.8), settings), TwoModes(4).fit()
+
+
+def robot() -> tuple[SamplerGrid, Any, float, float]:
+    grid, problem = robot_arms()
     return grid, problem, robot_moments(problem)[0], 4e7
 
 
 def two_modes() -> tuple[SamplerGrid, Any, float, float]:
-    settings = {"n_moves": [1, 2, 4, 8, 16], "n_particles": [100, 500, 1000, 2500, 5000]}
-    log_truth = math.log(2) + 2 * math.log(0.02 * math.pi)
-    return SamplerGrid(SMC(move="slice", ess=0.8), settings), TwoModes(4).fit(), log_truth, 5e8
+    return *two_modes_arms(), math.log(2) + 2 * math.log(0.02 * math.pi), 5e8
 
 
 def main() -> None:
