@@ -8,13 +8,17 @@ from ..ledger._assessment import Assessment, assess, assess_draws, over_outputs
 from ..ledger._statistics import View
 from ._base import Combiner
 
+# Fewer arms than this say too little of how far arms truly differ.
+_FEWEST_POOLED = 6
+
 
 class RobustCombiner(Combiner):
     """The default, ``"robust"``.
 
     An arm's weight is its draws over its variance, after that variance is raised to what the
     common mean implies and padded for how poorly it is known. An arm whose mean is too small to
-    be the common mean gets none.
+    be the common mean gets none. Among six arms or more, differences in variance x cost that
+    noise can explain are shrunk away first.
 
     With skewed draws, a low sample mean comes with a low sample variance, and weighting by it
     would bias the estimate. So each arm's draws are dealt into four folds, and each fold is
@@ -26,8 +30,9 @@ class RobustCombiner(Combiner):
     def weights(self, ledger: Ledger) -> Array:
         view, whole = ledger._view, assess(ledger)
         counts = view.folds.count[..., 0]
-        overall = _precision(whole, view)
-        precision = _precision(assess_draws(view.other_folds, view), view)
+        costs = np.maximum(ledger.spent / np.maximum(ledger.n_samples, 1), 1e-300)
+        overall = _precision(whole, view, costs)
+        precision = _precision(assess_draws(view.other_folds, view), view, costs)
         # Means over large point sets are near symmetric, and too few to spare a fold.
         precision = np.where(view.is_set[:, 0] & whole.trusted.any(axis=1), overall, precision)
         # An arm that has shown a spread must not win a fold because the other three are flat.
@@ -39,8 +44,22 @@ class RobustCombiner(Combiner):
         return weights / np.where(totals > 0, totals, 1.0) * mass
 
 
-def _precision(assessment: Assessment, view: View) -> Array:
+def _precision(assessment: Assessment, view: View, costs: Array) -> Array:
     variance, dof = over_outputs(assessment, view)
-    precision = 1 / (variance * (1 + 30 / dof + 2 / np.sqrt(dof)))
     short = assessment.short.any(axis=-1) | assessment.dead
+    if len(costs) >= _FEWEST_POOLED and not view.is_set.any():
+        variance, dof = _pooled(variance, dof, costs)
+    precision = 1 / (variance * (1 + 30 / dof + 2 / np.sqrt(dof)))
     return np.where(short & ~short.all(axis=-1, keepdims=True), 0.0, precision)
+
+
+def _pooled(variance: Array, dof: Array, costs: Array) -> tuple[Array, Array]:
+    """Shrink the logs of variance x cost together, as far as noise explains their spread."""
+    logs, noise = np.log(variance) + np.log(costs), 2 / dof
+    spread = logs.var(axis=-1, ddof=1, keepdims=True) - noise.mean(axis=-1, keepdims=True)
+    spread = np.maximum(spread, 0.02)
+    weights = 1 / (spread + noise)
+    total = weights.sum(axis=-1, keepdims=True)
+    centre, pull = (weights * logs).sum(axis=-1, keepdims=True) / total, noise * weights
+    unsure = (1 - pull) * noise + pull**2 / total
+    return variance * np.exp(pull * (centre - logs)), 2 / unsure
