@@ -126,3 +126,14 @@ def test_a_stated_range_is_in_the_users_units():
 def test_bad_parameters_are_named(combiner, message):
     with pytest.raises(ValueError, match=message):
         shares(combiner, WIDE, NARROW)
+
+
+def test_noise_alone_does_not_spread_the_weights_of_many_arms():
+    rng = np.random.default_rng(0)
+    equal = [shares(RobustCombiner(), *rng.lognormal(0, 1.5, (12, 2000))) for _ in range(20)]
+    # Equal weights are best here, and the squared error grows as the sum of their squares.
+    assert 12 * np.square(equal).sum(axis=1).mean() < 1.15
+    variances = 4.0 ** np.arange(6)
+    unequal = rng.normal(1, np.sqrt(variances)[:, None], (6, 20_000))
+    best = 1 / variances / (1 / variances).sum()
+    assert shares(RobustCombiner(), *unequal) == pytest.approx(best, rel=0.1)
