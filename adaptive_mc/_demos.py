@@ -47,7 +47,7 @@ DEMOS = {
         "Evidence of a logistic regression on the breast cancer data (10 features)",
         LogisticEvidence(fit_intercept=True),
         SamplerGrid(AIS(), {"n_steps": [100, 500, 2500], "n_moves": [1, 4]}),
-        4_000_000,
+        6_000_000,
         _breast_cancer,
     ),
     "caplet": Demo(
