@@ -1,5 +1,7 @@
 """Sphinx settings. Build with ``sphinx-build -W doc doc/_build``."""
 
+from sphinx.application import Sphinx
+
 import adaptive_mc
 
 project = "adaptive_mc"
@@ -26,3 +28,12 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
 }
+
+
+def _skip_routing(app: object, what: str, name: str, *rest: object) -> bool | None:
+    """scikit-learn generates these methods, with links that resolve only in its own manual."""
+    return True if name.startswith("set_") and name.endswith("_request") else None
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("autodoc-skip-member", _skip_routing)
