@@ -11,7 +11,7 @@ import numpy as np
 from ..ledger import Draws
 from ..problems import Problem
 from ..proposals import Proposal
-from ..proposals._survey import FEWEST_HITS, Survey
+from ..proposals._survey import FEWEST_HITS, MOST_NUMBERS, Survey
 from ..samplers import SMC, ImportanceSampler
 
 # In fewer dimensions, point sets make up for a poor proposal.
@@ -40,7 +40,7 @@ def may_need_annealing(survey: Survey, horizon: float, rng: np.random.Generator)
 def all_poor(problem: Problem, proposals: Iterable[Proposal], rng: np.random.Generator) -> bool:
     """Try each proposal on independent points, until one does well."""
     samplers = [ImportanceSampler(p)._adopt(problem, p) for p in proposals]
-    most = max(2**22 // problem._n_outputs, 256)
+    most = max(MOST_NUMBERS // problem._n_outputs, 256)
     return all(
         _effective_share(sampler.sample(min(n, most), rng)) < share
         for n, share in ((_GLANCE, _GOOD), (_TRIAL, _POOR))

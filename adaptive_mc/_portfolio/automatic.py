@@ -50,7 +50,9 @@ class AutomaticArms:
         self.problem = problem
         self._survey: Survey | None = None
         self._generation = 0
-        self._usual = self._horizon = self._trial_horizon = 0.0
+        self._usual = self._horizon = 0.0
+        # The horizon from which annealing is worth another trial.
+        self._next_trial = 0.0
         self._resolving_size = 0
         self._known: Components | None = None
         self._has_plain_arms = False
@@ -105,7 +107,7 @@ class AutomaticArms:
             usual = min(max(usual, 3 * self._usual), most)
         if usual < max(2.5 * self._usual, 20):
             return 0.0, 0.0
-        if self.caveats.get("annealed") and horizon < 4 * self._trial_horizon:
+        if self.caveats.get("annealed") and horizon < self._next_trial:
             return 0.0, 0.0
         self._usual, self._horizon = usual, horizon
         return usual, most
@@ -172,19 +174,19 @@ class AutomaticArms:
         self, survey: Survey, pairs: list[tuple[str, Any, str]], rng: np.random.Generator
     ) -> list[tuple[str, dict, Any]]:
         """Arms to take the place of `pairs` if all of those are poor."""
+        if self._horizon < self._next_trial or not may_need_annealing(survey, self._horizon, rng):
+            return []
+        self._next_trial = 4 * self._horizon
         proposals = {name: p for name, p, _ in pairs if name in ("mixture", "box mixture", "vegas")}
-        if self._horizon < 4 * self._trial_horizon:
-            return []
-        if not may_need_annealing(survey, self._horizon, rng):
-            return []
-        self._trial_horizon = self._horizon
         if not all_poor(self.problem, proposals.values(), rng):
             return []
         sampler = annealer(self.problem, self._horizon, rng)
         if sampler is None:
             return []
-        name = "SMC" + f" {self._generation}" * (self._generation > 1)
-        return [(name, sampler.get_params(deep=False), sampler)]
+        return [(self._numbered("SMC"), sampler.get_params(deep=False), sampler)]
+
+    def _numbered(self, name: str) -> str:
+        return f"{name} {self._generation}" if self._generation > 1 else name
 
     def _try_lattice(
         self, survey: Survey, box: Box, allowance: float, rng: np.random.Generator
@@ -210,5 +212,5 @@ class AutomaticArms:
                 sampler._least_cost = self._resolving_size
         else:
             sampler = ImportanceSampler(proposal, points)._adopt(self.problem, proposal)
-            name += f" {self._generation}" if self._generation > 1 else ""
+            name = self._numbered(name)
         return f"{name}, {points}", sampler.get_params(deep=False), sampler

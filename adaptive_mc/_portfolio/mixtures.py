@@ -30,7 +30,9 @@ def fit_mixture(
     dim, end = survey.dim, survey.spent + most
     scan, n_climbs, lacks_modes = survey.scan(0, rng), 0, False
     sharp = scan.quality < max(SHARP, 3 / len(scan))
-    if len(scan.hits()) >= FEWEST_HITS and sharp and most > 20 * dim:
+    # A rare event has no slopes to climb, and may lie in several regions.
+    rare = len(scan.hits()) < FEWEST_HITS
+    if not rare and sharp and most > 20 * dim:
         # A missed mode is the likeliest way to be wrong without a sign, so this is generous.
         allowance = min(max(2 * usual, 2 * dim * dim + 300 * dim), 0.75 * most)
         n_starts = int(min(max(0.6 * usual / cost_of_a_start(dim), 16), 256))
@@ -45,8 +47,6 @@ def fit_mixture(
         survey, min(usual, most), most if known is None else min(most, 1.5 * usual), rng,
         known=known, explore=explore,
     )  # fmt: skip
-    # A rare event has no slopes to climb, and may lie in several regions.
-    rare = len(scan.hits()) < FEWEST_HITS
     if rare or (sharp and n_climbs < _ENOUGH_CLIMBS and usual < 100 * _ENOUGH_CLIMBS):
         lacks_modes = signs_of_other_modes(survey, mixture._fitted, int(min(usual / 10, 40)))
     if rare and (lacks_modes or is_scattered(survey, mixture._fitted)):

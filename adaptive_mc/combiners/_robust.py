@@ -30,7 +30,7 @@ class RobustCombiner(Combiner):
     def weights(self, ledger: Ledger) -> Array:
         view, whole = ledger._view, assess(ledger)
         counts = view.folds.count[..., 0]
-        costs = np.maximum(ledger.spent / np.maximum(ledger.n_samples, 1), 1e-300)
+        costs = np.maximum(ledger.cost, 1e-300)
         overall = _precision(whole, view, costs)
         precision = _precision(assess_draws(view.other_folds, view), view, costs)
         # Means over large point sets are near symmetric, and too few to spare a fold.

@@ -63,7 +63,7 @@ def _weak(ledger: Ledger, estimate: Estimate) -> list[Doubt]:
     row = int(fractions[:, output].argmax())
     # If the arm that took most of the budget never settled, the others may just have been lucky.
     busiest = int(ledger.spent.argmax())
-    for suspect in [row] if trusted[busiest, output] else [row, busiest]:
+    for suspect in [row] if busiest == row or trusted[busiest, output] else [row, busiest]:
         count = view.points.count[suspect, output]
         shape = pareto_k(ledger._tails[suspect, output], count)
         if shape > (0.5 if weak.any() or count > _DEEP_TAIL else 0.7):

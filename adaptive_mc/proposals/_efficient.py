@@ -93,7 +93,7 @@ def _regress(hits: Sample, last: Components, crossed: bool, n_terms: int) -> Com
     """Fit the quadratic in coordinates where `last` is standard, which keeps it well scaled."""
     dim, root = last.dim, last.roots[0]
     weights = normalised(flattening(hits.log_weights, 4 * n_terms) * hits.log_weights)
-    heights = hits.log_f + log_standard_normal(hits.z)
+    heights = hits.heights
     heights = heights - heights.max()
     used = (weights > 1e-12 * weights.max()) & (heights > -1e100)
     u, scales = (hits.z[used] - last.means[0]) @ last.inverse_roots[0].T, np.sqrt(weights[used])

@@ -12,7 +12,6 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._typing import Array
-from ..problems._distributions import log_standard_normal
 from ._components import Components
 from ._curvature import covariance_at, exact_gradients
 from ._survey import Sample, Survey
@@ -64,7 +63,7 @@ def find_modes(
 ) -> Modes:
     """The modes that can be found before `survey.spent` reaches `end`."""
     dim, modes = survey.dim, Modes()
-    heights = hits.log_f + log_standard_normal(hits.z)
+    heights = hits.heights
     # The best points come first. The rest are in random order, as a high mode's basin may be low.
     order = np.argsort(-heights)
     n_best = max(n_starts // 8, 1)
@@ -198,10 +197,11 @@ def _climb(survey: Survey, start: Array, height: float, end: float) -> tuple[Arr
 def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> bool:
     """Whether a valley lies between the mixture and some point that it explains poorly.
 
-    This is for budgets too small to climb from many starts. It takes 5 evaluations a point.
+    This is for rare events, and for budgets too small to climb from many starts. It takes 5
+    evaluations a point.
     """
     hits = survey.hits
-    heights = hits.log_f + log_standard_normal(hits.z)
+    heights = hits.heights
     # Half are the highest points, and half stand highest above the mixture.
     ranks = [np.argsort(-heights), np.argsort(fitted.log_density(hits.z) - heights)]
     chosen = np.unique([rank[: n_points // 2] for rank in ranks])

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
 from .._typing import Array
-from ..problems._distributions import log_standard_normal
 from ._components import Components
 from ._em import em_step
 from ._survey import Survey
@@ -66,7 +65,7 @@ def _find(survey: Survey, end: float, rng: np.random.Generator) -> tuple[Array, 
     """Walk waves of hits until one finds nothing new: places, heights, and whether none did."""
     hits, dim = survey.hits, survey.dim
     n_steps, waiting = 30 + 6 * dim, np.ones(len(hits), bool)
-    starts = hits.log_f + log_standard_normal(hits.z)
+    starts = hits.heights
     places, heights, unfinished = np.empty((0, dim)), np.empty(0), True
     order = rng.permutation(len(hits))
     while unfinished and len(places) < _MOST_REGIONS:

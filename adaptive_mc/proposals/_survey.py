@@ -52,6 +52,11 @@ class Sample:
     def log_base(self) -> Array | float:
         return log_standard_normal(self.z)
 
+    @property
+    def heights(self) -> Array:
+        """Log of the integrand's magnitude at each point."""
+        return self.log_f + self.log_base
+
     def hits(self) -> "Sample":
         """The points where the function is not zero."""
         keep = self.log_f > -np.inf

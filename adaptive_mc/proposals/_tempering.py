@@ -148,7 +148,7 @@ def minimise_variance(fitted: Components, sample: Sample) -> Components:
     """
     hits = sample.hits()
     for _ in range(2 if len(hits) > 1 else 0):
-        own = hits.log_f + log_standard_normal(hits.z) - fitted.log_density(hits.z)
+        own = hits.heights - fitted.log_density(hits.z)
         size = 0.3 * effective_size(hits.log_weights)
         power = largest_step(lambda t, own=own: hits.log_weights + t * own, 0.5, size)  # type: ignore[misc]
         fitted = em_step(fitted, hits.z, normalised(hits.log_weights + power * own))
