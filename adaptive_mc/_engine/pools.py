@@ -1,6 +1,7 @@
 """The places where tasks can run, and joblib's threads and processes."""
 
 import contextlib
+import functools
 import itertools
 import tempfile
 import uuid
@@ -55,6 +56,8 @@ class JoblibPool(Pool):
         self._workers = self._stack.enter_context(contextlib.ExitStack())
         self._fit, self._numbers = uuid.uuid4().hex, itertools.count()
         self._folder: Path | None = None
+        # OpenMP keeps a limit for each thread, so a worker thread must set its own.
+        self._prepare: Callable[[], Any] | None = None
 
     def send(self, contents: Any, problem: Any = None) -> Any:
         if self.uses_threads:
@@ -74,6 +77,8 @@ class JoblibPool(Pool):
             libraries, most = ThreadpoolController(), max(cpu_count() // self.size, 1)
             limits = {one["prefix"]: min(one["num_threads"], most) for one in libraries.info()}
             self._workers.enter_context(libraries.limit(limits=limits))
+            openmp = libraries.select(user_api="openmp")
+            self._prepare = functools.partial(openmp.limit, limits=limits)
         streams = self._backend.supports_return_generator
         parallel = Parallel(
             self.size,
@@ -87,6 +92,8 @@ class JoblibPool(Pool):
 
     def map(self, task: Callable[..., Any], arguments: Sequence[tuple]) -> Generator:
         parallel = self._parallel = self._parallel or self._start()
+        if self._prepare is not None:
+            task = functools.partial(_after, self._prepare, task)
         wave = len(arguments) if parallel.return_generator else AHEAD * self.size
         for start in range(0, len(arguments), wave):
             results = iter(parallel(delayed(task)(*one) for one in arguments[start : start + wave]))
@@ -104,6 +111,11 @@ class JoblibPool(Pool):
                         getattr(results, "close", list)()
                     else:
                         next(results, None)
+
+
+def _after(prepare: Callable[[], Any], task: Callable[..., Any], *arguments: Any) -> Any:
+    prepare()
+    return task(*arguments)
 
 
 def pool_for(n_jobs: int | None, prefer_threads: bool) -> Pool | None:
