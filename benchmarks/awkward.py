@@ -1,6 +1,7 @@
 """Problems with known values on which error bars tend to fail."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,6 +64,36 @@ def bent_ridges(n_pairs: int, width: float = 0.1) -> Known:
     pair = integrate.quad(marginal, -9, 9)[0] * width * math.sqrt(2 * math.pi)
     problem = Evidence(log_likelihood, stats.norm(np.zeros(2 * n_pairs)))
     return Known(problem, n_pairs * math.log(pair))
+
+
+def curve(path: Callable, width: float) -> Known:
+    """The second of two normal coordinates is held near a function of the first."""
+
+    def marginal(t: float) -> float:
+        return stats.norm.pdf(t) * stats.norm.pdf(path(t), scale=math.hypot(1, width))
+
+    value = integrate.quad(marginal, -9, 9, epsabs=0, epsrel=1e-12, limit=200)[0]
+    problem = Evidence(
+        lambda x: -0.5 * ((x[:, 1] - path(x[:, 0])) / width) ** 2, stats.norm(np.zeros(2))
+    )
+    return Known(problem, math.log(value * width * math.sqrt(2 * math.pi)))
+
+
+def _held_near(
+    statistic: Callable, dim: int, level: float, width: float, density: Callable
+) -> Known:
+    """Only a `statistic` of standard normals, which has this `density`, is observed."""
+    value = integrate.quad(
+        lambda t: density(level + width * t) * math.exp(-t * t / 2), -9, 9, epsabs=0, epsrel=1e-12
+    )[0]
+    problem = Evidence(
+        lambda x: -0.5 * ((statistic(x) - level) / width) ** 2, stats.norm(np.zeros(dim))
+    )
+    return Known(problem, math.log(width * value))
+
+
+def _product_density(t: float) -> float:
+    return special.k0(t) / math.pi
 
 
 def funnel(dim: int) -> Known:
@@ -129,6 +160,22 @@ AWKWARD = RARE | {
     "5 modes in 2": normal_modes(2, 5, 0.03, 1),
     "4 modes in 6": normal_modes(6, 4, 0.15, 2),
     "2 modes in 15": normal_modes(15, 2, 0.2, 3),
+}
+#: Thin, bent or tapering shapes, whose ends a fitted mixture tends to stop short of.
+RIDGES = {
+    "parabola": bent_ridges(1, 0.03),
+    "2 parabolas": bent_ridges(2),
+    "hyperbola": _held_near(lambda x: x[:, 0] * x[:, 1], 2, 1.0, 0.05, _product_density),
+    "sphere in 3": _held_near(lambda x: (x**2).sum(axis=1), 3, 6.0, 0.1, stats.chi2(3).pdf),
+    "sum of 3 rates": _held_near(
+        lambda x: -special.log_ndtr(x).sum(axis=1), 3, 7.0, 0.1, stats.gamma(3).pdf
+    ),
+    "ratio": _held_near(lambda x: x[:, 0] / x[:, 1], 2, 2.0, 0.05, stats.cauchy.pdf),
+    "wave": curve(lambda t: np.sin(2 * t), 0.04),
+    "exponential": curve(lambda t: np.exp(t) - 1, 0.02),
+    "cubic": curve(lambda t: t**3 / 2, 0.05),
+    "funnel in 4": funnel(4),
+    "funnel in 6": funnel(6),
 }
 #: Shapes that no proposal fits. A run should warn or be right.
 UNFITTABLE = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptive_mc import AdaptiveMCEstimator, Evidence, ReliabilityWarning
 
-from .awkward import AWKWARD, UNFITTABLE, Known, integrals
+from .awkward import AWKWARD, RIDGES, UNFITTABLE, Known, integrals
 
 COLUMNS = ("covered", "warned", "quietly wrong", "sound but warned", "rms error", "cost", "seconds")
 
@@ -36,7 +36,7 @@ def one_run(known: Known, seed: int, **params: Any) -> tuple[float, ...]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suite", choices=["integrals", "awkward", "unfittable"])
+    parser.add_argument("suite", choices=["integrals", "awkward", "ridges", "unfittable"])
     parser.add_argument("cases", nargs="*")
     parser.add_argument("--runs", type=int, default=40)
     parser.add_argument("--budget", type=float, default=1e6)
@@ -44,7 +44,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="for the Genz parameters and the runs")
     parser.add_argument("--hardness", type=float, default=1.0, help="of the Genz families")
     options = parser.parse_args()
-    fixed = {"awkward": AWKWARD, "unfittable": UNFITTABLE}
+    fixed = {"awkward": AWKWARD, "ridges": RIDGES, "unfittable": UNFITTABLE}
     problems = fixed.get(options.suite) or integrals(options.seed, options.hardness)
     print(f"{'':18}", *(f"{column:>9.9}" for column in COLUMNS))
     rows = []

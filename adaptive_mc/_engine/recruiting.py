@@ -46,7 +46,7 @@ def enlist(run: Run, situation: dict[str, Any]) -> None:
     check_limit(len(run.arms) + len(arms), MAX_ARMS, "arms")
     run.arms += arms
     run.recruitments.append(situation)
-    run.ledger._caveats = dict(getattr(run.roster, "caveats", {}))
+    run.ledger._caveats = run.ledger._caveats | getattr(run.roster, "caveats", {})
 
 
 def too_small(run: Run, limits: Limits, needed: float) -> ValueError:

@@ -73,7 +73,8 @@ def replace_retired(run: Run, limits: Limits) -> None:
     run.arms = [dataclasses.replace(arm, rows=[]) for arm in fresh.arms]
     run.add_rows(fresh.row_owners, fresh.row_sizes)
     run.pending = [block._replace(row=block.row + n_old) for block in blocks]
-    run.recruitments, run.ledger._caveats = fresh.recruitments, fresh.ledger._caveats
+    run.recruitments = fresh.recruitments
+    run.ledger._caveats = run.ledger._caveats | fresh.ledger._caveats
     run.spent, run.pilot_cost = run.spent + fresh.spent, run.pilot_cost + fresh.pilot_cost
 
 

@@ -180,8 +180,9 @@ class Run:
 
     def answer(self, combiner: Any = None) -> tuple[Estimate, list[Doubt]]:
         estimate = combine(self.ledger, self.combiner if combiner is None else combiner)
-        built_in = np.array([arm.is_built_in for arm in self.all_arms])
-        doubts = examine(self.ledger, estimate, built_in[self.owners])
+        arms, owners = self.all_arms, self.owners
+        built_in = np.array([arm.is_built_in for arm in arms])[owners]
+        doubts = examine(self.ledger, estimate, built_in, [arms[k].name for k in owners.tolist()])
         if getattr(self.problem, "_is_zero", False):
             estimate.error[:], doubts = 0.0, []
         return estimate, doubts

@@ -42,6 +42,12 @@ def describe_doubt(doubt: Doubt, run: Run) -> str:
             "mass that the chains never reach, such as the neck of a funnel. Check it against a "
             "larger budget, or change variables so that the mass is nearer to a normal's shape."
         )
+    if doubt.cause == "fringe":
+        return (
+            "Some mass lies where the proposal seldom goes, such as the thin end of a ridge or a "
+            "funnel, and the pilot had to stop before it had covered it all. The error has been "
+            "widened, but may still be too small. Try a larger budget, or a change of variables."
+        )
     if doubt.cause == "edges":
         return (
             "Part of the mass lies closer to a bound than a float can get, or the integral "

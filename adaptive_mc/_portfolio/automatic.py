@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from .._exceptions import InvalidValueError
+from ..ledger._doubts import tied
 from ..problems import Problem
 from ..problems._distributions import Box, Normal
 from ..proposals import VegasProposal
 from ..proposals._box_mixture import box_mixture
 from ..proposals._components import Components
+from ..proposals._fringe import cover_fringe
 from ..proposals._survey import Survey
 from ..proposals._widened import WidenedProposal
 from ..samplers import ImportanceSampler, MonteCarlo
@@ -36,6 +38,8 @@ _SMALL_BUDGET = 10_000
 # Effective share of the base's points below which each proposal is tried.
 _FOR_MIXTURE, _FOR_LATTICE = 0.25, 0.1
 _MOST_DENSE_DIMENSIONS = 300
+# In more dimensions a fringe lies all round a mixture, and a few components cannot cover it.
+_MOST_FRINGE_DIMENSIONS = 12
 # Gains of a lattice over independent points. At the first it has begun to resolve the peaks, and at
 # the second no proposal will catch up with it.
 _PROMISING, _UNBEATABLE = 100.0, 3000.0
@@ -55,15 +59,17 @@ class AutomaticArms:
         self._next_trial = 0.0
         self._resolving_size = 0
         self._known: Components | None = None
-        self._has_plain_arms = False
+        self._has_begun = self._has_plain_arms = False
+        # The share of the mass that the latest mixture may be missing.
+        self._fringe = 0.0
         #: What the pilots know that the draws cannot show: see `Ledger`.
         self.caveats: dict[str, float] = {}
 
     def recruit(
         self, rng: np.random.Generator, situation: dict[str, Any]
     ) -> list[tuple[str, dict, Any]]:
-        problem, first = self.problem, not self._has_plain_arms
-        self._has_plain_arms = True
+        problem, first = self.problem, not self._has_begun
+        self._has_begun = True
         if not problem.base_.has_map or problem._is_zero or situation["remaining"] < 100:
             return [self._arm("plain", None, "iid", rng)] if first else []
         if self._survey is None:
@@ -79,14 +85,21 @@ class AutomaticArms:
                     annealing = self._annealing_arms(self._survey, pairs, rng)
             except InvalidValueError as error:
                 raise InvalidValueError(f"Sampler 'auto' (pilot): {error}") from error.__cause__
+            self._survey.last_fit = None
             self.caveats["annealed"] = float(bool(annealing))
         if annealing:
+            self.caveats |= {tied("annealed", name): 1.0 for name, _, _ in annealing}
             return annealing
-        if first:
+        if not self._has_plain_arms and (first or usual):
+            self._has_plain_arms = True
             pairs = [
                 ("plain", None, points) for points in self._plain_points(quality, small)
             ] + pairs
-        return [self._arm(*pair, rng) for pair in pairs]
+        arms = [self._arm(*pair, rng) for pair in pairs]
+        if self._fringe:
+            mixtures = [name for name, _, _ in arms if "mixture" in name and "box" not in name]
+            self.caveats |= {tied("fringe", name): self._fringe for name in mixtures}
+        return arms
 
     def _allowances(self, situation: dict[str, Any]) -> tuple[float, float]:
         """The evaluations that pilots should and may take now, or zeros if none are due.
@@ -145,17 +158,7 @@ class AutomaticArms:
                 self._usual *= 100
                 return quality, pairs
         if peaked and dim <= _MOST_DENSE_DIMENSIONS:
-            mixture, self._known, lacks_modes = fit_mixture(
-                survey, self._known, 0.7 * usual, (end - survey.spent) * 0.8, rng
-            )
-            self.caveats["modes"] = float(lacks_modes)
-            pairs += mixture_arms(base, mixture, small)
-            if runs_off_to_infinity(self.problem, mixture._fitted):
-                self.caveats["edges"] = 1.0
-            if isinstance(base, Box) and not small and (direct := box_mixture(base, survey)):
-                pairs += [
-                    ("box mixture", direct, points) for points in ("sobol", "periodic-lattice")
-                ]
+            pairs += self._mixtures(survey, usual, end, small, rng)
         few = dim <= 5 and isinstance(base, Box | Normal)
         if few and quality > SHARP and self._generation == 1 and (dim <= 2 or not small):
             pairs.append(("widened", WidenedProposal().fit(self.problem, rng), "periodic-lattice"))
@@ -169,6 +172,24 @@ class AutomaticArms:
             if vegas._has_moved:
                 pairs += [("vegas", vegas, points) for points in ("sobol", "lattice")[: 2 - small]]
         return quality, pairs
+
+    def _mixtures(
+        self, survey: Survey, usual: float, end: float, small: bool, rng: np.random.Generator
+    ) -> list[tuple[str, Any, str]]:
+        base = self.problem.base_
+        mixture, self._known, lacks_modes = fit_mixture(
+            survey, self._known, 0.7 * usual, (end - survey.spent) * 0.8, rng
+        )
+        self.caveats["modes"], self._fringe = float(lacks_modes), 0.0
+        if runs_off_to_infinity(self.problem, mixture._fitted):
+            self.caveats["edges"] = 1.0
+        elif survey.last_fit is not None and survey.dim <= _MOST_FRINGE_DIMENSIONS and not small:
+            sample, allowance = survey.last_fit[1], 0.85 * (end - survey.spent)
+            self._fringe = cover_fringe(survey, mixture, sample, self._horizon, allowance, rng)
+        pairs = mixture_arms(base, mixture, small)
+        if isinstance(base, Box) and not small and (direct := box_mixture(base, survey)):
+            pairs += [("box mixture", direct, points) for points in ("sobol", "periodic-lattice")]
+        return pairs
 
     def _annealing_arms(
         self, survey: Survey, pairs: list[tuple[str, Any, str]], rng: np.random.Generator

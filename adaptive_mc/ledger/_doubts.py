@@ -14,13 +14,16 @@ from ._tail import pareto_k
 _SAFE_DOF = 100.0
 # Among fewer points the largest are not far out, and a light tail often fits a shape over 0.5.
 _DEEP_TAIL = 20_000
-# What only the pilots can know.
-_CAVEATS = ("modes", "edges", "annealed")
+# Shares of the mass and of the weight that are too slight for a pilot's caveat to be raised.
+_SLIGHT_MASS, _SLIGHT_WEIGHT = 1e-3, 0.02
 
 
 @dataclass
 class Doubt:
-    """`cause` is "zeros", "few draws", "heavy tail", "disagreement" or one of `_CAVEATS`."""
+    """The draws can show the causes "zeros", "few draws", "heavy tail" and "disagreement".
+
+    Only pilots can know of "modes", "edges", "fringe" and "annealed".
+    """
 
     cause: str
     output: int
@@ -29,14 +32,37 @@ class Doubt:
     figure: float = 0.0
 
 
-def examine(ledger: Ledger, estimate: Estimate, unbiased: Array) -> list[Doubt]:
-    """List the doubts, and widen `estimate.error` to span arms that disagree.
+def tied(cause: str, arm: str) -> str:
+    """The key of a caveat that counts only as far as the estimate rests on this arm."""
+    return f"{cause}/{arm}"
+
+
+def examine(ledger: Ledger, estimate: Estimate, unbiased: Array, arms: list[str]) -> list[Doubt]:
+    """List the doubts, and widen `estimate.error` for arms that disagree or lack a fringe.
 
     `unbiased` marks the rows whose samplers are built in, and so known to have the right mean.
+    `arms` names each row's arm.
     """
     doubts = _zeros(ledger) + _weak(ledger, estimate) + _disagreement(ledger, estimate, unbiased)
-    caveats = [cause for cause in _CAVEATS if ledger._caveats.get(cause, 0) > 1e-3]
-    return doubts + [Doubt(cause, 0) for cause in caveats]
+    return doubts + _caveats(ledger, estimate, arms)
+
+
+def _caveats(ledger: Ledger, estimate: Estimate, arms: list[str]) -> list[Doubt]:
+    known = ledger._caveats
+    if not any(known.values()):
+        return []
+
+    def carried(cause: str) -> float:
+        return float(estimate.weights @ [known.get(tied(cause, arm), 0.0) for arm in arms])
+
+    causes = [name for name in ("modes", "edges", "annealed") if known.get(name, 0) > _SLIGHT_MASS]
+    if "annealed" not in causes and carried("annealed") > _SLIGHT_WEIGHT:
+        causes.append("annealed")
+    unseen = carried("fringe") * (estimate.weights @ ledger._view.points.mean_abs)
+    if carried("fringe") > _SLIGHT_MASS and (unseen > estimate.error).any():
+        causes.append("fringe")
+    estimate.error = np.hypot(estimate.error, unseen)
+    return [Doubt(cause, 0) for cause in causes]
 
 
 def _zeros(ledger: Ledger) -> list[Doubt]:

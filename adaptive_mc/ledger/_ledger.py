@@ -60,8 +60,8 @@ class Ledger:
         self._shape: tuple[int, ...] | None = None
         self._is_complex = False
         self._outlook: Outlook | None = None
-        # From pilots. "edges" is the share of the mass that floats cannot reach; "modes" is 1 if
-        # the search for modes was still finding new ones when it had to stop.
+        # From pilots. "edges" and "fringe" are shares of the mass that may be missing; "modes" and
+        # "annealed" are 0 or 1. See `_doubts.tied` for those that concern one arm.
         self._caveats: dict[str, float] = {}
         self._costs = np.zeros((n_rows, 4))
         self._allocate(n_rows, 1)

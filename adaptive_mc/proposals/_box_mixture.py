@@ -49,7 +49,7 @@ def box_mixture(box: Box, survey: Survey) -> BoxMixture | None:
     """Refit the survey's last mixture in the box, on the same points, if that does better."""
     if survey.last_fit is None:
         return None
-    (fitted, sample), survey.last_fit = survey.last_fit, None
+    fitted, sample = survey.last_fit
     hits = sample.hits()
     scales = np.einsum("kii->ki", fitted.roots)
     # A narrow peak has the same shape in both spaces.

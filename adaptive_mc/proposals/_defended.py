@@ -9,6 +9,7 @@ from .._native.maths import normal_quantiles
 from .._typing import Array
 from .._validation import check_count, check_real
 from ..problems import Distribution
+from ..problems._distributions import LOG_SQRT_2PI
 from ._base import Proposal
 from ._components import Components
 from ._normal_kernels import split_weights, to_log_densities
@@ -73,6 +74,15 @@ class DefendedMixture(Proposal):
         log_weights = self._split(z, standard, part, from_origin)
         log_weights -= 0.5 * from_origin
         return self._base.from_normal(z.T), log_weights
+
+    def _log_density(self, z: Array) -> Array:
+        """Of all the parts together, at points in normal space."""
+        logs, dim = np.empty((len(self._dfs), len(z))), z.shape[1]
+        self._parts.distances(np.ascontiguousarray(z.T), logs)
+        to_log_densities(logs, self._constants, np.array(self._dfs, dtype=float), dim)
+        top = logs.max(axis=0)
+        total = np.exp(np.maximum(logs - top, -200.0)).sum(axis=0)
+        return top + np.log(total) - dim * LOG_SQRT_2PI
 
     def _place(self, u: Array, part: int) -> tuple[Array, Array]:
         """A part's points as columns, and the same in that part's own standard coordinates."""

@@ -69,16 +69,22 @@ def add_components(
     return current.joined(new, len(new) / (len(new) + len(current)))
 
 
+def distant_points(z: Array, count: int, rng: np.random.Generator) -> Array:
+    """Choose `count` of the points, and at least one, each likely to be far from those before."""
+    chosen = z[rng.integers(len(z), size=1)]
+    for _ in range(count - 1):
+        gaps = cdist(z, chosen, "sqeuclidean").min(axis=1) ** 2 + 1e-300
+        chosen = np.vstack([chosen, z[rng.choice(len(z), p=gaps / gaps.sum())]])
+    return chosen
+
+
 def cluster(z: Array, most: int, rng: np.random.Generator) -> Components:
     """Components at k-means centres, no wider than the base: the right start for a rare event.
 
     Weighting the points instead would leave one or two that count.
     """
     n, dim = z.shape
-    centres = z[rng.integers(n, size=1)]
-    for _ in range(min(most, n // (3 + dim)) - 1):
-        gaps = cdist(z, centres, "sqeuclidean").min(axis=1) ** 2
-        centres = np.vstack([centres, z[rng.choice(n, p=gaps / gaps.sum())]])
+    centres = distant_points(z, min(most, n // (3 + dim)), rng)
     for _ in range(6):
         members = cdist(z, centres).argmin(axis=1) == np.arange(len(centres))[:, None]
         members = members[members.any(axis=1)]
