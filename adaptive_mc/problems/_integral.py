@@ -10,8 +10,9 @@ import numpy as np
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
 from ._base import Problem
-from ._distributions import Box, Distribution, Unbounded, product
+from ._distributions import Box, Distribution, product
 from ._function import BatchFunction
+from ._unbounded import Unbounded
 
 
 class _Zeros:
