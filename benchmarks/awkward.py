@@ -18,6 +18,8 @@ class Known:
     problem: Problem
     #: The value, or its logarithm for an `Evidence`.
     value: float
+    #: The relative uncertainty of that value.
+    tolerance: float = 0.0
 
 
 def cube(f: object, dim: int) -> Integral:

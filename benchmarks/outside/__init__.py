@@ -1,0 +1,1 @@
+"""Problems from other fields' literature, stated as those fields state them."""
