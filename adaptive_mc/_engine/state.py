@@ -179,12 +179,14 @@ class Run:
         return totals.astype(by_row.dtype)
 
     def answer(self, combiner: Any = None) -> tuple[Estimate, list[Doubt]]:
-        estimate = combine(self.ledger, self.combiner if combiner is None else combiner)
+        precision = 0.0 if self.problem is None else self.problem._precision(self.ledger.log_scale)
+        estimate = combine(self.ledger, self.combiner if combiner is None else combiner, precision)
         arms, owners = self.all_arms, self.owners
         built_in = np.array([arm.is_built_in for arm in arms])[owners]
         doubts = examine(self.ledger, estimate, built_in, [arms[k].name for k in owners.tolist()])
         if getattr(self.problem, "_is_zero", False):
-            estimate.error[:], doubts = 0.0, []
+            estimate.error[:] = 0.0
+            doubts = [Doubt("corners", 0)] if self.problem._may_be_corners else []
         return estimate, doubts
 
     def record(self) -> tuple[Estimate, list[Doubt]]:

@@ -21,8 +21,11 @@ def unscale(values: Array, exponent: Array) -> Array:
 class Shaper:
     """Turns arrays whose last axis runs over the ledger's real outputs into the user's shape."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, problem: Any = None) -> None:
         self.shape = () if ledger._shape in (None, (1,)) else tuple(ledger._shape or ())
+        matrix = None if problem is None else problem._output_shape
+        if matrix and math.prod(matrix) == math.prod(self.shape):
+            self.shape = matrix
         self.is_complex = ledger._is_complex
 
     def values(self, columns: Array) -> Any:
@@ -54,8 +57,8 @@ def _plain(array: Array) -> Any:
 class Answer:
     """The headline figures."""
 
-    def __init__(self, estimate: Estimate, ledger: Ledger) -> None:
-        self.estimate, self._shaper = estimate, Shaper(ledger)
+    def __init__(self, estimate: Estimate, ledger: Ledger, problem: Any = None) -> None:
+        self.estimate, self._shaper = estimate, Shaper(ledger, problem)
         shaper, exponent = self._shaper, estimate.exponent
         self.value = shaper.values(unscale(estimate.mean, exponent))
         self.error = shaper.sizes(unscale(estimate.error, exponent))

@@ -295,7 +295,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         original, run = run, dataclasses.replace(run, history=list(run.history))
         estimate, doubts = run.record()
         self._run, self._data_hash = original, data_hash
-        self._answer = answer = Answer(estimate, run.ledger)
+        self._answer = answer = Answer(estimate, run.ledger, run.problem)
         self.estimate_, self.std_error_ = answer.value, answer.error
         self.log_estimate_, self.relative_error_ = answer.log_value, answer.relative_error
         self.arm_results_ = tables.arm_table(run, estimate)

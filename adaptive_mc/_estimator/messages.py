@@ -9,6 +9,9 @@ from .._engine.state import Run
 from ..ledger._doubts import Doubt
 from ..ledger._estimate import Estimate
 
+# A fitted Pareto shape above this cannot be told from 1.
+_NEAR_DIVERGENCE = 0.7
+
 
 def describe_doubt(doubt: Doubt, run: Run) -> str:
     names = [repr(run.all_arms[run.owners[row]].name) for row in doubt.rows]
@@ -18,18 +21,23 @@ def describe_doubt(doubt: Doubt, run: Run) -> str:
         return (
             f"Every draw{where} was zero, so the estimate 0 and its error mean nothing unless the "
             "answer really is zero. Try a larger budget, tighter bounds, or a proposal that "
-            "reaches the mass."
+            "reaches the mass. If it is a product of many factors it may have underflowed: work "
+            "in the log domain, with Evidence."
         )
     if doubt.cause == "heavy tail":
+        advice = "a larger budget" if run.roster.is_open else "samplers='auto', heavier tails"
+        worse = " It may even diverge, as it does from k = 1." * (doubt.figure > _NEAR_DIVERGENCE)
         return (
             f"The draws{where} of {names[0]} have a heavy tail (Pareto k = {doubt.figure:.2f}; "
-            "the variance is infinite above 0.5), so the error bar may be far too small. Try "
-            "samplers='auto', a proposal with heavier tails, or a change of variables."
+            f"the variance is infinite above 0.5), so the error bar may be far too small.{worse} "
+            f"Try {advice}, or a change of variables. If there is a pole inside the region, split "
+            "the region there."
         )
     if doubt.cause == "few draws":
+        advice = "" if run.roster.is_open else ", or fewer or better arms"
         return (
             f"The estimate{where} rests on a few large draws of {names[0]}, so its error bar is "
-            "uncertain. Try a larger budget, or fewer or better arms."
+            f"uncertain. Try a larger budget{advice}."
         )
     if doubt.cause == "modes":
         return (
@@ -50,9 +58,23 @@ def describe_doubt(doubt: Doubt, run: Run) -> str:
         )
     if doubt.cause == "edges":
         return (
-            "Part of the mass lies closer to a bound than a float can get, or the integral "
-            "diverges. The error has been widened. If it converges, change variables so that the "
-            "singularity is at 0, where floats are dense, or is removed."
+            f"Part of the mass{where}, about {doubt.figure:.2g} times the rest, lies further out "
+            "or closer to a bound than a float can get, unless the integral diverges. The error "
+            "includes it. Change variables to thin the tail or remove the singularity, or move "
+            "that to 0, where floats are dense."
+        )
+    if doubt.cause == "diverges":
+        return (
+            f"The integral{where} may diverge: its mass does not die away towards a limit or a "
+            "pole, as far as floats can follow it. If it diverges, or converges only by "
+            "cancellation, the estimate and its error mean nothing. Check the function, or "
+            "tighten the bounds."
+        )
+    if doubt.cause == "corners":
+        return (
+            "The integral is 0 because one pair of bounds has equal limits. Each pair is read as "
+            "(low, high) of one dimension. If they are a lower and an upper corner, as for "
+            "qmc_quad, pass list(zip(lower, upper))."
         )
     return (
         f"The arms {names[0]} and {names[1]} disagree on the mean{where} by {doubt.figure:.3g} "

@@ -62,7 +62,8 @@ def _figures(label: str, *pair: Any) -> list[str]:
     if np.ndim(pair[0]) == 0:
         return [f"{label} = {with_error(*pair)}"]
     lines = [
-        f"{label}[{j}] = {with_error(*both)}" for j, both in enumerate(zip(*pair, strict=True))
+        f"{label}{list(index)} = {with_error(value, pair[1][index])}"
+        for index, value in np.ndenumerate(pair[0])
     ]
     return lines if len(lines) <= 10 else [*lines[:10], f"... and {len(lines) - 10:,} more outputs"]
 

@@ -62,7 +62,7 @@ def best_arm(run: Run, estimate: Estimate) -> int:
 def arm_table(run: Run, estimate: Estimate) -> dict[str, Any]:
     ledger, rows = run.ledger, _leading_rows(run, estimate)
     view, assessment = ledger._view, assess(ledger)
-    units, shaper = Units(run, estimate), Shaper(ledger)
+    units, shaper = Units(run, estimate), Shaper(ledger, run.problem)
     variance = units.variances(_variances(run)[rows])
     errors = np.sqrt(view.draws.variance / np.maximum(view.draws.count, 1))
     errors = np.where(view.draws.count > 1, errors, np.nan)
@@ -98,7 +98,7 @@ def arm_table(run: Run, estimate: Estimate) -> dict[str, Any]:
 
 
 def history_table(run: Run) -> dict[str, Array]:
-    shaper, costs = Shaper(run.ledger), run.ledger.cost
+    shaper, costs = Shaper(run.ledger, run.problem), run.ledger.cost
     means, errors, exponents = (
         np.array([getattr(point, name) for point in run.history])
         for name in ("mean", "error", "exponent")

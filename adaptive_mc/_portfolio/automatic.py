@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._exceptions import InvalidValueError
-from ..ledger._doubts import tied
+from ..ledger._caveats import tied
 from ..problems import Problem
 from ..problems._distributions import Box, Normal
 from ..proposals import VegasProposal
@@ -22,7 +22,7 @@ from ..proposals._survey import Survey
 from ..proposals._widened import WidenedProposal
 from ..samplers import ImportanceSampler, MonteCarlo
 from .annealing import all_poor, annealer, may_need_annealing
-from .edges import runs_off_to_infinity, unreachable_share
+from .ends import ENDS_SHARE, look_at_ends
 from .lattice_trial import lattice_loss, trial_size, vanishes_at_faces
 from .mixtures import SHARP, fit_mixture, mixture_arms
 
@@ -81,6 +81,7 @@ class AutomaticArms:
         if usual:
             try:
                 quality, pairs = self._run_pilots(self._survey, usual, most, small, rng)
+                self._look_at_ends(self._survey)
                 if quality < SHARP and not self._resolving_size:
                     annealing = self._annealing_arms(self._survey, pairs, rng)
             except InvalidValueError as error:
@@ -146,9 +147,7 @@ class AutomaticArms:
         # Without weights, outputs that sum to a constant do so exactly in the estimate too.
         if self.problem._n_outputs > 1 and quality > _FOR_MIXTURE:
             return quality, []
-        base, hits = self.problem.base_, survey.scan(0, rng).hits()
-        if isinstance(base, Box) and self._generation == 1 and len(hits) and usual > 40 * dim:
-            self.caveats["edges"] = unreachable_share(survey, base, hits)
+        base = self.problem.base_
         pairs: list[tuple[str, Any, str]] = []
         peaked = quality < max(_FOR_MIXTURE, 4 / len(survey.scan(0, rng)))
         if isinstance(base, Box) and not self._resolving_size:
@@ -173,6 +172,10 @@ class AutomaticArms:
                 pairs += [("vegas", vegas, points) for points in ("sobol", "lattice")[: 2 - small]]
         return quality, pairs
 
+    def _look_at_ends(self, survey: Survey) -> None:
+        hints = np.empty((0, survey.dim)) if self._known is None else self._known.means
+        self.caveats |= look_at_ends(survey, hints, ENDS_SHARE * self._horizon).caveats
+
     def _mixtures(
         self, survey: Survey, usual: float, end: float, small: bool, rng: np.random.Generator
     ) -> list[tuple[str, Any, str]]:
@@ -181,9 +184,7 @@ class AutomaticArms:
             survey, self._known, 0.7 * usual, (end - survey.spent) * 0.8, rng
         )
         self.caveats["modes"], self._fringe = float(lacks_modes), 0.0
-        if runs_off_to_infinity(self.problem, mixture._fitted):
-            self.caveats["edges"] = 1.0
-        elif survey.last_fit is not None and survey.dim <= _MOST_FRINGE_DIMENSIONS and not small:
+        if survey.last_fit is not None and survey.dim <= _MOST_FRINGE_DIMENSIONS and not small:
             sample, allowance = survey.last_fit[1], 0.85 * (end - survey.spent)
             self._fringe = cover_fringe(survey, mixture, sample, self._horizon, allowance, rng)
         pairs = mixture_arms(base, mixture, small)

@@ -11,8 +11,10 @@ from sklearn.base import clone
 
 from .._exceptions import blaming
 from .._validation import MAX_ARMS, check_limit
+from ..proposals._survey import Survey
 from ..samplers import SamplerGrid
 from ..samplers._base import FunctionSampler
+from .ends import ENDS_SHARE, look_at_ends
 
 _PILOT_SHARE = 0.25
 # With a tolerance the budget is only a ceiling, so pilots must not scale with it for ever.
@@ -34,6 +36,7 @@ class ListedArms:
 
     def __init__(self, samplers: Any, problem: Any) -> None:
         self.problem = problem
+        self.caveats: dict[str, float] = {}
         items = samplers if is_list(samplers) else [samplers]
         if not items:
             raise ValueError("samplers is empty; give at least one arm, or 'auto' and a problem.")
@@ -67,6 +70,12 @@ class ListedArms:
             with blaming(name):
                 sampler.fit(self.problem, own_rng)
         if self.problem is not None:
+            # Only a fitted proposal can chase mass so far that its draws show no heavy tail.
+            if (survey := self.problem._shared.get(Survey)) is not None:
+                hints = np.empty((0, survey.dim))
+                hints = hints if survey.last_fit is None else survey.last_fit[0].means
+                most = ENDS_SHARE * situation["remaining"]
+                self.caveats = look_at_ends(survey, hints, most).caveats
             self.problem._shared.clear()
         return self.arms
 

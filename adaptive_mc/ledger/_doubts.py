@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from ._assessment import ROUNDING, TRUSTED_DOF, assess
+from ._caveats import by_output, tied
 from ._estimate import Estimate
 from ._ledger import Ledger
 from ._tail import pareto_k
@@ -22,7 +23,7 @@ _SLIGHT_MASS, _SLIGHT_WEIGHT = 1e-3, 0.02
 class Doubt:
     """The draws can show the causes "zeros", "few draws", "heavy tail" and "disagreement".
 
-    Only pilots can know of "modes", "edges", "fringe" and "annealed".
+    Only pilots can know of "modes", "edges", "diverges", "fringe" and "annealed".
     """
 
     cause: str
@@ -32,11 +33,6 @@ class Doubt:
     figure: float = 0.0
 
 
-def tied(cause: str, arm: str) -> str:
-    """The key of a caveat that counts only as far as the estimate rests on this arm."""
-    return f"{cause}/{arm}"
-
-
 def examine(ledger: Ledger, estimate: Estimate, unbiased: Array, arms: list[str]) -> list[Doubt]:
     """List the doubts, and widen `estimate.error` for arms that disagree or lack a fringe.
 
@@ -44,7 +40,10 @@ def examine(ledger: Ledger, estimate: Estimate, unbiased: Array, arms: list[str]
     `arms` names each row's arm.
     """
     doubts = _zeros(ledger) + _weak(ledger, estimate) + _disagreement(ledger, estimate, unbiased)
-    return doubts + _caveats(ledger, estimate, arms)
+    doubts += _caveats(ledger, estimate, arms)
+    ends = _ends(ledger)
+    # Every other sign of trouble follows from a divergence, and would only mislead.
+    return ends if ends and ends[0].cause == "diverges" else ends + doubts
 
 
 def _caveats(ledger: Ledger, estimate: Estimate, arms: list[str]) -> list[Doubt]:
@@ -55,7 +54,7 @@ def _caveats(ledger: Ledger, estimate: Estimate, arms: list[str]) -> list[Doubt]
     def carried(cause: str) -> float:
         return float(estimate.weights @ [known.get(tied(cause, arm), 0.0) for arm in arms])
 
-    causes = [name for name in ("modes", "edges", "annealed") if known.get(name, 0) > _SLIGHT_MASS]
+    causes = [name for name in ("modes", "annealed") if known.get(name, 0) > _SLIGHT_MASS]
     if "annealed" not in causes and carried("annealed") > _SLIGHT_WEIGHT:
         causes.append("annealed")
     unseen = carried("fringe") * (estimate.weights @ ledger._view.points.mean_abs)
@@ -63,6 +62,14 @@ def _caveats(ledger: Ledger, estimate: Estimate, arms: list[str]) -> list[Doubt]
         causes.append("fringe")
     estimate.error = np.hypot(estimate.error, unseen)
     return [Doubt(cause, 0) for cause in causes]
+
+
+def _ends(ledger: Ledger) -> list[Doubt]:
+    if (diverges := by_output(ledger, "diverges")).any():
+        return [Doubt("diverges", int(diverges.argmax()))]
+    shares = by_output(ledger, "edges")
+    worst = int(shares.argmax())
+    return [Doubt("edges", worst, (), shares[worst])] if shares[worst] > _SLIGHT_MASS else []
 
 
 def _zeros(ledger: Ledger) -> list[Doubt]:

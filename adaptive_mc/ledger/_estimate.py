@@ -8,6 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from ._assessment import ROUNDING, assess
+from ._caveats import by_output
 from ._ledger import Ledger
 from ._moments import N_FOLDS
 
@@ -28,8 +29,8 @@ class Estimate:
     leverage: Array
 
 
-def combine(ledger: Ledger, combiner: Any) -> Estimate:
-    """Weight the rows as `combiner` says."""
+def combine(ledger: Ledger, combiner: Any, precision: Array | float = 0.0) -> Estimate:
+    """Weight the rows as `combiner` says. `precision` is the relative error of the values."""
     view, assessment = ledger._view, assess(ledger)
     weights = _checked(combiner.weights(ledger), ledger, combiner)
     by_fold = weights.ndim == 2
@@ -65,7 +66,7 @@ def combine(ledger: Ledger, combiner: Any) -> Estimate:
     exact = (constant | ~used).all(axis=0) & (assessment.trusted | ~used).all(axis=0)
     # A logarithm of size L carries a rounding error of L units in the last place.
     rounding = ROUNDING * (1 + np.abs(view.exponent) * math.log(2) / 8)
-    rounding += ledger._caveats.get("edges", 0.0)
+    rounding += by_output(ledger, "edges") + precision
     error = np.hypot(np.sqrt(squared), rounding * (shares * view.points.mean_abs).sum(axis=0))
     if ledger.n_samples.sum() < 2:
         error = np.full_like(error, np.inf)

@@ -60,8 +60,7 @@ class Ledger:
         self._shape: tuple[int, ...] | None = None
         self._is_complex = False
         self._outlook: Outlook | None = None
-        # From pilots. "edges" and "fringe" are shares of the mass that may be missing; "modes" and
-        # "annealed" are 0 or 1. See `_doubts.tied` for those that concern one arm.
+        # From pilots: see `_caveats`.
         self._caveats: dict[str, float] = {}
         self._costs = np.zeros((n_rows, 4))
         self._allocate(n_rows, 1)

@@ -64,10 +64,11 @@ def set_cost_axis(ax: Any, label: str) -> None:
 
 
 def one_output(values: Any, estimator: Any, output: int) -> Array:
-    """Pick an output from the last axis, if there is one; of a complex one, the real part."""
+    """Pick an output from the last axes, counting row by row; of a complex one, the real part."""
     check_count(output, "output", low=0, high=np.size(estimator.estimate_) - 1)
     values = np.real(values)
-    return values[..., output] if np.ndim(estimator.estimate_) else np.asarray(values)
+    index = np.unravel_index(output, np.shape(estimator.estimate_))
+    return np.asarray(values)[(..., *index)]
 
 
 def plain(text: Any) -> str:

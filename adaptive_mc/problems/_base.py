@@ -13,6 +13,7 @@ from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
 from ._distributions import Distribution
 from ._function import BatchFunction, refuse_invalid
+from ._pardons import Pardons
 from ._witnesses import Witnesses
 
 
@@ -38,6 +39,8 @@ class Problem(BaseEstimator):
     _takes_labels = True
     #: Whether the answer is exactly zero, so that all-zero draws are no cause for doubt.
     _is_zero = False
+    #: Whether the bounds may have been meant as a lower and an upper corner.
+    _may_be_corners = False
     #: Whether the first output is a density that every other output is a multiple of.
     _first_output_leads = False
     #: If set, pilots evaluate through ``_route(function, x)``.
@@ -67,7 +70,7 @@ class Problem(BaseEstimator):
         else:
             self._probe_values, self.n_evaluations_ = np.zeros(1), 0
         self._probe_seconds = watch.seconds / max(self.n_evaluations_, 1)
-        self.base_, self._function = base, function
+        self.base_, self._function, self._pardons = base, function, Pardons()
         self.pilot_budget_, self._witnesses = 100_000.0, None
         # What pilots have learnt, for other pilots to reuse.
         self._shared: dict[Any, Any] = {}
@@ -106,6 +109,21 @@ class Problem(BaseEstimator):
     @property
     def _n_outputs(self) -> int:
         return self._probe_values[0].size
+
+    @property
+    def _output_shape(self) -> tuple[int, ...] | None:
+        """The shape that the user's outputs had before they were laid in a row, if it differs."""
+        return getattr(self._function, "matrix_shape", None)
+
+    def _precision(self, log_size: float) -> float:
+        """Relative error from a function of a narrow type, and from the base's map.
+
+        `log_size` is the log of the answer's magnitude, to within about 40.
+        """
+        unit = 2 * getattr(self._function, "precision", 0.0)
+        if self._log_domain:
+            unit *= max(abs(log_size), 16.0)
+        return unit + getattr(self.base_, "accuracy", 0.0)
 
     def _no_values(self) -> Array:
         """An empty array with the shape and type of the outputs."""
@@ -146,19 +164,23 @@ class Problem(BaseEstimator):
 
         Searches are lenient because they visit extremes where sound formulas overflow.
         """
-        if strict:
-            values = self._call(x)
-        else:
-            with np.errstate(all="ignore"):
-                values = self._call(x, strict=False)
-        with np.errstate(divide="ignore", invalid="ignore"):
+        logs = self._as_log_magnitudes(x, self._call(x, strict))
+        return logs if strict else np.where(logs < np.inf, logs, -np.inf)
+
+    def _as_log_magnitudes(self, x: Array, values: Array) -> Array:
+        with np.errstate(all="ignore"):
             logs, factors = self._split(x, values)
             if factors is not None:
                 sizes = np.log(np.abs(factors))
                 logs = sizes + (logs[:, None] if 0 < np.ndim(logs) < sizes.ndim else logs)
         if self._log_domain:  # The most negative float stands for -inf, and would overflow sums.
             logs = np.where(logs < -1e300, -np.inf, logs)
-        return logs if strict else np.where(logs < np.inf, logs, -np.inf)
+        return logs
+
+    def _marked_magnitudes(self, x: Array, values: Array) -> Array:
+        """Log magnitudes of shape ``(n, outputs)``, with NaN where a value is invalid."""
+        logs = self._as_log_magnitudes(x, values).reshape(len(x), -1)
+        return np.where(logs < np.inf, logs, np.nan)
 
     def _split(self, x: Array, values: Array) -> tuple[Any, Array | None]:
         """Turn what the function returned into a log part and a linear part."""
@@ -171,14 +193,37 @@ class Problem(BaseEstimator):
         values = self._routed(self._function, x)
         if self._witnesses is not None:
             self._witnesses.offer(x, values)
-        if strict:
-            self._check_values(x, values)
-        return values
+        return self._screened(x, values) if strict else values
 
     def _routed(self, function: Any, x: Array) -> Array:
         return function(x) if self._route is None else self._route(function, x)
 
-    def _check_values(self, x: Array, values: Array) -> None:
+    def _screened(self, x: Array, values: Array) -> Array:
+        """The values, with harmless NaNs and infinities made zero. Others are refused."""
+        valid = self._valid(values)
+        if valid.all():
+            return values
+        # These evaluations are not charged: how many there are depends on the workers.
+        with np.errstate(all="ignore"):
+            row = self._pardons.first_harmful(
+                self.base_,
+                lambda points: self._marked_magnitudes(points, self._function(points)),
+                x,
+                self._marked_magnitudes(x, values),
+            )
+        if row is not None:
+            self._refuse(x[row : row + 1], values[row : row + 1])
+        return self._blanked(values, valid)
+
+    def _valid(self, values: Array) -> Array:
+        return values < np.inf if self._log_domain else np.isfinite(values)
+
+    def _blanked(self, values: Array, valid: Array) -> Array:
+        return np.where(valid, values, -np.inf if self._log_domain else 0.0)
+
+    def _refuse(self, x: Array, values: Array) -> None:
+        if isinstance(self._function, BatchFunction):
+            self._function.raise_own_error(x[0])
         name = getattr(self._function, "name", type(self).__name__)
         refuse_invalid(name, x, values, self._log_domain)
 

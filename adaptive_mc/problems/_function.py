@@ -35,13 +35,17 @@ class BatchFunction:
         # Columns make NumPy expressions such as x.sum(axis=1) several times faster.
         self._order: Any = "F"
         self._constant: Array | None = None
+        #: The shape of each point's outputs, if it has several axes.
+        self.matrix_shape: tuple[int, ...] | None = None
+        #: The rounding unit of its values, if they are narrower than float64.
+        self.precision = 0.0
+        # Whether it returns a list with an entry for each output, and not for each point.
+        self._lists_outputs = False
 
     def __call__(self, x: Array) -> Array:
         n, d = x.shape
         if not self.vectorized:
-            values = self._numbers(
-                [self.function(point, *self.args) for point in np.array(x, order="C")]
-            )
+            values = self._numbers(self._one_by_one(x))
         elif self._constant is not None:
             values = self._constants(x)
         elif n == d > 1:
@@ -51,11 +55,68 @@ class BatchFunction:
             values = self._raw(x)
         return self._shaped(values, x)
 
-    def _raw(self, x: Array) -> Array:
+    def _one_by_one(self, x: Array) -> list:
+        """Python's floats raise where NumPy's give a NaN or an infinity, so those become NaN."""
+        results: list = []
+        failed, function, args = [], self.function, self.args
+        with np.errstate(all="ignore"):
+            for row, point in enumerate(np.array(x, order="C")):
+                try:
+                    results.append(function(point, *args))
+                except (OverflowError, ZeroDivisionError, ValueError) as error:
+                    if not _is_from_floats(error) or not self._always_fails(x[row]):
+                        raise
+                    if self.shape is None and len(failed) == len(x) - 1:
+                        raise
+                    results.append(None)
+                    failed.append(row)
+        if failed:
+            shapes = (np.shape(result) for result in results if result is not None)
+            blank = np.full(next(shapes, self.matrix_shape or self.shape or ()), np.nan)
+            for row in failed:
+                results[row] = blank
+        return results
+
+    def _always_fails(self, point: Array) -> bool:
+        try:
+            self.raise_own_error(point)
+        except (ArithmeticError, ValueError):
+            return True
+        return False
+
+    def raise_own_error(self, point: Array) -> None:
+        """If a NaN at this point stands for an exception, let the function raise it again."""
+        if not self.vectorized:
+            with np.errstate(all="ignore"):
+                self.function(point.copy(), *self.args)
+
+    def _result(self, x: Array) -> Any:
         if self.shape is None:
             self.n_probed += len(x)
-        # The function gets a copy, which it is free to edit.
-        return self._numbers(self.function(np.array(x, order=self._order), *self.args))
+        # It gets a copy, which it is free to edit. What overflows is judged by its result.
+        with np.errstate(all="ignore"):
+            return self.function(np.array(x, order=self._order), *self.args)
+
+    def _raw(self, x: Array) -> Array:
+        result = self._result(x)
+        return self._columns(result, len(x)) if self._lists_outputs else self._numbers(result)
+
+    def _columns(self, result: Any, n: int) -> Array:
+        """Stack a list of outputs, or of rows of outputs. A plain number serves for all points."""
+        if isinstance(result, list | tuple) and result:
+            parts = [self._columns(part, n) for part in result]
+            if len({part.shape for part in parts}) == 1:
+                return np.stack(parts, axis=1)
+        else:
+            values = self._numbers(result)
+            if values.ndim == 0 or values.shape == (n, 1):
+                return np.broadcast_to(values.reshape(-1), n)
+            if len(values) == n:
+                return values
+        raise InvalidValueError(
+            f"{self.name} returned a list of outputs, so each must have a value for every one of "
+            f"the {n} points, and all the same shape."
+        )
 
     def _numbers(self, result: Any) -> Array:
         try:
@@ -70,6 +131,8 @@ class BatchFunction:
             ) from error
         if values.dtype.kind not in "biufc":
             raise InvalidValueError(f"{self.name} must return numbers; got {result!r:.80}.")
+        if self.shape is None:
+            self.precision = max(self.precision, _precision_of(values))
         return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
 
     def _constants(self, x: Array) -> Array:
@@ -84,8 +147,13 @@ class BatchFunction:
         n = len(x)
         if values.shape == (n, 1) or (n == 1 and values.ndim == 0):
             values = values.reshape(n)
+        if values.ndim > 2 and len(values) == n and values.size:
+            if self.shape is None:
+                self.matrix_shape = values.shape[1:]
+            if values.shape[1:] == self.matrix_shape:
+                values = values.reshape(n, -1)
         if values.ndim not in (1, 2) or len(values) != n or values.size == 0:
-            advice = _ADVICE if self.vectorized else "It must return a number or a 1-D array."
+            advice = _ADVICE if self.vectorized else "It must return a number or an array."
             raise InvalidValueError(
                 f"{self.name} returned shape {values.shape} for {n} points. {advice}"
             )
@@ -139,8 +207,16 @@ class BatchFunction:
             return False
         return True
 
+    def _is_list_of_outputs(self, result: Any, x: Array) -> bool:
+        """A list of points would follow the size of the batch."""
+        if not isinstance(result, list | tuple) or all(map(np.isscalar, result)):
+            return False
+        return len(result) != len(x) or len(self._result(x[:1])) == len(x)
+
     def _probe_rows(self, x: Array) -> Array:
-        values = self._raw(x)
+        result = self._result(x)
+        self._lists_outputs = self._is_list_of_outputs(result, x)
+        values = self._columns(result, len(x)) if self._lists_outputs else self._numbers(result)
         if values.ndim == 0:
             self._constant = values
             self.n_probed += len(x)
@@ -170,8 +246,29 @@ def refuse_invalid(name: str, x: Array, values: Array, is_log: bool) -> None:
         point = x[row].tolist() if x.shape[1] <= 50 else x[row]
         allowed = "finite or -inf" if is_log else "finite"
         raise InvalidValueError(
-            f"{name} returned {values[row]} at x = {point}; it must be {allowed}."
+            f"{name} returned {values[row]} at x = {point}; it must be {allowed} wherever there "
+            "may be mass."
         )
+
+
+def _is_from_floats(error: Exception) -> bool:
+    """Whether this is how Python's arithmetic or its `math` module refuses a number."""
+    texts = ("math domain error", "expected a ")
+    return not isinstance(error, ValueError) or str(error).startswith(texts)
+
+
+def _precision_of(values: Array) -> float:
+    """Half a unit in the last place of a narrow type, also after a conversion to float64."""
+    if values.dtype.kind not in "fc":
+        return 0.0
+    unit = float(np.finfo(values.dtype).eps) / 2
+    if unit < 1e-15 and values.dtype.kind == "f":
+        # All fit in 24 bits and some need most of them, which whole numbers may do by right.
+        values = values[np.isfinite(values)]
+        digits = np.frexp(values)[0] * 2.0**24
+        narrowed = (digits % 1 == 0).all() and (digits[values % 1 != 0] % 64).any()
+        return 2.0**-24 if narrowed else 0.0
+    return unit if unit > 1e-15 else 0.0
 
 
 def _close(a: Array, b: Array, typical: Array) -> bool:

@@ -35,7 +35,8 @@ class Integral(Problem):
     ----------
     f : callable
         Takes an ``(n, d)`` array, also when d is 1, and returns ``(n,)``, or ``(n, m)`` for m
-        outputs. Values may be complex.
+        outputs. Those may also come as a list of columns, or with several axes, as in
+        ``(n, 2, 2)``. Values may be complex.
     bounds : sequence of (low, high)
         One pair for each dimension; a bare pair is one dimension. Limits may be infinite, and
         reversed limits change the sign.
@@ -82,6 +83,7 @@ class Integral(Problem):
         limits = _check_bounds(bounds)
         low, high = limits.min(axis=1), limits.max(axis=1)
         self._is_zero = bool((low == high).any())
+        self._may_be_corners = self._is_zero and _reads_as_corners(bounds, limits)
         self._is_finite = bool(np.isfinite(limits).all())
         self._sign = -1.0 if np.count_nonzero(limits[:, 0] > limits[:, 1]) % 2 else 1.0
         parts: list[Distribution] = []
@@ -112,6 +114,17 @@ class Integral(Problem):
         return (self._log_volume if self._is_finite else -self.base_.log_density(x)), values
 
 
+def _reads_as_corners(bounds: Any, limits: Array) -> bool:
+    """Whether two pairs that enclose nothing would make a proper box as two corners.
+
+    A list of tuples is how pairs are written, so there only a lower corner like (0, 0) counts.
+    """
+    if limits.shape != (2, 2) or not (limits[0] < limits[1]).all():
+        return False
+    as_pairs = isinstance(bounds, list) and isinstance(bounds[0], tuple)
+    return not as_pairs or limits[0, 0] == limits[0, 1]
+
+
 def _check_bounds(bounds: Any) -> Array:
     try:
         limits = np.array(bounds, dtype=float, ndmin=2)
@@ -121,6 +134,8 @@ def _check_bounds(bounds: Any) -> Array:
         raise ValueError(
             "bounds must be [(low, high), ...] with one pair of numbers for each dimension, and "
             f"no NaN; got {bounds!r:.80}."
+            + " For a lower and an upper corner, pass list(zip(lower, upper))."
+            * (len(limits) == 2)
         )
     check_limit(len(limits), MAX_DIMENSIONS, "dimensions")
     return limits

@@ -31,6 +31,10 @@ class _SideBySide(BatchFunction):
             values[alive, 1:] = self._rest(x[alive]).reshape(alive.sum(), -1)
         return values
 
+    def raise_own_error(self, point: Array) -> None:
+        self._first.raise_own_error(point)
+        self._rest.raise_own_error(point)
+
     def probe(self, points: Array) -> Array:
         logs = self._first.probe(points)
         if logs.ndim > 1 or self._first.is_complex:
@@ -43,6 +47,7 @@ class _SideBySide(BatchFunction):
         values[logs == -math.inf, 1:] = 0.0
         check_limit(values.shape[1], MAX_OUTPUTS, "outputs")
         self.shape, self.n_probed = values.shape[1:], self._first.n_probed
+        self.precision = max(self._first.precision, self._rest.precision)
         return values
 
 
@@ -107,7 +112,16 @@ class PosteriorExpectation(Problem):
         factors[:, 0] = 1.0
         return logs, factors
 
-    def _check_values(self, x: Array, values: Array) -> None:
+    def _valid(self, values: Array) -> Array:
+        logs = values[:, 0]
+        return (logs == -math.inf) | np.isfinite(values).all(axis=1)
+
+    def _blanked(self, values: Array, valid: Array) -> Array:
+        return np.where(valid[:, None], values, -math.inf)
+
+    def _refuse(self, x: Array, values: Array) -> None:
+        if isinstance(self._function, BatchFunction):
+            self._function.raise_own_error(x[0])
         logs, factors = self._split(x, values)
         refuse_invalid("log_likelihood", x, logs, is_log=True)
         refuse_invalid("f", x, factors[:, 1:], is_log=False)

@@ -28,8 +28,6 @@ class Proposal(BaseEstimator):
     shares_: tuple[float, ...] = (1.0,)
     #: Whether all its points lie in the base's support.
     _stays_inside = False
-    #: Whether it visits tails that the base never would, where sound formulas may overflow.
-    _reaches_extremes = False
     #: Forecast of its own seconds for a point.
     _overhead = 0.0
 

@@ -23,7 +23,6 @@ class BoxMixture(DefendedMixture):
     """Components in the unit cube, defended by a Student and the uniform."""
 
     df = inflation = None
-    _reaches_extremes = False
 
     def transform(self, u: Array, part: int) -> tuple[Array, Any]:
         if part == len(self.shares_) - 1:

@@ -35,7 +35,6 @@ class DefendedMixture(Proposal):
     df: int | None
     inflation: float | None
     _stays_inside = True
-    _reaches_extremes = True
 
     def _check_shape(self) -> None:
         if self.df is not None and check_count(self.df, "df", low=2, high=30) % 2:

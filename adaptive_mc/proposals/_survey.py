@@ -17,6 +17,7 @@ from ._weights import effective_size
 # Enough points with mass to start from.
 FEWEST_HITS = 12
 _WIDENINGS = (1.5, 2.2, 3.2, 5.0, 8.0)
+_NARROWINGS = (0.4, 0.1)
 # Numbers held at once.
 MOST_NUMBERS = 2**22
 
@@ -133,10 +134,13 @@ class Survey:
             return found
         if self._far is not None:
             found += self._far
-        size, turn = max(n // 3, 8), 0
+        size, turn, widths = max(n // 3, 8), 0, (*_WIDENINGS, 1.0)
+        if not getattr(self.problem, "_is_finite", True):
+            # Far out on an infinite range, a product of many factors underflows.
+            widths = (_WIDENINGS[0], _NARROWINGS[0], *widths[1:], _NARROWINGS[1])
         while len(found) < wanted and self.spent + size <= end:
             # Mass that is small but not remote is found by the base itself.
-            width = (*_WIDENINGS, 1.0)[turn % (len(_WIDENINGS) + 1)]
+            width = widths[turn % len(widths)]
             unit = rng.standard_normal((self.dim, size)).T
             z = width * unit
             log_ratio = log_standard_normal(z) - log_standard_normal(unit)

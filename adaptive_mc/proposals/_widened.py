@@ -20,7 +20,6 @@ class WidenedProposal(Proposal):
     """
 
     _stays_inside = True
-    _reaches_extremes = True
 
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         self._base = problem.base_

@@ -15,7 +15,8 @@ from .._typing import Array
 from .._validation import resolve
 from ..ledger import Draws
 from ..problems import Problem
-from ..problems._function import BatchFunction
+from ..problems._function import BatchFunction, refuse_invalid
+from ..problems._pardons import is_remote
 from ._base import Sampler, concatenate
 from ._monte_carlo import MonteCarlo
 
@@ -64,25 +65,23 @@ class _Controlled(Problem):
     def _call(self, x: Array, strict: bool = True) -> Array:
         if self.problem.n_evaluations_ + len(x) > self.limit:
             raise _PilotOver
-        # A sampler may blank a row to mean zero, which for a logarithm it does not; the ones tell.
-        columns = [self.problem._call(x, False), super()._call(x, False), np.ones(len(x))]
-        values = np.column_stack(columns)
-        if strict:
-            self._check_values(x, values)
-        return values
+        values = np.column_stack([self.problem._call(x, False), super()._call(x, False)])
+        return self._screened(x, values) if strict else values
 
     def _parts(self, values: Array) -> tuple[Array, Array]:
         blank, m = self.problem._no_values(), self.problem._n_outputs
-        return values[:, :m].reshape(len(values), *blank.shape[1:]), values[:, m:-1]
+        return values[:, :m].reshape(len(values), *blank.shape[1:]), values[:, m:]
 
-    def _check_values(self, x: Array, values: Array) -> None:
+    def _screened(self, x: Array, values: Array) -> Array:
         own, controls = self._parts(values)
-        self.problem._check_values(x, own)
-        super()._check_values(x, controls)
+        if not (valid := np.isfinite(controls)).all():
+            controls = np.where(~valid & is_remote(self.base_, x)[:, None], 0.0, controls)
+            refuse_invalid("controls", x, controls, is_log=False)
+        return np.column_stack([self.problem._screened(x, own), controls])
 
     def _split(self, x: Array, values: Array) -> tuple[Array, Array]:
         problem, m, (own, controls) = self.problem, self.problem._n_outputs, self._parts(values)
-        logs, factors = np.zeros(values[:, :-1].shape), np.ones_like(values[:, :-1])
+        logs, factors = np.zeros(values.shape), np.ones_like(values)
         # An integral weights the controls as it does its function.
         theirs = (0.0, controls) if problem._log_domain else problem._split(x, controls)
         for columns, (log, factor) in ((np.s_[:m], problem._split(x, own)), (np.s_[m:], theirs)):
@@ -90,8 +89,6 @@ class _Controlled(Problem):
             if factor is not None:
                 factors[:, columns] = factor.reshape(len(x), -1)
         logs[:, m:] += self.log_sizes
-        blanked = values[:, -1] == 0
-        logs[blanked], factors[blanked] = -np.inf, 0.0
         return logs, factors
 
 

@@ -1,6 +1,5 @@
 """Averaging a function over a proposal and a point set."""
 
-import contextlib
 import copy
 import functools
 from typing import Any, Self
@@ -22,8 +21,6 @@ _DEFAULT_SIZE = 1024
 # Numbers in one batch of points: enough to hide the calls, few enough for the cache.
 _BATCH_NUMBERS = 2**17
 _MOST_OUTPUT_NUMBERS = 2**18
-# In standard deviations: the base passes this once in 10^13 draws.
-_REMOTE = 7.5
 
 
 class PointSampler(Sampler):
@@ -152,8 +149,6 @@ class PointSampler(Sampler):
 
     def _evaluate(self, x: Array, log_weights: Any) -> Draws:
         problem = self.problem_
-        if self.proposal_._reaches_extremes:
-            return _evaluate_far(problem, x, log_weights)
         if self.proposal_._stays_inside or np.all(inside := log_weights > -np.inf):
             return Draws.from_log(*problem.evaluate(x, log_weights))
         # The function need not be defined outside the base's support, so it is not called there.
@@ -173,24 +168,6 @@ def _keep_freed_memory() -> None:
     to the system, and faulting them in again takes as long as a cheap integrand does.
     """
     np.empty(2**21)
-
-
-def _evaluate_far(problem: Problem, x: Array, log_weights: Array) -> Draws:
-    """Evaluate, forgiving an overflow at a point that the base itself would never reach."""
-    with np.errstate(all="ignore"):
-        values = problem._call(x, strict=False)
-    valid = values < np.inf if problem._log_domain else np.isfinite(values)
-    if not valid.all():
-        bad = ~valid.reshape(len(x), -1).all(axis=1)
-        values = values.copy()
-        with np.errstate(all="ignore"), contextlib.suppress(ValueError):
-            remote = np.abs(problem.base_.to_normal(x[bad])).max(axis=1) > _REMOTE
-            values[np.flatnonzero(bad)[remote]] = -np.inf if problem._log_domain else 0.0
-        problem._check_values(x, values)
-    logs, factors = problem._split(x, values)
-    return Draws.from_log(
-        logs + (log_weights[:, None] if np.ndim(logs) == 2 else log_weights), factors
-    )
 
 
 def _add(parts: list[Draws]) -> Draws:

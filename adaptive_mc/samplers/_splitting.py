@@ -19,7 +19,7 @@ from ..moves import _MOVES, Gibbs, Independence
 from ..moves._base import Chains
 from ..moves._tuning import Path, Tuning
 from ..problems import Problem
-from ..problems._function import BatchFunction
+from ..problems._function import BatchFunction, refuse_invalid
 from ._base import Sampler, in_batches
 from ._populations import MOST_PARTICLES, add_draws, runs_at_once, sum_runs
 from ._resampling import effective_size, normalise, resample
@@ -41,6 +41,11 @@ class _Score(Problem):
 
     def _build(self, X: Any, y: Any) -> tuple[Any, BatchFunction]:
         return self.problem.base_, BatchFunction(self.score, "score")
+
+    def _screened(self, x: Array, values: Array) -> Array:
+        """A score says nothing of where the mass is, so no NaN of it is known to be harmless."""
+        refuse_invalid("score", x, values, is_log=True)
+        return values
 
 
 class Splitting(Sampler):
