@@ -27,7 +27,7 @@ def size_for(arm: Arm, points: float, replicates: int) -> int:
 
 def projected_gains(run: Run, sizes: Array) -> tuple[Array, Array]:
     """Mean and sd of the log factor by which each arm's variance x cost falls at `sizes`."""
-    view, assessment = run.ledger._view, assess(run.ledger)
+    view, assessment = run.ledger._view, assess(run.ledger, alone=True)
     variance, dof = over_outputs(assessment, view)
     point_variance = view.over_outputs(view.points.variance)
     trusted = assessment.trusted.max(axis=1)

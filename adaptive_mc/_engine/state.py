@@ -10,6 +10,7 @@ from .._typing import Array
 from ..ledger import Ledger
 from ..ledger._doubts import Doubt, examine
 from ..ledger._estimate import Estimate, combine
+from ..ledger._ledger import Lineage
 
 
 class Block(NamedTuple):
@@ -179,9 +180,10 @@ class Run:
         return totals.astype(by_row.dtype)
 
     def answer(self, combiner: Any = None) -> tuple[Estimate, list[Doubt]]:
+        arms, owners = self.all_arms, self.owners
+        self.ledger._relate(Lineage(tuple(owners.tolist()), self.roster.is_open))
         precision = 0.0 if self.problem is None else self.problem._precision(self.ledger.log_scale)
         estimate = combine(self.ledger, self.combiner if combiner is None else combiner, precision)
-        arms, owners = self.all_arms, self.owners
         built_in = np.array([arm.is_built_in for arm in arms])[owners]
         doubts = examine(self.ledger, estimate, built_in, [arms[k].name for k in owners.tolist()])
         if getattr(self.problem, "_is_zero", False):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._exceptions import InvalidValueError
+from .._typing import Array
 from ..ledger._caveats import tied
 from ..problems import Problem
 from ..problems._distributions import Box, Normal
@@ -18,11 +19,12 @@ from ..proposals import VegasProposal
 from ..proposals._box_mixture import box_mixture
 from ..proposals._components import Components
 from ..proposals._fringe import cover_fringe
+from ..proposals._stretch import Stretch
 from ..proposals._survey import Survey
 from ..proposals._widened import WidenedProposal
 from ..samplers import ImportanceSampler, MonteCarlo
 from .annealing import all_poor, annealer, may_need_annealing
-from .ends import ENDS_SHARE, look_at_ends
+from .ends import ENDS_SHARE, Ends, look_at_ends
 from .lattice_trial import lattice_loss, trial_size, vanishes_at_faces
 from .mixtures import SHARP, fit_mixture, mixture_arms
 
@@ -38,6 +40,8 @@ _SMALL_BUDGET = 10_000
 # Effective share of the base's points below which each proposal is tried.
 _FOR_MIXTURE, _FOR_LATTICE = 0.25, 0.1
 _MOST_DENSE_DIMENSIONS = 300
+# Growth of this power towards an end leaves the base's own draws without a fourth moment.
+_WILD = 0.25
 # In more dimensions a fringe lies all round a mixture, and a few components cannot cover it.
 _MOST_FRINGE_DIMENSIONS = 12
 # Gains of a lattice over independent points. At the first it has begun to resolve the peaks, and at
@@ -59,6 +63,7 @@ class AutomaticArms:
         self._next_trial = 0.0
         self._resolving_size = 0
         self._known: Components | None = None
+        self._ends: Ends | None = None
         self._has_begun = self._has_plain_arms = False
         # The share of the mass that the latest mixture may be missing.
         self._fringe = 0.0
@@ -81,7 +86,6 @@ class AutomaticArms:
         if usual:
             try:
                 quality, pairs = self._run_pilots(self._survey, usual, most, small, rng)
-                self._look_at_ends(self._survey)
                 if quality < SHARP and not self._resolving_size:
                     annealing = self._annealing_arms(self._survey, pairs, rng)
             except InvalidValueError as error:
@@ -144,8 +148,10 @@ class AutomaticArms:
         dim, end = survey.dim, survey.spent + most
         self._generation += 1
         quality = survey.scan(int(max(usual / 24, min(usual / 4, 64))), rng).quality
+        had_hits = len(survey.hits) > 0
+        ends = self._look_at_ends(survey, np.empty((0, dim)), True)
         # Without weights, outputs that sum to a constant do so exactly in the estimate too.
-        if self.problem._n_outputs > 1 and quality > _FOR_MIXTURE:
+        if self.problem._n_outputs > 1 and quality > _FOR_MIXTURE and ends.power < _WILD:
             return quality, []
         base = self.problem.base_
         pairs: list[tuple[str, Any, str]] = []
@@ -158,23 +164,30 @@ class AutomaticArms:
                 return quality, pairs
         if peaked and dim <= _MOST_DENSE_DIMENSIONS:
             pairs += self._mixtures(survey, usual, end, small, rng)
-        few = dim <= 5 and isinstance(base, Box | Normal)
-        if few and quality > SHARP and self._generation == 1 and (dim <= 2 or not small):
-            pairs.append(("widened", WidenedProposal().fit(self.problem, rng), "periodic-lattice"))
+            if self._known is not None:
+                ends = self._look_at_ends(survey, self._known.means, not had_hits)
+        stretch = Stretch.following(ends.growths)
+        few = dim <= 5 and (isinstance(base, Box | Normal) or stretch is not None)
+        gentle = quality > SHARP or stretch is not None
+        if few and gentle and self._generation == 1 and (dim <= 2 or not small):
+            widened = WidenedProposal().fit(self.problem, rng)._outlasting(ends.power)
+            pairs.append(("widened", widened, "periodic-lattice"))
         if (
             quality > 0
             and quality < 1 - 1e-9
             and not (small and pairs and self.problem._log_domain)
         ):
             allowance = min(end - survey.spent, usual * (0.6 if peaked else 1.5))
-            vegas = VegasProposal()._fit(survey, min(0.6 * usual, allowance), allowance, rng)
+            vegas = VegasProposal()._fit(survey, min(0.6 * usual, allowance), allowance, rng, stretch)
             if vegas._has_moved:
                 pairs += [("vegas", vegas, points) for points in ("sobol", "lattice")[: 2 - small]]
         return quality, pairs
 
-    def _look_at_ends(self, survey: Survey) -> None:
-        hints = np.empty((0, survey.dim)) if self._known is None else self._known.means
-        self.caveats |= look_at_ends(survey, hints, ENDS_SHARE * self._horizon).caveats
+    def _look_at_ends(self, survey: Survey, hints: Array, all_round: bool) -> Ends:
+        ends = look_at_ends(survey, hints, ENDS_SHARE * self._horizon, all_round)
+        self._ends = ends if self._ends is None else ends.worst_with(self._ends)
+        self.caveats |= self._ends.caveats
+        return self._ends
 
     def _mixtures(
         self, survey: Survey, usual: float, end: float, small: bool, rng: np.random.Generator

@@ -14,6 +14,7 @@ import numpy as np
 from .._typing import Array
 from ..ledger._caveats import of_output
 from ..problems._reach import Reach, depth_to_normal, normal_to_depth
+from ..proposals._stretch import Growth
 from ..proposals._survey import Survey
 from ..proposals._weights import normalised
 
@@ -30,17 +31,29 @@ _GONE = 40.0
 # Rates of decay in depth. A bounded function has 1, and the integral diverges at 0.
 _BOUNDED, _LEVEL = 0.95, 0.003
 _LEAST_SHARE = 1e-17
+_MOST_NUMBERS, _MOST_SIGNS, _MOST_FOLLOWED = 2**21, 3**6, 16
 
 
 @dataclass
 class Ends:
-    """Each array has an entry for each output."""
+    """What the rays showed."""
 
-    #: The mass that lies out of reach, as a share of the rest.
+    #: For each output, the mass that lies out of reach, as a share of the rest.
     missing: Array
     diverges: Array
-    #: The steepest growth that was seen. From 0.5 on, the base's own draws have no variance.
-    power: float = 0.0
+    growths: list[Growth]
+
+    @property
+    def power(self) -> float:
+        """The steepest growth. From 0.5 on, the base's own draws have no variance."""
+        return max((growth.power for growth in self.growths), default=0.0)
+
+    def worst_with(self, other: "Ends") -> "Ends":
+        return Ends(
+            np.maximum(self.missing, other.missing),
+            self.diverges | other.diverges,
+            self.growths + other.growths,
+        )
 
     @property
     def caveats(self) -> dict[str, float]:
@@ -49,22 +62,33 @@ class Ends:
         return {key: float(value) for key, value in (shares | flags).items()}
 
 
-def look_at_ends(survey: Survey, hints: Array, allowance: float) -> Ends:
-    """`hints` are points in normal space that may lie on the way to an end."""
+def look_at_ends(survey: Survey, hints: Array, allowance: float, all_round: bool = True) -> Ends:
+    """`hints` are points in normal space that may lie on the way to an end.
+
+    Unless `all_round`, only those are followed.
+    """
     n_outputs = survey.problem._n_outputs
-    ends, hits = Ends(np.zeros(n_outputs), np.zeros(n_outputs, bool)), survey.hits
+    ends = Ends(np.zeros(n_outputs), np.zeros(n_outputs, bool), [])
+    hits = survey.hits
     if not len(hits) or allowance < 8:
         return ends
     order = np.argsort(hits.log_weights)
     typical = order[np.searchsorted(np.cumsum(normalised(hits.log_weights)[order]), 0.3)]
-    heavy = normal_to_depth(np.vstack([hints, hits.z[order[:-5:-1]]]))
+    most = int(allowance / 3)
+    if all_round:
+        directions = _all_round(normal_to_depth(np.vstack([hints, hits.z[order[:-5:-1]]])), most)
+    else:
+        directions = _pointed(normal_to_depth(hints))
+    if not len(directions):
+        return ends
     rays = _Rays(survey, normal_to_depth(hits.z[typical]), survey.spent + allowance)
+    ends.growths = rays.growths
     corners = np.zeros(n_outputs)
-    for direction in rays.steep(_directions(heavy, int(allowance / 3))):
-        if not rays.can_afford(len(_RUNGS) + _N_REFINED + 1):
+    for direction in rays.steep(directions[:most]):
+        if not rays.can_follow(direction):
             break
         missing, decay = rays.follow(direction)
-        ends.power = max(ends.power, 1 - decay.min() / np.abs(direction).sum())
+        ends.growths.append(Growth(direction, 1 - decay.min() / np.abs(direction).sum()))
         ends.diverges |= (decay < _LEVEL) & (missing > 1e-9)
         if np.count_nonzero(direction) == 1:
             ends.missing += missing
@@ -75,25 +99,34 @@ def look_at_ends(survey: Survey, hints: Array, allowance: float) -> Ends:
     return ends
 
 
-def _directions(heavy: Array, most: int) -> Array:
-    """Rows whose largest entry is 1 in size, the most promising first."""
-    dim = heavy.shape[1]
+def _pointed(heavy: Array) -> Array:
+    """Directions in which these points lie, as they are and rounded. The largest entry is 1."""
     heavy = heavy[np.abs(heavy).max(axis=1) > 2]
     pointed = heavy / np.abs(heavy).max(axis=1, keepdims=True)
+    pointed = np.where(np.abs(pointed) > 0.2, pointed, 0.0)
+    return _distinct(np.vstack([np.round(pointed), np.round(pointed, 2)]))
+
+
+def _all_round(heavy: Array, most: int) -> Array:
+    """The axes and some corners, with those first that the `heavy` points suggest."""
+    dim = heavy.shape[1]
     extremes = np.concatenate([-heavy.min(axis=0, initial=0), heavy.max(axis=0, initial=0)])
-    chosen = np.argsort(-extremes, kind="stable")[: min(most, 2**21 // dim)]
+    chosen = np.argsort(-extremes, kind="stable")[: _MOST_NUMBERS // dim]
     axes = np.zeros((len(chosen), dim))
     axes[np.arange(len(chosen)), chosen % dim] = np.where(chosen < dim, -1.0, 1.0)
     if dim == 1:
         return axes
     signs = np.outer([-1, 1], np.ones(dim))
-    if dim <= 3:
+    if 3**min(dim, 7) <= min(most, _MOST_SIGNS):
         signs = np.array(list(itertools.product((-1.0, 1.0, 0.0), repeat=dim)))
-    pointed = np.where(np.abs(pointed) > 0.2, pointed, 0.0)
-    oblique = np.vstack([np.round(pointed), np.round(pointed, 2), signs])
-    oblique = oblique[np.count_nonzero(oblique, axis=1) > 1] + 0.0
-    oblique = oblique[np.sort(np.unique(oblique, axis=0, return_index=True)[1])]
-    return np.vstack([axes[:4], oblique[:4], axes[4:], oblique[4:]])[:most]
+    oblique = _distinct(np.vstack([_pointed(heavy), signs]))
+    oblique = oblique[np.count_nonzero(oblique, axis=1) > 1]
+    return np.vstack([axes[:4], oblique[:4], axes[4:], oblique[4:]])
+
+
+def _distinct(rows: Array) -> Array:
+    """In the order given."""
+    return rows[list({(row + 0.0).tobytes(): k for k, row in enumerate(rows)}.values())]
 
 
 class _Rays:
@@ -101,10 +134,12 @@ class _Rays:
 
     def __init__(self, survey: Survey, anchor: Array, end: float) -> None:
         self._survey, self._anchor, self._end = survey, anchor, end
+        self.growths: list[Growth] = []
         self._reach: Reach
 
-    def can_afford(self, n: int) -> bool:
-        return self._survey.spent + n <= self._end
+    def can_follow(self, direction: Array) -> bool:
+        n_rungs = np.count_nonzero(self._reach.along(direction[None])[0] > _RUNGS)
+        return self._survey.spent + n_rungs + 2 + _N_REFINED <= self._end
 
     def _logs(self, directions: Array, depths: Array) -> Array:
         """Log magnitudes of shape ``(n, outputs)``, with NaN for an invalid value."""
@@ -145,6 +180,10 @@ class _Rays:
             return []
         directions, near, clear = directions[usable], near[usable], clear[usable]
         far = self._highest(directions, np.minimum(_FAR, clear))
+        moved = np.abs(directions).sum(axis=1) * np.minimum(_FAR, clear)
+        moved -= (directions != 0) @ np.abs(self._anchor)
+        for k in np.flatnonzero((moved > 8) & (far > -moved)):
+            self.growths.append(Growth(directions[k], 1 + far[k] / moved[k]))
         # Near a ridge that leads to a corner, a ray falls, but far less than the base does.
         sizes, oblique = np.abs(directions).sum(axis=1), np.count_nonzero(directions, axis=1) > 1
         lead = np.where(oblique & (near > -0.7 * _NEAR * sizes), near, -np.inf)
@@ -153,7 +192,8 @@ class _Rays:
         kept = [directions[k] for k in order if not far[k] < -_GONE]
         if lead.max() > -np.inf:
             kept.insert(min(len(kept), 1), self._climb(directions[lead.argmax()]))
-        return kept
+        oblique = np.count_nonzero(kept, axis=-1) > 1 if kept else np.zeros(0, bool)
+        return [kept[k] for k in np.flatnonzero(~oblique | (oblique.cumsum() <= _MOST_FOLLOWED))]
 
     def _climb(self, direction: Array) -> Array:
         """Turn a direction towards the crest of its ridge, by ever smaller steps."""

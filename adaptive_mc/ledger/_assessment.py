@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
-from ._ledger import Ledger
+from ._ledger import Ledger, Lineage
+from ._resolution import beside_larger_rows, least_variance
 from ._statistics import Statistics, View
 
 TRUSTED_DOF = 20.0
@@ -25,6 +26,8 @@ class Assessment:
     """Arrays of shape ``(..., rows, outputs)``, in the units of the ledger's view."""
 
     variance: Array
+    #: The same before it is held against the common mean.
+    own_variance: Array
     dof: Array
     trusted: Array
     #: The arm's mean is too small in magnitude to be the common mean.
@@ -33,14 +36,16 @@ class Assessment:
     dead: Array
 
 
-def assess(ledger: Ledger) -> Assessment:
-    """Assess every row on all its draws."""
-    if "assessment" not in ledger._memo:
-        ledger._memo["assessment"] = assess_draws(ledger._view.draws, ledger._view)
-    return ledger._memo["assessment"]
+def assess(ledger: Ledger, alone: bool = False) -> Assessment:
+    """Assess every row on all its draws; if `alone`, without holding it against larger rows."""
+    lineage = None if alone else ledger._lineage
+    key = "assessment alone" if lineage is None else "assessment"
+    if key not in ledger._memo:
+        ledger._memo[key] = assess_draws(ledger._view.draws, ledger._view, lineage)
+    return ledger._memo[key]
 
 
-def assess_draws(draws: Statistics, view: View) -> Assessment:
+def assess_draws(draws: Statistics, view: View, lineage: Lineage | None = None) -> Assessment:
     """Assess every row on `draws`, which may be a part of those in `view`."""
     n = np.maximum(draws.count, 1)
     points, is_set = view.points, view.is_set
@@ -57,6 +62,9 @@ def assess_draws(draws: Statistics, view: View) -> Assessment:
         trusted = np.where(is_set, sound, trusted)
         as_if_independent = points.variance * view.draws.count / np.maximum(points.count, 1)
         variance = np.where(is_set & ~sound, np.maximum(variance, as_if_independent), variance)
+        variance = np.where(is_set, np.maximum(variance, least_variance(view, variance)), variance)
+        if lineage is not None:
+            variance = beside_larger_rows(view, variance, np.array(lineage.arms), lineage.is_raced)
     # A few equal draws say little: the next may differ by as much as their size.
     unknown = (draws.count < 2) | (flat & ~trusted)
     variance = np.maximum(
@@ -80,7 +88,7 @@ def assess_draws(draws: Statistics, view: View) -> Assessment:
     raised = raised + np.where(short, n * gap**2, 0)
     alive = seen.any(axis=-1)
     dead = ~alive & alive.any(axis=-1, keepdims=True)
-    return Assessment(np.minimum(raised, _HUGE), dof, trusted, short, dead)
+    return Assessment(np.minimum(raised, _HUGE), variance, dof, trusted, short, dead)
 
 
 def over_outputs(assessment: Assessment, view: View) -> tuple[Array, Array]:

@@ -109,7 +109,7 @@ def _disagreement(ledger: Ledger, estimate: Estimate, unbiased: Array) -> list[D
     view, assessment = ledger._view, assess(ledger)
     draws, dof = view.draws, assessment.dof
     rounding = 4 * ROUNDING * (1 + np.abs(view.exponent)) * view.points.mean_abs
-    own = np.sqrt(draws.variance / np.maximum(draws.count, 1)) + rounding
+    own = np.sqrt(assessment.own_variance / np.maximum(draws.count, 1)) + rounding
     lead = int(estimate.weights.argmax())
     difference = draws.mean - draws.mean[lead]
     many = 0.15 * np.log(own.size)  # More comparisons need a higher bar.

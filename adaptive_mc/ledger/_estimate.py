@@ -55,6 +55,9 @@ def combine(ledger: Ledger, combiner: Any, precision: Array | float = 0.0) -> Es
         # An arm that lacks the mass has a sample variance that hides it.
         lacking = assessment.short | assessment.dead[:, None]
         variance = np.where(lacking, assessment.variance, variance)
+        variance = np.where(view.is_set, np.maximum(variance, assessment.own_variance), variance)
+    # A few replicates understate their spread more often than not.
+    variance = np.where(view.is_set, variance * (1 + 2 / dof), variance)
     parts = leverage * variance
     squared = parts.sum(axis=0)
     fractions = parts / np.maximum(squared, 1e-300)

@@ -31,6 +31,16 @@ class Outlook:
     final: bool = False
 
 
+@dataclass(frozen=True)
+class Lineage:
+    """How a run's rows came about."""
+
+    #: The number of each row's arm.
+    arms: tuple[int, ...]
+    #: Whether the package chose the arms, and raced them.
+    is_raced: bool
+
+
 class Ledger:
     """What is known of the arms. Allocators and combiners see this and nothing else.
 
@@ -60,6 +70,7 @@ class Ledger:
         self._shape: tuple[int, ...] | None = None
         self._is_complex = False
         self._outlook: Outlook | None = None
+        self._lineage: Lineage | None = None
         # From pilots: see `_caveats`.
         self._caveats: dict[str, float] = {}
         self._costs = np.zeros((n_rows, 4))
@@ -86,7 +97,12 @@ class Ledger:
             old = getattr(self, name)
             new = np.full((count, *old.shape[1:]), -np.inf if name == "_tails" else 0.0)
             setattr(self, name, np.concatenate([old, new]))
-        self._memo = {}
+        self._memo, self._lineage = {}, None
+
+    def _relate(self, lineage: Lineage) -> None:
+        if lineage != self._lineage:
+            self._lineage = lineage
+            self._memo.pop("assessment", None)
 
     def _add(self, row: int, entry: Entry) -> None:
         if self._shape is None:
@@ -116,13 +132,13 @@ class Ledger:
         for name in self._ARRAYS:
             setattr(part, name, getattr(self, name)[rows])
         if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
-            part._memo = dict(self._memo)
+            part._memo = {key: kept for key, kept in self._memo.items() if key != "assessment"}
         return part
 
     @property
     def _view(self) -> View:
         if "view" not in self._memo:
-            self._memo["view"] = View(self._folds, self._points)
+            self._memo["view"] = View(self._folds, self._points, self._tails)
         return self._memo["view"]
 
     @property

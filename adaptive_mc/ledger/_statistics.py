@@ -1,11 +1,13 @@
 """Records of moments read as statistics on one scale."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
 from .._typing import Array
 from . import _moments as m
+from ._tail import TailFit, fit_tails
 
 # Values within this many binary orders of 1 are left in their own units.
 _NATURAL_RANGE = 60
@@ -47,8 +49,8 @@ class Statistics:
 class View:
     """The ledger's statistics at one moment, with an axis for the outputs."""
 
-    def __init__(self, folds: Array, points: Array) -> None:
-        self._folds, self._points = folds, points
+    def __init__(self, folds: Array, points: Array, tails: Array) -> None:
+        self._folds, self._points, self._tails = folds, points, tails
         total = m.pool_folds(folds, -1)
         self.exponent = common_exponent(total)
         self.draws = Statistics(total, self.exponent)
@@ -58,6 +60,11 @@ class View:
         if self.is_set.any():
             merged = np.where(self.is_set[..., None], points[:, 0], total)
             self.points = Statistics(merged, self.exponent)
+
+    @cached_property
+    def tails(self) -> TailFit:
+        """Of the single points."""
+        return fit_tails(self._tails, self.points.count, self.exponent * math.log(2.0))
 
     @cached_property
     def folds(self) -> Statistics:

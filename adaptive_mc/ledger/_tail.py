@@ -1,12 +1,43 @@
 """The shape of an arm's tail, from its largest magnitudes."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
 
 _FEWEST = 15
+_SHAPES = np.linspace(-1.0, 1.0, 41)
+_LOG_RANKS = np.log(np.arange(1.0, 128.0) + 0.5)
+_RANK_POWERS = np.exp(np.outer(_LOG_RANKS, _SHAPES))
+
+
+class TailFit(NamedTuple):
+    """Arrays of shape ``(rows, outputs)``. Both are 0 where too few values differ."""
+
+    #: The Pareto shape, from -1 to 1.
+    shape: Array
+    #: The gap to expect between the two largest magnitudes.
+    gap: Array
+
+
+def fit_tails(log_magnitudes: Array, count: Array, log_unit: Array) -> TailFit:
+    """A quick fit to every row and output at once, in units of ``exp(log_unit)``.
+
+    In a tail of shape k, the gap below the i-th largest value is exponential with a mean in
+    proportion to ``i ** -(1 + k)``. This maximises that likelihood over a grid of shapes.
+    """
+    logs = -np.sort(-log_magnitudes, axis=-1) - log_unit[:, None]
+    values, ranks = np.exp(np.minimum(logs, 230.0)), np.arange(1, logs.shape[-1])
+    n = np.minimum((logs > -np.inf).sum(axis=-1) - 1, count // 5).astype(np.intp)
+    gaps = (values[..., :-1] - values[..., 1:]) * ranks * (ranks <= n[..., None])
+    n, enough = np.maximum(n, 1), n >= _FEWEST
+    scales = gaps @ _RANK_POWERS[: len(ranks)] / n[..., None]
+    centres = np.cumsum(_LOG_RANKS)[n - 1] / n
+    best = (scales * np.exp(-centres[..., None] * _SHAPES)).argmin(axis=-1)
+    gap = np.take_along_axis(scales, best[..., None], axis=-1)[..., 0] * enough
+    return TailFit(np.where(gap > 0, _SHAPES[best], 0.0), gap)
 
 
 def pareto_k(log_magnitudes: Array, count: float) -> float:

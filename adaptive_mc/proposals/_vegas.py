@@ -15,6 +15,7 @@ from .._validation import check_count, check_real
 from ..problems import Problem
 from ._base import Proposal
 from ._spline import apply_splines, spline_table
+from ._stretch import Stretch
 from ._survey import Survey
 from ._weights import effective_size, flattening, normalised
 
@@ -53,6 +54,7 @@ class VegasProposal(Proposal):
     """
 
     _stays_inside = True
+    _stretch: Stretch | None = None
 
     def __init__(self, n_intervals: int = 256, defence: float = 0.02) -> None:
         self.n_intervals = n_intervals
@@ -64,21 +66,29 @@ class VegasProposal(Proposal):
         return self._fit(Survey.of(problem), min(allowance, 200_000), allowance, rng)
 
     def _fit(
-        self, survey: Survey, usual: float, allowance: float, rng: np.random.Generator
+        self,
+        survey: Survey,
+        usual: float,
+        allowance: float,
+        rng: np.random.Generator,
+        stretch: Stretch | None = None,
     ) -> Self:
-        """Plan for `usual` evaluations, and stop by `allowance`."""
+        """Plan for `usual` evaluations, and stop by `allowance`. `stretch` follows the map."""
         n_intervals = check_count(self.n_intervals, "n_intervals", low=4, high=4096)
         dim, start = survey.dim, survey.spent
         defence = check_real(self.defence, "defence", high=1.0) * min(1.0, 5 / dim)
         self._base, self.n_uniforms_ = survey.problem.base_, dim
-        self._overhead = 1e-9 * (10 + 6 * dim)
+        self._stretch, self._overhead = stretch, 1e-9 * (10 + (6 if stretch is None else 30) * dim)
         self._set_knots(np.tile(np.linspace(0, 1, n_intervals + 1), (dim, 1)))
-        self._quality, self._has_moved = 0.0, False
+        self._quality, self._has_moved = 0.0, stretch is not None
         batch = int(min(max(usual / _TYPICAL_STEPS, 40), allowance / 2, survey.most_points))
         if batch < 16:
             return self
-        scan = survey.scan(batch, rng)
-        u, log_weights = special.ndtr(scan.z.T), scan.log_f
+        if stretch is None:
+            scan = survey.scan(batch, rng)
+            u, log_weights = special.ndtr(scan.z.T), scan.log_f
+        else:
+            u, log_weights = self._try(survey, batch, rng)
         least_spread, stalled = np.inf, 0
         for _ in range(_MOST_STEPS):
             self._quality = effective_size(log_weights) / len(log_weights)
@@ -91,10 +101,13 @@ class VegasProposal(Proposal):
             limit = allowance if power < 1 else usual
             if stalled > 1 or spread < 1e-12 or survey.spent + batch > start + limit:
                 break
-            u = np.maximum(rng.random((dim, batch)), 2.0**-54)
-            x, log_jacobians = self.transform(u.T, 0)
-            log_weights = survey.log_f(x, strict=True) + log_jacobians
+            u, log_weights = self._try(survey, batch, rng)
         return self
+
+    def _try(self, survey: Survey, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        u = np.maximum(rng.random((survey.dim, n)), 2.0**-54)
+        x, log_jacobians = self.transform(u.T, 0)
+        return u, survey.log_f(x, strict=True) + log_jacobians
 
     def _set_knots(self, knots: Array) -> None:
         self.knots_, self._table = knots, spline_table(knots)
@@ -106,7 +119,10 @@ class VegasProposal(Proposal):
 
     def transform(self, u: Array, part: int) -> tuple[Array, Any]:
         x, log_jacobians = self._map(np.ascontiguousarray(u.T))
-        return self._base.from_unit(x.T), log_jacobians
+        if self._stretch is None:
+            return self._base.from_unit(x.T), log_jacobians
+        z, log_weights = self._stretch.apply(x.T)
+        return self._base.from_normal(z), log_jacobians + log_weights
 
     def _refine(self, profiles: Array, defence: float) -> None:
         """Multiply each coordinate's density by its profile, and lay the knots anew."""

@@ -9,6 +9,7 @@ from .._typing import Array
 from ..problems import Problem
 from ..problems._distributions import unit_to_normal
 from ._base import Proposal
+from ._stretch import lengthening
 
 
 class WidenedProposal(Proposal):
@@ -26,6 +27,11 @@ class WidenedProposal(Proposal):
         dim = self.n_uniforms_ = problem.base_.n_latent
         self._width = 1.6 + 2.4 / dim
         self._overhead = 1e-9 * (20 + 14 * dim)
+        return self
+
+    def _outlasting(self, power: float) -> Self:
+        """Widen it further, if the integrand grows with this power towards an end."""
+        self._width = max(self._width, 1.2 * math.sqrt(lengthening(power)))
         return self
 
     def transform(self, u: Array, part: int) -> tuple[Array, Any]:

@@ -1,0 +1,67 @@
+"""The least variance that a row's own points, and the larger rows, let it claim.
+
+A few replicates of a point set can agree by chance. Where the integrand jumps, they may all count
+the same points. Near a pole, they may all fall short, since most of the spread lies in the rare
+replicate that comes close. The single points are many, and show both cases.
+"""
+
+import numpy as np
+
+from .._typing import Array
+from ._statistics import View
+
+import os
+P = eval(os.environ.get("P", "{}"))
+_STEEPEST = 0.9
+# A row answers to one with this many times its points.
+_LARGER = 3.0
+
+
+def least_variance(view: View, variance: Array) -> Array:
+    """Of a draw, for rows whose sample variance is `variance`."""
+    points, n_draws = view.points, np.maximum(view.draws.count, 1)
+    size = np.maximum(points.count, 1) / n_draws
+    # Only points that take just two values have this much variance for their range.
+    most = (points.high - points.mean) * (points.mean - points.low)
+    steps = view.is_set & (points.variance > 0.98 * most)
+    from_a_count = np.where(steps, (points.high - points.low) ** 2 / 12, 0.0)
+
+    shape, gap = view.tails
+    k = np.clip(shape, 0.0, _STEEPEST)
+    # The largest point of each replicate is free to fall anywhere in the tail.
+    power, ranks = 1.0001 - 2 * k, np.minimum(n_draws, 128)
+    spread = 1 + (ranks**power - 1) / power
+    from_the_tail = P.get("c", 0.5) * (gap / (1 - k)) ** 2 * spread / n_draws
+    # The top of a smooth function looks like a light tail, but there the errors cancel. Chance
+    # seldom leaves a variance so far under what the tail implies.
+    ratio = variance * size**2 / np.maximum(from_the_tail, 1e-300)
+    doubtful = np.maximum(
+        np.clip((shape - P.get("k0", 0.1)) / 0.2, 0, 1),
+        np.clip((shape + 0.3) / 0.2, 0, 1) * np.minimum(ratio / P.get("r0", 0.02), 1) ** 3,
+    )
+    return np.maximum(from_a_count, doubtful * from_the_tail) / size**2
+
+
+def beside_larger_rows(view: View, variance: Array, kin: Array, is_raced: bool) -> Array:
+    """Raise the variances of point sets that claim more than a larger set could show.
+
+    Variance x size only falls as an arm grows, so a small row that seems better has missed what
+    the large one met. `kin` numbers each row's arm. If `is_raced`, the budget went to whichever arm
+    seemed best, so no far smaller row is more accurate than the largest either.
+    """
+    rows = np.flatnonzero(view.is_set[:, 0] & (view.draws.count[:, 0] > 1))
+    if len(rows) < 2:
+        return variance
+    n_draws, n_points = view.draws.count[rows, :1], view.points.count[rows, :1]
+    sizes = n_points / n_draws
+    losses = variance[..., rows, :] * sizes
+    for arm in np.flatnonzero(np.bincount(kin[rows]) > 1):
+        own = np.flatnonzero(kin[rows] == arm)[::-1]  # An arm's rows come in order of size.
+        losses[..., own, :] = np.maximum.accumulate(losses[..., own, :], axis=-2)
+    if is_raced:
+        top = int(n_points.argmax())
+        as_accurate = losses[..., [top], :] * n_points / n_points[top]
+        losses = np.where(_LARGER * n_points < n_points[top], np.maximum(losses, as_accurate * P.get("a", 1)), losses)
+    variance = variance.copy()
+    variance[..., rows, :] = np.maximum(losses / sizes, variance[..., rows, :])
+    return variance
