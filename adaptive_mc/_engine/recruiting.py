@@ -74,7 +74,9 @@ def _situation(run: Run, limits: Limits) -> dict[str, Any]:
         if run.unit == "evals":
             remaining = min(remaining, limits.budget - run.spent)
         assessment = assess(run.ledger)
-        settled = bool(assessment.trusted[lead].any()) and not run.ledger._caveats.get("modes")
+        caveats = run.ledger._caveats
+        lacks_modes = caveats.get("modes") or caveats.get("unseen modes")
+        settled = bool(assessment.trusted[lead].any()) and not lacks_modes
     return {
         "remaining": float(remaining),
         "upcoming": float(upcoming),

@@ -27,6 +27,7 @@ from .annealing import all_poor, annealer, may_need_annealing
 from .ends import ENDS_SHARE, Ends, look_at_ends
 from .lattice_trial import lattice_loss, trial_size, vanishes_at_faces
 from .mixtures import SHARP, fit_mixture, mixture_arms
+from .poles import look_for_poles
 
 # Pilots never take more than this part of what remains.
 _MOST_PILOT_SHARE = 0.3
@@ -149,6 +150,8 @@ class AutomaticArms:
         self._generation += 1
         quality = survey.scan(int(max(usual / 24, min(usual / 4, 64))), rng).quality
         had_hits = len(survey.hits) > 0
+        poles = look_for_poles(survey, min(0.1 * self._horizon, most / 3), rng)
+        self._ends = poles if self._ends is None else poles.worst_with(self._ends)
         ends = self._look_at_ends(survey, np.empty((0, dim)), True)
         # Without weights, outputs that sum to a constant do so exactly in the estimate too.
         if self.problem._n_outputs > 1 and quality > _FOR_MIXTURE and ends.power < _WILD:
@@ -166,10 +169,10 @@ class AutomaticArms:
             pairs += self._mixtures(survey, usual, end, small, rng)
             if self._known is not None:
                 ends = self._look_at_ends(survey, self._known.means, not had_hits)
-        stretch = Stretch.following(ends.growths)
+        stretch = Stretch.following(dim, ends.growths, ends.poles)
         few = dim <= 5 and (isinstance(base, Box | Normal) or stretch is not None)
         gentle = quality > SHARP or stretch is not None
-        if few and gentle and self._generation == 1 and (dim <= 2 or not small):
+        if few and gentle and not ends.poles and self._generation == 1 and (dim <= 2 or not small):
             widened = WidenedProposal().fit(self.problem, rng)._outlasting(ends.power)
             pairs.append(("widened", widened, "periodic-lattice"))
         if (
@@ -193,10 +196,11 @@ class AutomaticArms:
         self, survey: Survey, usual: float, end: float, small: bool, rng: np.random.Generator
     ) -> list[tuple[str, Any, str]]:
         base = self.problem.base_
-        mixture, self._known, lacks_modes = fit_mixture(
-            survey, self._known, 0.7 * usual, (end - survey.spent) * 0.8, rng
+        mixture, self._known, unseen = fit_mixture(
+            survey, self._known, 0.7 * usual, (end - survey.spent) * 0.8, self._horizon, rng
         )
-        self.caveats["modes"], self._fringe = float(lacks_modes), 0.0
+        self.caveats["modes"], self._fringe = float(unseen >= 1), 0.0
+        self.caveats["unseen modes"] = unseen % 1
         if survey.last_fit is not None and survey.dim <= _MOST_FRINGE_DIMENSIONS and not small:
             sample, allowance = survey.last_fit[1], 0.85 * (end - survey.spent)
             self._fringe = cover_fringe(survey, mixture, sample, self._horizon, allowance, rng)

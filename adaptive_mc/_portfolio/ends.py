@@ -7,14 +7,14 @@ carried on past the last point that can be evaluated. See `problems._reach` for 
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._typing import Array
 from ..ledger._caveats import of_output
 from ..problems._reach import Reach, depth_to_normal, normal_to_depth
-from ..proposals._stretch import Growth
+from ..proposals._stretch import Growth, Pole
 from ..proposals._survey import Survey
 from ..proposals._weights import normalised
 
@@ -41,18 +41,24 @@ class Ends:
     #: For each output, the mass that lies out of reach, as a share of the rest.
     missing: Array
     diverges: Array
-    growths: list[Growth]
+    growths: list[Growth] = field(default_factory=list)
+    poles: list[Pole] = field(default_factory=list)
+
+    @classmethod
+    def none(cls, n_outputs: int) -> "Ends":
+        return cls(np.zeros(n_outputs), np.zeros(n_outputs, bool))
 
     @property
     def power(self) -> float:
         """The steepest growth. From 0.5 on, the base's own draws have no variance."""
-        return max((growth.power for growth in self.growths), default=0.0)
+        return max((growth.power for growth in [*self.growths, *self.poles]), default=0.0)
 
     def worst_with(self, other: "Ends") -> "Ends":
         return Ends(
             np.maximum(self.missing, other.missing),
             self.diverges | other.diverges,
             self.growths + other.growths,
+            self.poles + [p for p in other.poles if not any(map(p.is_near, self.poles))],
         )
 
     @property
@@ -68,7 +74,7 @@ def look_at_ends(survey: Survey, hints: Array, allowance: float, all_round: bool
     Unless `all_round`, only those are followed.
     """
     n_outputs = survey.problem._n_outputs
-    ends = Ends(np.zeros(n_outputs), np.zeros(n_outputs, bool), [])
+    ends = Ends.none(n_outputs)
     hits = survey.hits
     if not len(hits) or allowance < 8:
         return ends

@@ -60,6 +60,7 @@ def _caveats(ledger: Ledger, estimate: Estimate, arms: list[str]) -> list[Doubt]
     unseen = carried("fringe") * (estimate.weights @ ledger._view.points.mean_abs)
     if carried("fringe") > _SLIGHT_MASS and (unseen > estimate.error).any():
         causes.append("fringe")
+    unseen += known.get("unseen modes", 0.0) / 2 * (estimate.weights @ ledger._view.points.mean_abs)
     estimate.error = np.hypot(estimate.error, unseen)
     return [Doubt(cause, 0) for cause in causes]
 

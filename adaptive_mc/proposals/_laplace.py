@@ -62,6 +62,6 @@ class LaplaceProposal(DefendedMixture):
             hits = survey.find_mass(int(min(allowance / 12, 2048)), allowance / 2, rng)
             if len(hits):
                 modes = find_modes(survey, hits, n_starts, end, rng)
-        found, self._n_climbs = modes.components(), sum(modes.visits)
-        self._arrived, self._may_lack_modes = found is not None, modes.rarely_visited(1)
+        found, self._modes = modes.components(), modes
+        self._arrived = found is not None
         return self._freeze(survey.problem.base_, found or Components.standard(survey.dim))

@@ -15,6 +15,7 @@ from .._typing import Array
 from ._components import Components
 from ._curvature import covariance_at, exact_gradients
 from ._survey import Sample, Survey
+from ._tempering import cautious
 from ._weights import normalised
 
 _ANNEALING_STEPS = 8
@@ -23,6 +24,7 @@ _DIFFERENCE = 1e-7
 _MOST_MODES = 32
 # A mode with less of the mass than this is not worth a component.
 _NEGLIGIBLE = 1e-6
+_OFTEN, _MANY_MODES = 30.0, 8
 
 
 class _OutOfBudget(Exception):
@@ -52,6 +54,28 @@ class Modes:
             return False
         visits = np.array(self.visits)[normalised(np.array(self.log_masses)) > 1e-3]
         return len(visits) > 1 and bool(visits.min() <= most)
+
+    def unseen_mass(self, horizon: float) -> float:
+        """The share of the mass that a run may miss in modes like those reached only once.
+
+        It is 1 unless there are enough modes to say what another would hold.
+        """
+        found = self.components()
+        if found is None or not self.rarely_visited(1):
+            return 0.0
+        visits = np.array(self.visits)[normalised(np.array(self.log_masses)) > _NEGLIGIBLE]
+        hidden = []
+        for k in np.flatnonzero((visits == 1) & (found.weights > 1e-3)):
+            # A mode that the others' wide parts hit often would show in the error bar.
+            others = cautious(found[np.arange(len(found)) != k])
+            odds = others.log_density(found.means[[k]])[0] - found[np.array([k])].log_density(found.means[[k]])[0]
+            if odds + np.log(horizon) < np.log(_OFTEN):
+                hidden.append(found.weights[k])
+        if not hidden:
+            return 0.0
+        alike = np.count_nonzero(found.weights > 0.1 * found.weights.max())
+        share = len(hidden) * float(found.weights.max())
+        return share if alike >= _MANY_MODES and share < 0.2 else 1.0
 
 
 def cost_of_a_start(dim: int) -> int:
@@ -197,8 +221,7 @@ def _climb(survey: Survey, start: Array, height: float, end: float) -> tuple[Arr
 def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> bool:
     """Whether a valley lies between the mixture and some point that it explains poorly.
 
-    This is for rare events, and for budgets too small to climb from many starts. It takes 5
-    evaluations a point.
+    This is for budgets too small to climb from many starts. It takes 5 evaluations a point.
     """
     hits = survey.hits
     heights = hits.heights
@@ -213,4 +236,4 @@ def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> b
     way = survey.log_target(between.reshape(-1, survey.dim)).reshape(5, -1)
     way = np.vstack([heights[chosen], way])
     before, after = np.maximum.accumulate(way), np.maximum.accumulate(way[::-1])[::-1]
-    return bool((way < np.minimum(before, after) - 1).any())
+    return bool((way < np.minimum(before, after) - 2).any())

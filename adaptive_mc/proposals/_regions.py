@@ -1,91 +1,113 @@
-"""A component for each region of a rare event that has several.
+"""The separate regions of a rare event.
 
-An event's indicator has no slope, so its remote hits are walked by trial and error towards the
-likeliest point of their own region. Those that end close together share one.
+An indicator has no slope, so a remote hit is walked by trial and error to the likeliest point of
+its region. That *leader* lies on the region's edge, so the midpoint between it and another hit
+shows, for one evaluation, whether that hit belongs with it. Only those that do not are walked.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist
 
 from .._typing import Array
-from ._components import Components
-from ._em import em_step
 from ._survey import Survey
-from ._tempering import draw, second_moment
-from ._weights import flattening, normalised
 
 # A component as wide as the base serves the points within this distance.
-_REACH = 3.0
-_WAVE, _SMALLEST_WAVE = 48, 12
+_REACH = 2.0
 _MOST_REGIONS = 64
-# This far below the best in log density, a region is not worth a further wave, or a component.
+# This far below the best in log density, a region is not worth a doubt, or a component.
 _MINOR, _NEGLIGIBLE = 4.0, 8.0
-_WELL_VISITED = 8
-_EM_STEPS = 4
-_PADDING = 0.08
+# Midpoints are pushed out a little, to forgive an edge that bends gently towards the origin.
+_PUSH = 1.08
+_FIRST_WAVE, _LARGEST_WAVE, _N_LEGS = 2, 32, 3
+# The share of the hits that may lie in unknown regions without a doubt being raised.
+_SLIGHT = 0.06
 
 
-def is_scattered(survey: Survey, fitted: Components) -> bool:
-    """Whether components lie far apart, or one straddles a gap in the event."""
-    if pdist(fitted.means).max(initial=0.0) > _REACH:
-        return True
-    return len(survey.hits) >= _WAVE and bool(np.isneginf(survey.log_target(fitted.means)).any())
+@dataclass
+class Regions:
+    places: Array
+    heights: Array
+    #: How many hits belong with each.
+    visits: Array
+    may_lack_some: bool = False
 
 
-def refit_by_region(
-    survey: Survey, rival: Components, end: float, rng: np.random.Generator
-) -> tuple[Components, bool]:
-    """The better of a new mixture and `rival`, and whether regions may be missing."""
-    places, heights, unfinished = _find(survey, survey.spent + 0.7 * (end - survey.spent), rng)
-    if len(places) < 2:
-        return rival, unfinished
-    roots = np.tile(np.eye(survey.dim), (len(places), 1, 1))
-    fitted = Components(normalised(0.3 * heights), places, roots)
-    wanted = len(fitted) * (200 + 20 * survey.dim)
-    batch = int(min(wanted, (end - survey.spent) / (_EM_STEPS + 1), survey.most_points / 2))
-    for _ in range(_EM_STEPS):
-        sample = draw(survey, fitted, batch, rng)
-        if not len(hits := sample.hits()):
-            return rival, unfinished
-        power = flattening(hits.log_weights, 0.05 * len(hits))
-        fitted = em_step(fitted, hits.z, normalised(power * hits.log_weights))
-    # Beyond an edge the mass falls off exponentially, and so more slowly than a fitted normal.
-    sizes = np.einsum("kii->k", fitted.covariances)[:, None, None] / survey.dim
-    covariances = fitted.covariances + _PADDING * sizes * np.eye(survey.dim)
-    fitted = Components.from_covariances(fitted.weights, fitted.means, covariances)
-    sample = draw(survey, fitted.joined(rival, 0.3), batch, rng)
-    handicap = 3 if unfinished else 1
-    better = handicap * second_moment(fitted, sample) < second_moment(rival, sample)
-    return fitted if better else rival, unfinished
+def is_convex(survey: Survey, z: Array) -> bool:
+    """Whether the midpoint of each hit and the next is a hit too."""
+    return bool((survey.log_f_normal(0.5 * _PUSH * (z + np.roll(z, 1, axis=0))) > -np.inf).all())
 
 
-def _find(survey: Survey, end: float, rng: np.random.Generator) -> tuple[Array, Array, bool]:
-    """Walk waves of hits until one finds nothing new: places, heights, and whether none did."""
-    hits, dim = survey.hits, survey.dim
-    n_steps, waiting = 30 + 6 * dim, np.ones(len(hits), bool)
-    starts = hits.heights
-    places, heights, unfinished = np.empty((0, dim)), np.empty(0), True
-    order = rng.permutation(len(hits))
-    while unfinished and len(places) < _MOST_REGIONS:
-        count = min(_WAVE, int((end - survey.spent) / n_steps), waiting.sum())
-        if count < _SMALLEST_WAVE:
+def find_regions(survey: Survey, z: Array, end: float, rng: np.random.Generator) -> Regions:
+    """Sort the hits `z` into regions, until `survey.spent` reaches `end`."""
+    found = Regions(np.empty((0, survey.dim)), np.empty(0), np.empty(0))
+    n_hits, n_walked, wave, leg = len(z), 0, _FIRST_WAVE, 5 + 2 * survey.dim
+    while len(z) and len(found.places) < _MOST_REGIONS:
+        count = min(wave, len(z), int((end - survey.spent - len(z)) / (_N_LEGS * (leg + 1) + 1)))
+        if count < 1:
             break
-        chosen = order[waiting[order]][:count]
-        waiting[chosen] = False
-        z, levels = np.array(hits.z[chosen], order="C"), starts[chosen]
-        _walk(survey, z, levels, n_steps, rng)
-        before = places
-        places, heights = _leaders(np.vstack([places, z]), np.append(heights, levels))
-        gaps = cdist(places, before).min(axis=1, initial=np.inf)
-        fresh = (gaps > _REACH) & (heights > heights[0] - _MINOR)
-        # In the first wave all are new, but many walks to each leave little room for another.
-        visits = (cdist(places[fresh], z) < _REACH).sum(axis=1)
-        unfinished = bool(fresh.any() if len(before) else visits.min() < _WELL_VISITED)
-        # The hits that point least towards any known region go next.
-        order = np.argsort((hits.z @ (places.T / (places**2).sum(axis=1))).max(axis=1))
-    return places, heights, unfinished
+        chosen = _spread(z, found.places, count)
+        walkers, z = np.array(z[chosen], order="C"), np.delete(z, chosen, axis=0)
+        heights = survey.log_target(walkers)
+        for _ in range(_N_LEGS):
+            _walk(survey, walkers, heights, leg, rng)
+            apart = _sort_out(survey, found, walkers)
+            walkers, heights = walkers[apart], heights[apart]
+            if not len(walkers):
+                break
+        n_known = len(found.places)
+        _add_leaders(found, walkers, heights)
+        z = z[_sort_out(survey, found, z, n_known)]
+        n_walked, wave = n_walked + count, min(2 * wave, _LARGEST_WAVE)
+    best = found.heights.max(initial=-np.inf)
+    # After Good and Turing: regions that were hit once stand for those that were not hit at all.
+    n_once = np.count_nonzero((found.visits == 1) & (found.heights > best - _MINOR))
+    unsorted = len(z) / n_hits * (n_once + 0.5) / (n_walked + 1)
+    kept = found.heights > best - _NEGLIGIBLE
+    return Regions(
+        found.places[kept], found.heights[kept], found.visits[kept], n_once > 0 or unsorted > _SLIGHT
+    )
+
+
+def _cosines(z: Array, others: Array) -> Array:
+    return 1 - cdist(z + 1e-100, others + 1e-100, "cosine")
+
+
+def _spread(z: Array, places: Array, count: int) -> list[int]:
+    """Hits that are likely, and point away from the known places and from each other."""
+    closeness = _cosines(z, places).max(axis=1, initial=-1.0)
+    lengths, chosen = np.linalg.norm(z, axis=1), []
+    for _ in range(count):
+        chosen.append(int((closeness + 0.5 * lengths / lengths.mean()).argmin()))
+        closeness = np.maximum(closeness, _cosines(z, z[chosen[-1:]])[:, 0])
+        closeness[chosen] = np.inf
+    return chosen
+
+
+def _sort_out(survey: Survey, found: Regions, z: Array, first_new: int = 0) -> Array:
+    """Count the points that belong with their nearest leader, and mark those that do not."""
+    apart = np.ones(len(z), bool)
+    if len(z) and len(found.places):
+        leaders = _cosines(z, found.places).argmax(axis=1)
+        if len(tried := np.flatnonzero(leaders >= first_new)):
+            middles = 0.5 * _PUSH * (z[tried] + found.places[leaders[tried]])
+            near = np.linalg.norm(z[tried] - found.places[leaders[tried]], axis=1) < _REACH / 2
+            apart[tried] = (survey.log_f_normal(middles) == -np.inf) & ~near
+        np.add.at(found.visits, leaders[~apart], 1)
+    return apart
+
+
+def _add_leaders(found: Regions, z: Array, heights: Array) -> None:
+    for index in np.argsort(-heights):
+        gaps = np.linalg.norm(found.places - z[index], axis=1)
+        if gaps.min(initial=np.inf) < _REACH:
+            found.visits[gaps.argmin()] += 1
+        else:
+            found.places = np.vstack([found.places, z[index]])
+            found.heights = np.append(found.heights, heights[index])
+            found.visits = np.append(found.visits, 1)
 
 
 def _walk(survey: Survey, z: Array, heights: Array, n_steps: int, rng: np.random.Generator) -> None:
@@ -93,9 +115,10 @@ def _walk(survey: Survey, z: Array, heights: Array, n_steps: int, rng: np.random
     n, dim = z.shape
     turns = np.full(n, 0.3)
     for step in range(n_steps):
-        if step % 3 == 0:
-            chosen = rng.random((n, dim)) < rng.uniform(0.5 / dim, 1, (n, 1))
-            trials = z * (1 - chosen * rng.random((n, 1)) ** 2)
+        if step % 2 == 0:
+            chosen = rng.random((n, dim)) < rng.uniform(0.5 / dim, 1, (n, 1)) ** 1.5
+            chosen[np.arange(n), rng.integers(dim, size=n)] = True
+            trials = z * (1 - chosen * rng.random((n, 1)) ** 1.5)
         else:
             lengths = np.linalg.norm(z, axis=1)
             trials = z + (turns * lengths / math.sqrt(dim))[:, None] * rng.standard_normal((n, dim))
@@ -104,16 +127,5 @@ def _walk(survey: Survey, z: Array, heights: Array, n_steps: int, rng: np.random
         trial_heights = survey.log_target(trials)
         better = trial_heights > heights
         z[better], heights[better] = trials[better], trial_heights[better]
-        if step % 3:
+        if step % 2:
             turns = np.minimum(turns * np.where(better, 1.4, 0.88), 0.6)
-
-
-def _leaders(z: Array, heights: Array) -> tuple[Array, Array]:
-    """The highest points, with those in reach of a higher one left out."""
-    kept: list[int] = []
-    for index in np.argsort(-heights):
-        if heights[index] < heights.max() - _NEGLIGIBLE or len(kept) == _MOST_REGIONS:
-            break
-        if (cdist(z[kept], z[[index]]) > _REACH).all():
-            kept.append(index)
-    return z[kept], heights[kept]

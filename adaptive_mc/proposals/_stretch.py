@@ -1,4 +1,4 @@
-"""Longer tails, for an integrand that grows as a power towards some ends.
+"""Longer tails, for an integrand that grows as a power towards some ends or poles.
 
 Growth of power k along a ray leaves mass that falls as ``exp(-(1 - k) depth)``. If the depths along
 that ray are multiplied by more than ``1 / (1 - k)``, the weights die away there instead. For a ray
@@ -29,6 +29,19 @@ class Growth(NamedTuple):
     power: float
 
 
+class Pole(NamedTuple):
+    """The function grows as ``distance ** -power`` towards one value of one coordinate."""
+
+    coordinate: int
+    #: In normal space, as is the `gap` within which floats cannot follow it.
+    place: float
+    power: float
+    gap: float
+
+    def is_near(self, other: "Pole") -> bool:
+        return self.coordinate == other.coordinate and abs(self.place - other.place) < 1e-6
+
+
 def lengthening(power: Array | float) -> Array:
     """The factor on depths that makes the weights die away."""
     return _MARGIN / (1 - np.minimum(power, _STEEPEST))
@@ -45,21 +58,22 @@ class Stretch:
     #: Where those tails begin. The more of them are stretched, the less of the bulk may be.
     knee: float
     corners: tuple[Growth, ...]
+    poles: tuple[Pole, ...]
 
     @classmethod
-    def following(cls, growths: list[Growth]) -> "Stretch | None":
+    def following(cls, dim: int, growths: list[Growth], poles: list[Pole]) -> "Stretch | None":
         """None if all growth is mild."""
         steep = [growth for growth in growths if growth.power > _MILD]
-        if not steep:
+        if not steep and not poles:
             return None
-        powers = np.zeros((2, len(steep[0].direction)))
+        powers = np.zeros((2, dim))
         for direction, power in steep:
             if np.count_nonzero(direction) == 1:
                 powers = np.maximum(powers, power * np.array([direction < 0, direction > 0]))
         coordinates = np.flatnonzero(powers.any(axis=0))
         gains = np.where(powers > 0, np.sqrt(lengthening(powers)) - 1, 0.0)[:, coordinates, None]
         knee = -special.ndtri(1 / max(np.count_nonzero(powers), 2))
-        return cls(coordinates, gains, float(knee), _corners(steep, powers))
+        return cls(coordinates, gains, float(knee), _corners(steep, powers), tuple(poles))
 
     def apply(self, u: Array) -> tuple[Array, Array]:
         """Points in normal space and their log weights, for the rows of `u`."""
@@ -69,7 +83,12 @@ class Stretch:
             z = depth_to_normal(t).T
         else:
             z, logs = unit_to_normal(u), 0.0
-        return z, logs + self._along_axes(z.T)
+        logs = logs + self._along_axes(z.T)
+        for pole in self.poles:
+            others = [p.place for p in self.poles if p is not pole and p.coordinate == pole.coordinate]
+            reach = min(abs(place - pole.place) / 2 for place in [pole.place + 2, *others])
+            logs += _draw_towards(pole, reach, z[:, pole.coordinate])
+        return z, logs
 
     def _along_axes(self, columns: Array) -> Array:
         """This map is analytic, so that it does not spoil a lattice's convergence."""
@@ -97,6 +116,18 @@ def _lead_into(corner: Growth, t: Array) -> Array:
     further = gain * (depth - onset)
     t[moving] += direction * (further / size)
     return np.log1p(gain * onset) - further
+
+
+def _draw_towards(pole: Pole, reach: float, z: Array) -> Array:
+    """Move the points within `reach` of the pole nearer to it, and return all log weights."""
+    logs, inside = np.zeros(len(z)), np.flatnonzero(np.abs(z - pole.place) < reach)
+    given, m = z[inside], lengthening(pole.power)
+    t = np.maximum(np.abs(given - pole.place) / reach, 1e-300)
+    distance = np.maximum(reach * t**m * (m - (m - 1) * t), pole.gap)
+    z[inside] = moved = pole.place + np.copysign(distance, given - pole.place)
+    slopes = (m - 1) * np.log(t) + np.log(m * m - (m * m - 1) * t)
+    logs[inside] = slopes + 0.5 * (given - moved) * (given + moved)
+    return logs
 
 
 def _corners(growths: list[Growth], along_axes: Array) -> tuple[Growth, ...]:

@@ -17,7 +17,6 @@ from ._weights import effective_size
 # Enough points with mass to start from.
 FEWEST_HITS = 12
 _WIDENINGS = (1.5, 2.2, 3.2, 5.0, 8.0)
-_NARROWINGS = (0.4, 0.1)
 # Numbers held at once.
 MOST_NUMBERS = 2**22
 
@@ -97,11 +96,16 @@ class Survey:
         """The points with mass that the scan and any wider search have found."""
         return self._scan.hits() if self._far is None else self._scan.hits() + self._far
 
+    def add_hits(self, hits: Sample) -> None:
+        self._far = hits if self._far is None else self._far + hits
+
     def log_f(self, x: Array, strict: bool = False) -> Array:
         """Log magnitude at points of the problem; of several outputs, the largest for its scale."""
-        logs = self.problem._log_magnitudes(x, strict)
-        if logs.ndim == 1:
-            return logs
+        return self.largest(self.problem._log_magnitudes(x, strict))
+
+    def largest(self, logs: Array) -> Array:
+        if logs.ndim == 1 or logs.shape[1] == 1:
+            return logs.reshape(-1)
         if self._output_scales is None:
             self._output_scales = np.full(logs.shape[1], -np.inf)
         unset = self._output_scales == -np.inf
@@ -134,18 +138,15 @@ class Survey:
             return found
         if self._far is not None:
             found += self._far
-        size, turn, widths = max(n // 3, 8), 0, (*_WIDENINGS, 1.0)
-        if not getattr(self.problem, "_is_finite", True):
-            # Far out on an infinite range, a product of many factors underflows.
-            widths = (_WIDENINGS[0], _NARROWINGS[0], *widths[1:], _NARROWINGS[1])
+        size, turn = max(n // 3, 8), 0
         while len(found) < wanted and self.spent + size <= end:
             # Mass that is small but not remote is found by the base itself.
-            width = widths[turn % len(widths)]
+            width = (*_WIDENINGS, 1.0)[turn % (len(_WIDENINGS) + 1)]
             unit = rng.standard_normal((self.dim, size)).T
             z = width * unit
             log_ratio = log_standard_normal(z) - log_standard_normal(unit)
             hits = Sample(z, self.log_f_normal(z), log_ratio + self.dim * np.log(width)).hits()
-            self._far = hits if self._far is None else self._far + hits
+            self.add_hits(hits)
             found += hits
             # Stay at the first width that pays: wider hits lie further from the mass.
             turn += len(hits) < max(0.02 * size, 2)

@@ -22,13 +22,17 @@ _POLISHING_STEPS = 3
 _MOST_STEPS = 80
 
 
-def draw(survey: Survey, fitted: Components, n: int, rng: np.random.Generator) -> Sample:
-    """Sample a cautious version of the mixture: wider, more even, and with some of the base."""
+def cautious(fitted: Components) -> Components:
+    """The mixture made wider and more even, and with some of the base."""
     dim, even = fitted.dim, np.sqrt(fitted.weights)
     proposal = Components(even / even.sum(), fitted.means, fitted.roots)
     proposal = proposal.widened(math.sqrt(1 + 0.6 / math.sqrt(dim)))
     proposal = proposal.joined(fitted.pooled().widened(1 + 2 / math.sqrt(dim)), 0.1)
-    proposal = proposal.joined(Components.standard(dim), 0.03)
+    return proposal.joined(Components.standard(dim), 0.03)
+
+
+def draw(survey: Survey, fitted: Components, n: int, rng: np.random.Generator) -> Sample:
+    proposal = cautious(fitted)
     z = proposal.sample(n, rng)
     return Sample(z, survey.log_f_normal(z), log_standard_normal(z) - proposal.log_density(z))
 
@@ -61,7 +65,7 @@ def temper(
         if len(hits):
             wanted = max(0.05 * len(hits), min(3 * dim + 10, 0.25 * len(hits)))
             beta, power, weights = _raise_beta(hits, beta, wanted)
-            fitted = _refit(fitted, hits.z, weights, n_components, rng)
+            fitted = refit(fitted, hits.z, weights, n_components, rng)
         if beta == 1:
             quality = latest.quality
             stalled = 0 if quality > 1.15 * best else stalled + 1
@@ -97,7 +101,7 @@ def _raise_beta(hits: Sample, beta: float, wanted: float) -> tuple[float, float,
     return beta, power, normalised(power * logs)
 
 
-def _refit(
+def refit(
     fitted: Components, z: Array, weights: Array, most: int, rng: np.random.Generator
 ) -> Components:
     heavy = weights > 0.02 / len(weights)
