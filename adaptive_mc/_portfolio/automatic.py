@@ -43,6 +43,8 @@ _FOR_MIXTURE, _FOR_LATTICE = 0.25, 0.1
 _MOST_DENSE_DIMENSIONS = 300
 # Growth of this power towards an end leaves the base's own draws without a fourth moment.
 _WILD = 0.25
+# And growth of this power leaves them without a variance.
+_NO_VARIANCE = 0.55
 # In more dimensions a fringe lies all round a mixture, and a few components cannot cover it.
 _MOST_FRINGE_DIMENSIONS = 12
 # Gains of a lattice over independent points. At the first it has begun to resolve the peaks, and at
@@ -96,7 +98,8 @@ class AutomaticArms:
         if annealing:
             self.caveats |= {tied("annealed", name): 1.0 for name, _, _ in annealing}
             return annealing
-        if not self._has_plain_arms and (first or usual):
+        is_hopeless = bool(pairs) and self._ends is not None and self._ends.power > _NO_VARIANCE
+        if not self._has_plain_arms and (first or usual) and not is_hopeless:
             self._has_plain_arms = True
             pairs = [
                 ("plain", None, points) for points in self._plain_points(quality, small)
@@ -159,6 +162,11 @@ class AutomaticArms:
         base = self.problem.base_
         pairs: list[tuple[str, Any, str]] = []
         peaked = quality < max(_FOR_MIXTURE, 4 / len(survey.scan(0, rng)))
+        # A ridge that leads to a corner holds mass that a scan seldom shows.
+        peaked |= (
+            any(g.power > _NO_VARIANCE and np.count_nonzero(g.direction) > 1 for g in ends.growths)
+            and not small
+        )
         if isinstance(base, Box) and not self._resolving_size:
             gain = self._try_lattice(survey, base, min(0.05 * self._horizon, 0.3 * most), rng)
             pairs += [("resolving", None, "periodic-lattice")] * (gain > _PROMISING)
@@ -181,7 +189,9 @@ class AutomaticArms:
             and not (small and pairs and self.problem._log_domain)
         ):
             allowance = min(end - survey.spent, usual * (0.6 if peaked else 1.5))
-            vegas = VegasProposal()._fit(survey, min(0.6 * usual, allowance), allowance, rng, stretch)
+            vegas = VegasProposal()._fit(
+                survey, min(0.6 * usual, allowance), allowance, rng, stretch
+            )
             if vegas._has_moved:
                 pairs += [("vegas", vegas, points) for points in ("sobol", "lattice")[: 2 - small]]
         return quality, pairs

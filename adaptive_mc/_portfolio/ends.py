@@ -123,7 +123,7 @@ def _all_round(heavy: Array, most: int) -> Array:
     if dim == 1:
         return axes
     signs = np.outer([-1, 1], np.ones(dim))
-    if 3**min(dim, 7) <= min(most, _MOST_SIGNS):
+    if 3 ** min(dim, 7) <= min(most, _MOST_SIGNS):
         signs = np.array(list(itertools.product((-1.0, 1.0, 0.0), repeat=dim)))
     oblique = _distinct(np.vstack([_pointed(heavy), signs]))
     oblique = oblique[np.count_nonzero(oblique, axis=1) > 1]

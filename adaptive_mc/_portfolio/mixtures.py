@@ -19,7 +19,12 @@ _ENOUGH_CLIMBS = 16
 
 
 def fit_mixture(
-    survey: Survey, known: Components | None, usual: float, most: float, horizon: float, rng: np.random.Generator
+    survey: Survey,
+    known: Components | None,
+    usual: float,
+    most: float,
+    horizon: float,
+    rng: np.random.Generator,
 ) -> tuple[MixtureProposal, Components | None, float]:
     """A mixture, the components now known, and the mass that other modes may hold (1 for any).
 
@@ -32,7 +37,11 @@ def fit_mixture(
     if len(scan.hits()) < FEWEST_HITS:
         event = fit_event(survey, usual / 0.7, most / 0.8 if horizon < 1e4 else most, horizon, rng)
         if event is None:
-            return MixtureProposal()._freeze(survey.problem.base_, Components.standard(dim)), None, 0.0
+            return (
+                MixtureProposal()._freeze(survey.problem.base_, Components.standard(dim)),
+                None,
+                0.0,
+            )
         survey.last_fit = event.components, event.sample
         mixture = MixtureProposal()._freeze(survey.problem.base_, event.components)
         return mixture, event.components, float(event.may_lack_regions)

@@ -24,7 +24,11 @@ _MOST_POLES, _MOST_MISSES = 8, 2
 
 def look_for_poles(survey: Survey, allowance: float, rng: np.random.Generator) -> Ends:
     """A smooth function takes 12 evaluations, and each pole about 130."""
-    found, end, scan = Ends.none(survey.problem._n_outputs), survey.spent + allowance, survey.scan(0, rng)
+    found, end, scan = (
+        Ends.none(survey.problem._n_outputs),
+        survey.spent + allowance,
+        survey.scan(0, rng),
+    )
     hits, n_misses = scan.hits(), 0
     if len(hits) < FEWEST_HITS:
         return found
@@ -71,7 +75,9 @@ def _zoom(survey: Survey, z: Array, line: Array, reach: float, end: float) -> tu
         if reach < _FINEST:
             break
         inner = levels(z + reach * _OFFSETS[:, None] * line)
-        values = np.array([values[best - 1], *inner[:2], values[best], *inner[2:], values[best + 1]])
+        values = np.array(
+            [values[best - 1], *inner[:2], values[best], *inner[2:], values[best + 1]]
+        )
         offsets = reach * np.linspace(-1, 1, 7)
     return z, max(reach, _FINEST)
 
@@ -87,7 +93,7 @@ def _measure(survey: Survey, found: Ends, z: Array, line: Array, gap: float) -> 
     outer, inner = np.logaddexp(logs[0], logs[1]), np.logaddexp(logs[2], logs[3])
     powers = np.where(outer > -1e300, (inner - outer) / math.log(_OUTER / _INNER), 0.0)
     output = int(powers.argmax())
-    if (is_sharp := gap < _RESOLVED):
+    if is_sharp := gap < _RESOLVED:
         found.diverges |= powers > _DIVERGENT
     stays = np.abs(logs[4:, output] - logs[2, output]) < 0.5 * (inner - outer)[output]
     if not _LEAST_POWER < powers[output] < _DIVERGENT or stays.sum() != 1:

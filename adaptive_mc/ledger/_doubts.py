@@ -15,6 +15,7 @@ from ._tail import pareto_k
 _SAFE_DOF = 100.0
 # Among fewer points the largest are not far out, and a light tail often fits a shape over 0.5.
 _DEEP_TAIL = 20_000
+_FEWEST_IN_SETS, _STEEPEST_ALLOWED_FOR = 6.0, 0.75
 # Shares of the mass and of the weight that are too slight for a pilot's caveat to be raised.
 _SLIGHT_MASS, _SLIGHT_WEIGHT = 1e-3, 0.02
 
@@ -87,7 +88,9 @@ def _weak(ledger: Ledger, estimate: Estimate) -> list[Doubt]:
     fractions = estimate.parts / np.maximum(total, 1e-300)
     dof = np.where(view.points.mean_abs > 0, view.points.dof, 1.0)
     pooled_dof = 1 / np.maximum((fractions**2 / dof).sum(axis=0), 1e-18)
-    scant = (pooled_dof < TRUSTED_DOF) | (estimate.dof < 3)
+    # A point set's error already allows for its tail, so it takes more to put that in doubt.
+    in_sets = (fractions * view.is_set).sum(axis=0) > 0.5
+    scant = (pooled_dof < np.where(in_sets, _FEWEST_IN_SETS, TRUSTED_DOF)) | (estimate.dof < 3)
     weak = scant & (np.where(trusted, 0.0, fractions).sum(axis=0) > 0.5)
     weak |= ~np.isfinite(estimate.error)
     suspects = np.flatnonzero(weak if weak.any() else pooled_dof < _SAFE_DOF)
@@ -100,9 +103,24 @@ def _weak(ledger: Ledger, estimate: Estimate) -> list[Doubt]:
     for suspect in [row] if busiest == row or trusted[busiest, output] else [row, busiest]:
         count = view.points.count[suspect, output]
         shape = pareto_k(ledger._tails[suspect, output], count)
-        if shape > (0.5 if weak.any() or count > _DEEP_TAIL else 0.7):
+        if in_sets[output] and not weak.any():
+            is_known = count > _DEEP_TAIL / 4 or pooled_dof[output] < 2 * _FEWEST_IN_SETS
+            most = (
+                _STEEPEST_ALLOWED_FOR
+                if is_known and not _is_flat(ledger, suspect, output)
+                else np.inf
+            )
+        else:
+            most = 0.5 if weak.any() or count > _DEEP_TAIL else 0.7
+        if shape > most:
             return [Doubt("heavy tail", output, (suspect,), shape)]
     return [Doubt("few draws", output, (row,))] if weak.any() else []
+
+
+def _is_flat(ledger: Ledger, row: int, output: int) -> bool:
+    """Whether the largest magnitudes are alike, as where a few points hit a plateau."""
+    logs = np.sort(ledger._tails[row, output])
+    return bool(logs[-1] - logs[-5] < 0.15)
 
 
 def _disagreement(ledger: Ledger, estimate: Estimate, unbiased: Array) -> list[Doubt]:

@@ -10,9 +10,8 @@ import numpy as np
 from .._typing import Array
 from ._statistics import View
 
-import os
-P = eval(os.environ.get("P", "{}"))
-_STEEPEST = 0.9
+_STEEPEST = 0.85
+_LEAST_BY_CHANCE = 0.02
 # A row answers to one with this many times its points.
 _LARGER = 3.0
 
@@ -31,15 +30,17 @@ def least_variance(view: View, variance: Array) -> Array:
     # The largest point of each replicate is free to fall anywhere in the tail.
     power, ranks = 1.0001 - 2 * k, np.minimum(n_draws, 128)
     spread = 1 + (ranks**power - 1) / power
-    from_the_tail = P.get("c", 0.5) * (gap / (1 - k)) ** 2 * spread / n_draws
+    from_the_tail = 0.5 * (gap / (1 - k)) ** 2 * spread / n_draws
     # The top of a smooth function looks like a light tail, but there the errors cancel. Chance
     # seldom leaves a variance so far under what the tail implies.
-    ratio = variance * size**2 / np.maximum(from_the_tail, 1e-300)
-    doubtful = np.maximum(
-        np.clip((shape - P.get("k0", 0.1)) / 0.2, 0, 1),
-        np.clip((shape + 0.3) / 0.2, 0, 1) * np.minimum(ratio / P.get("r0", 0.02), 1) ** 3,
-    )
+    by_chance = np.maximum(_LEAST_BY_CHANCE * from_the_tail, 1e-300)
+    nearness = np.minimum(variance * size**2, by_chance) / by_chance
+    doubtful = np.maximum(_ramp(shape, 0.1), _ramp(shape, -0.3) * nearness**3)
     return np.maximum(from_a_count, doubtful * from_the_tail) / size**2
+
+
+def _ramp(shape: Array, start: float) -> Array:
+    return np.clip((shape - start) / 0.2, 0.0, 1.0)
 
 
 def beside_larger_rows(view: View, variance: Array, kin: Array, is_raced: bool) -> Array:
@@ -61,7 +62,9 @@ def beside_larger_rows(view: View, variance: Array, kin: Array, is_raced: bool) 
     if is_raced:
         top = int(n_points.argmax())
         as_accurate = losses[..., [top], :] * n_points / n_points[top]
-        losses = np.where(_LARGER * n_points < n_points[top], np.maximum(losses, as_accurate * P.get("a", 1)), losses)
+        losses = np.where(
+            _LARGER * n_points < n_points[top], np.maximum(losses, as_accurate), losses
+        )
     variance = variance.copy()
     variance[..., rows, :] = np.maximum(losses / sizes, variance[..., rows, :])
     return variance

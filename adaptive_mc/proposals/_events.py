@@ -21,8 +21,6 @@ from ._survey import Sample, Survey
 from ._tempering import cautious, refit, second_moment, simplify
 from ._weights import effective_size, flattening, normalised
 
-import os
-P = eval(os.environ.get("P", "{}"))
 # In the order of trial. The narrow ones find an event near the centre, or what has not underflowed.
 _WIDTHS = np.array([1.6, 2.4, 3.6, 0.7, 5.4, 1.0, 8.0, 0.4, 0.15])
 _GOOD_RATE = 0.05
@@ -30,7 +28,7 @@ _NARROWING = 1.5
 # Fewer hits than this can all fall in one of two equal regions by chance.
 _ENOUGH_HITS = 6
 _MOST_STEPS, _MOST_COMPONENTS = 12, 8
-_PADDING = 0.08
+_PADDING = 0.03
 # A component all round the origin makes up for unknown regions, if it has this many effective hits.
 _GUARD_SHARE, _GUARD_HITS = 0.25, 10.0
 
@@ -65,7 +63,14 @@ def fit_event(
     fitted = _narrow(pool, width, batch, rng)
     if leaders is not None:
         fitted = leaders.joined(fitted, 0.25)
-    fitted = _refine(pool, fitted, max(batch, min(40 * len(fitted), batch * 3)), min(start + usual, end), end, rng)
+    fitted = _refine(
+        pool,
+        fitted,
+        max(batch, min(40 * len(fitted), batch * 3)),
+        min(start + usual, end),
+        end,
+        rng,
+    )
     sample = pool.as_sample()
     fitted = _padded(simplify(fitted, sample), effective_size(sample.log_weights))
     if may_lack or n_hits < 2 * _ENOUGH_HITS:
@@ -123,7 +128,9 @@ def _narrow(pool: Pool, width: float, batch: int, rng: np.random.Generator) -> C
         now, then = width ** (level / n_levels), width ** ((level - 1) / n_levels)
         mean, scale = _round_fit(pool, now)
         # What is wider than the base is so by the event's shape, and stays.
-        scale = math.sqrt(max(scale**2 - now**2 + then**2, (scale * then / now) ** 2 if scale < now else 0))
+        scale = math.sqrt(
+            max(scale**2 - now**2 + then**2, (scale * then / now) ** 2 if scale < now else 0)
+        )
         pool.draw(round_component(mean, scale), batch, rng)
     return round_component(*_round_fit(pool, 1.0))
 
@@ -139,7 +146,12 @@ def _round_fit(pool: Pool, width: float) -> tuple[Array, float]:
 
 
 def _refine(
-    pool: Pool, fitted: Components, batch: int, usual_end: float, end: float, rng: np.random.Generator
+    pool: Pool,
+    fitted: Components,
+    batch: int,
+    usual_end: float,
+    end: float,
+    rng: np.random.Generator,
 ) -> Components:
     survey, most = pool.survey, max(len(fitted), _MOST_COMPONENTS)
     for step in range(_MOST_STEPS):
@@ -164,6 +176,6 @@ def _padded(fitted: Components, n_effective: float) -> Components:
     """Beyond an edge the mass falls off exponentially, and so more slowly than a fitted normal."""
     dim = fitted.dim
     sizes = np.einsum("kii->k", fitted.covariances)[:, None, None] / dim
-    padding = P.get("pad", 0.03) + np.minimum(P.get("pn", 2) / (fitted.weights * n_effective), 0.2)[:, None, None]
+    padding = _PADDING + np.minimum(2 / (fitted.weights * n_effective), 0.2)[:, None, None]
     covariances = fitted.covariances + padding * sizes * np.eye(dim)
     return Components.from_covariances(fitted.weights, fitted.means, covariances)

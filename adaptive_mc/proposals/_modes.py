@@ -68,7 +68,10 @@ class Modes:
         for k in np.flatnonzero((visits == 1) & (found.weights > 1e-3)):
             # A mode that the others' wide parts hit often would show in the error bar.
             others = cautious(found[np.arange(len(found)) != k])
-            odds = others.log_density(found.means[[k]])[0] - found[np.array([k])].log_density(found.means[[k]])[0]
+            odds = (
+                others.log_density(found.means[[k]])[0]
+                - found[np.array([k])].log_density(found.means[[k]])[0]
+            )
             if odds + np.log(horizon) < np.log(_OFTEN):
                 hidden.append(found.weights[k])
         if not hidden:

@@ -34,7 +34,9 @@ class Pool:
         log_f = self.survey.log_f_normal(z)
         z, log_f = z[log_f > -np.inf], log_f[log_f > -np.inf]
         if len(self):
-            self._log_cover = np.logaddexp(self._log_cover, proposal.log_density(self.z) + math.log(n))
+            self._log_cover = np.logaddexp(
+                self._log_cover, proposal.log_density(self.z) + math.log(n)
+            )
         self._batches.append((proposal, n))
         if len(z):
             covers = [q.log_density(z) + math.log(size) for q, size in self._batches]

@@ -67,7 +67,10 @@ def find_regions(survey: Survey, z: Array, end: float, rng: np.random.Generator)
     unsorted = len(z) / n_hits * (n_once + 0.5) / (n_walked + 1)
     kept = found.heights > best - _NEGLIGIBLE
     return Regions(
-        found.places[kept], found.heights[kept], found.visits[kept], n_once > 0 or unsorted > _SLIGHT
+        found.places[kept],
+        found.heights[kept],
+        found.visits[kept],
+        n_once > 0 or unsorted > _SLIGHT,
     )
 
 

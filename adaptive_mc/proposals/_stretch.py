@@ -85,7 +85,9 @@ class Stretch:
             z, logs = unit_to_normal(u), 0.0
         logs = logs + self._along_axes(z.T)
         for pole in self.poles:
-            others = [p.place for p in self.poles if p is not pole and p.coordinate == pole.coordinate]
+            others = [
+                p.place for p in self.poles if p is not pole and p.coordinate == pole.coordinate
+            ]
             reach = min(abs(place - pole.place) / 2 for place in [pole.place + 2, *others])
             logs += _draw_towards(pole, reach, z[:, pole.coordinate])
         return z, logs
