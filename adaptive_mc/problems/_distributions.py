@@ -5,9 +5,10 @@ Points are ``(n, dim)`` arrays. The maps are fastest on column-major ones, and r
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from .._native.jit import kernel
 from .._native.maths import normal_quantiles, normal_tail
@@ -39,10 +40,13 @@ class Distribution:
         Uniform or normal numbers that make one point; `dim` for all but a few distributions.
     has_map : bool
         Whether `from_unit` and `from_normal` exist.
+    accuracy : float
+        A relative error, above rounding, that the map itself may put into an expectation.
     """
 
     dim: int
     has_map = True
+    accuracy: float = 0.0
 
     @property
     def n_latent(self) -> int:
@@ -76,6 +80,14 @@ class Distribution:
         """Rows (is uniform, location, scale), if all coordinates are independent and one of
         uniform or normal, so that a kernel can work out the density itself."""
         return None
+
+    def _joins(self, other: "Distribution") -> bool:
+        """Whether one object can serve these coordinates and those of `other`."""
+        return False
+
+    def _joined(self, others: Sequence[Any]) -> "Distribution":
+        """That object, for `others` that all join this one."""
+        raise NotImplementedError
 
 
 @kernel
@@ -130,6 +142,13 @@ class Box(Distribution):
     def _plain_form(self) -> Array:
         return np.array([np.ones(self.dim), self.low, self.width])
 
+    def _joins(self, other: Distribution) -> bool:
+        return type(other) is type(self)
+
+    def _joined(self, others: Sequence[Any]) -> Distribution:
+        run = [self, *others]
+        return Box(np.hstack([box.low for box in run]), np.hstack([box.high for box in run]))
+
 
 class Normal(Distribution):
     """Normal, with `scale` the standard deviations or a square root of the covariance."""
@@ -144,14 +163,30 @@ class Normal(Distribution):
         x += self.mean
         return x
 
+    @property
+    def is_singular(self) -> bool:
+        """A singular covariance has a root whose last columns are zero."""
+        return not self._diagonal and not self.scale[:, -1].any()
+
     def to_normal(self, x: Array) -> Array:
         centred = x - self.mean
-        return centred / self.scale if self._diagonal else linalg.solve(self.scale, centred.T).T
+        if self._diagonal:
+            return centred / self.scale
+        # In each coordinate's own unit, the equations are no worse than the correlations.
+        units = np.abs(self.scale).max(axis=1, keepdims=True)
+        units[units == 0] = 1.0
+        if self.is_singular:
+            return (np.linalg.pinv(self.scale / units) @ (centred.T / units)).T
+        return np.linalg.solve(self.scale / units, centred.T / units).T
 
     def log_density(self, x: Array) -> Array:
-        log_volume = (
-            np.log(self.scale).sum() if self._diagonal else np.linalg.slogdet(self.scale)[1]
-        )
+        if self.is_singular:
+            raise ValueError("A normal distribution with a singular covariance has no density.")
+        if self._diagonal:
+            log_volume = np.log(self.scale).sum()
+        else:
+            units = np.abs(self.scale).max(axis=1, keepdims=True)
+            log_volume = np.linalg.slogdet(self.scale / units)[1] + np.log(units).sum()
         return log_standard_normal(self.to_normal(x)) - log_volume
 
     def _pull_back(self, z: Array, x: Array, gradient: Array) -> Array:
@@ -159,6 +194,13 @@ class Normal(Distribution):
 
     def _plain_form(self) -> Array | None:
         return np.array([np.zeros(self.dim), self.mean, self.scale]) if self._diagonal else None
+
+    def _joins(self, other: Distribution) -> bool:
+        return type(other) is type(self) and self._diagonal and other._plain_form() is not None
+
+    def _joined(self, others: Sequence[Any]) -> Distribution:
+        run = [self, *others]
+        return Normal(np.hstack([one.mean for one in run]), np.hstack([one.scale for one in run]))
 
 
 class Product(Distribution):
@@ -168,6 +210,7 @@ class Product(Distribution):
         self.parts = list(parts)
         self.dim = sum(part.dim for part in parts)
         self.has_map = all(part.has_map for part in parts)
+        self.accuracy = sum(part.accuracy for part in parts)
         self._x = _slices([part.dim for part in parts])
         self._z = _slices([part.n_latent for part in parts])
 
@@ -209,26 +252,12 @@ def product(parts: Sequence[Distribution]) -> Distribution:
     """Join independent distributions, merging neighbours that one kernel can serve."""
     runs: list[list[Distribution]] = []
     for part in parts:
-        plain = isinstance(part, Box) or (isinstance(part, Normal) and part._diagonal)
-        if (
-            plain
-            and runs
-            and type(runs[-1][0]) is type(part)
-            and runs[-1][0]._plain_form() is not None
-        ):
+        if runs and runs[-1][0]._joins(part):
             runs[-1].append(part)
         else:
             runs.append([part])
-    merged = [_merge(run) for run in runs]
+    merged = [first._joined(others) if others else first for first, *others in runs]
     return merged[0] if len(merged) == 1 else Product(merged)
-
-
-def _merge(run: list) -> Distribution:
-    if len(run) == 1:
-        return run[0]
-    if isinstance(run[0], Box):
-        return Box(np.hstack([box.low for box in run]), np.hstack([box.high for box in run]))
-    return Normal(np.hstack([part.mean for part in run]), np.hstack([part.scale for part in run]))
 
 
 def _slices(sizes: list[int]) -> list[slice]:

@@ -1,0 +1,50 @@
+"""A distribution's own quantile function, used as far out as it passes a check."""
+
+import numpy as np
+from scipy import special
+
+from ..._native.tables import FARTHEST
+from ..._typing import Array
+from .continuous import above_rounding
+from .source import LARGEST, Function, Source, attempt
+
+_GRID = np.concatenate([np.arange(0, 9, 0.125), np.arange(9, FARTHEST + 0.1, 0.5)])
+
+
+class Quantiles:
+    """A curve for a distribution whose density cannot be tabulated."""
+
+    def __init__(self, source: Source) -> None:
+        self._lower, self._upper = source.lower_quantile, source.upper_quantile
+        first, low, lower_error = _check(source, self._lower, source.below, -1)
+        last, high, upper_error = _check(source, self._upper, source.above, 1)
+        self._reach, self._ends = (-first, last), (low, high)
+        self.accuracy = above_rounding(lower_error + upper_error)
+
+    def __call__(self, z: Array) -> Array:
+        z = z.clip(*self._reach)
+        tail, is_lower, x = special.ndtr(-np.abs(z)), z < 0, np.empty(z.shape)
+        with np.errstate(all="ignore"):
+            x[is_lower], x[~is_lower] = self._lower(tail[is_lower]), self._upper(tail[~is_lower])
+        return x.clip(*self._ends, out=x)
+
+
+def _check(source: Source, quantile: Function, tail: Function, way: int) -> tuple[float, ...]:
+    """The last |z| that can be trusted, the value there, and the error in probability so far."""
+    p = special.ndtr(-_GRID)
+    x = attempt(quantile, p)
+    sound = (np.abs(x) < LARGEST) & (x >= source.low) & (x <= source.high)
+    sound[1:] &= way * np.diff(x) >= 0
+    errors = np.zeros(len(x))
+    if source.has_tails:
+        # The true quantile lies between neighbouring values that x could take.
+        step = way * np.maximum(4 * np.spacing(np.abs(x)), float(source.is_discrete))
+        inner, outer = attempt(tail, x - step), attempt(tail, x + step)
+        errors = np.maximum(np.maximum(outer - p, p - inner), 0.0)
+        sound &= errors < 1e-3 * p
+    count = int(np.logical_and.accumulate(sound).sum())
+    if not count:
+        return 0.0, 0.0, np.inf
+    # Nobody can tell what lies beyond, so a map that ends early is in doubt by that mass.
+    lost = p[count - 1] if count < len(x) and p[count - 1] > 1e-12 else 0.0
+    return float(_GRID[count - 1]), float(x[count - 1]), float(errors[:count].max() + lost)

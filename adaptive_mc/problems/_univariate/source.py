@@ -1,0 +1,67 @@
+"""What is known of a univariate distribution, whichever interface it came in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..._typing import Array
+
+Function = Callable[[Array], Array]
+
+EPSILON = float(np.finfo(float).eps)
+#: Curves stay below this in size, and at least its inverse away from the ends of the support.
+LARGEST = 1e300
+#: What SciPy raises far out, or for a function that a subclass gives it no way to work out.
+FAILURES = (ArithmeticError, AttributeError, RuntimeError, TypeError, ValueError)
+
+
+class Curve(Protocol):
+    """An increasing map from standard normals, applied to each element of a row-major array."""
+
+    @property
+    def accuracy(self) -> float: ...
+
+    def __call__(self, z: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Source:
+    """The functions of one distribution. Each takes and returns a flat array."""
+
+    low: float
+    high: float
+    #: Of the density, or of the mass at integers if `is_discrete`.
+    log_density: Function
+    below: Function
+    above: Function
+    lower_quantile: Function
+    upper_quantile: Function
+    is_discrete: bool = False
+    #: Whether the quantile function is more than a search, point by point.
+    has_quantiles: bool = True
+    #: Whether the distribution function is more than a quadrature of the density.
+    has_tails: bool = True
+    #: Points near which there is mass, and points at which the density may be singular.
+    landmarks: tuple[float, ...] = ()
+    breaks: tuple[float, ...] = ()
+
+
+def attempt(function: Function, x: Array) -> Array:
+    """Evaluate, with NaN for the points at which the function raises."""
+    try:
+        return np.asarray(function(x), float).reshape(x.shape)
+    except (ArithmeticError, ValueError):
+        if len(x) < 2:
+            return np.full(x.shape, np.nan)
+        return np.concatenate([attempt(function, half) for half in np.array_split(x, 2)])
+    except FAILURES:  # These do not depend on the point.
+        return np.full(x.shape, np.nan)
+
+
+def inner_ends(low: Array | float, high: Array | float) -> tuple[Array, Array]:
+    """The least and greatest values of a continuous curve. Functions are often singular beyond."""
+    least = np.maximum(np.nextafter(low, high), np.add(low, 1 / LARGEST))
+    greatest = np.minimum(np.nextafter(high, low), np.subtract(high, 1 / LARGEST))
+    return np.maximum(least, -LARGEST), np.minimum(greatest, LARGEST)
