@@ -12,8 +12,9 @@ from .quantiles import Quantiles
 from .source import Curve, Source
 from .steps import Steps, list_steps
 
-#: A table this accurate has no rival, and a curve less accurate than the other is refused.
-_GOOD, _USABLE = 1e-8, 1e-3
+# A good table has no rival, and a fair one is preferred to a slow search of the distribution
+# function. A curve that is not even usable is refused.
+_GOOD, _FAIR, _USABLE = 1e-8, 1e-6, 1e-3
 # Warning filters are shared by all threads, so only one may set them aside at a time.
 _LOCK = threading.RLock()
 
@@ -43,8 +44,7 @@ def choose_curve(source: Source) -> Curve:
         else:
             best, mass = tabulate(source)
         accuracy = np.inf if best is None else best.accuracy
-        # A quantile function that searches point by point is a last resort.
-        if accuracy > (_GOOD if source.has_quantiles else _USABLE) and (
+        if accuracy > (_GOOD if source.has_quantiles else _FAIR) and (
             source.has_quantiles or source.has_tails
         ):
             own = Quantiles(source)

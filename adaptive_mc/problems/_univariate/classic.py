@@ -19,7 +19,7 @@ from .formulas import FORMULAS, Formula
 from .marginals import Block, Marginals
 from .quantiles import Quantiles
 from .sharing import Shared
-from .source import Curve, Source
+from .source import FAILURES, Curve, Source, inner_ends
 from .steps import Steps
 
 _METHODS = ("cdf", "sf", "ppf", "isf")
@@ -87,6 +87,7 @@ def _curve(family: Any, shapes: tuple, name: str | None = None) -> Curve:
         # These are the hooks that SciPy documents for subclasses.
         has_quantiles=_overrides(family, "_ppf"),
         has_tails=_overrides(family, "_cdf"),
+        slack=slack_for(family),
     )  # fmt: skip
     if is_discrete:
         mass = _bind(family.pmf, shapes)
@@ -95,15 +96,35 @@ def _curve(family: Any, shapes: tuple, name: str | None = None) -> Curve:
         source = replace(source, log_density=PRECISE[name](*shapes) or source.log_density)
     if isinstance(family, type(stats.vonmises)):  # Its density repeats over the whole line.
         source = replace(source, low=-np.pi, high=np.pi)
-    has_density = is_discrete or any(
-        _overrides(family, hook) for hook in ("_pdf", "_logpdf", "_cdf")
-    )
-    if isinstance(family, stats.rv_histogram) or not has_density:
+    if not is_discrete and name is None and _takes_only_numbers(family, source):
+        density = _bind(np.vectorize(family._pdf, otypes=[float]), shapes)
+        source = replace(source, log_density=lambda x: np.log(density(x)))
+    # Without one, SciPy takes differences of the distribution function, which are noisy.
+    has_density = is_discrete or _overrides(family, "_pdf") or _overrides(family, "_logpdf")
+    if not has_density and not source.has_quantiles and source.has_tails:
+        source = replace(source, slack=1e-11)
+    elif isinstance(family, stats.rv_histogram) or (not has_density and source.has_quantiles):
         with quietly():
             own = Quantiles(source)
         if own.accuracy < 1e-6:
             return own
     return choose_curve(source)
+
+
+def _takes_only_numbers(family: Any, source: Source) -> bool:
+    """Whether a subclass wrote its density for one point, which SciPy's quadrature allows."""
+    try:
+        with quietly():
+            source.log_density(np.array([0.25, 0.5]).clip(*inner_ends(source.low, source.high)))
+    except FAILURES as error:
+        return isinstance(error, TypeError | ValueError) and _overrides(family, "_pdf")
+    return False
+
+
+def slack_for(family: Any) -> float:
+    """These take milliseconds for one density, and few of their last digits are right."""
+    slow = (stats.kstwo, stats.levy_stable, stats.studentized_range)
+    return 1e-11 if isinstance(family, tuple(map(type, slow))) else 0.0
 
 
 def log_of(mass: Any, log_mass: Any, k: Array) -> Array:

@@ -8,30 +8,31 @@ import numpy as np
 from ..._typing import Array
 from .layout import Cover, cover, sides_of
 from .panels import Panels
-from .source import EPSILON, Source, attempt
+from .source import EPSILON, Source, attempt, search
 from .table import Table, integrable
+
+_SHARES = np.linspace(0.02, 0.98, 16)
 
 
 def tabulate(source: Source) -> tuple[Table | None, float]:
     """Return the table, if any mass was found, and that mass."""
     if source.low < 0 < source.high and not np.isfinite(attempt(source.log_density, np.zeros(1))):
         source = replace(source, breaks=(*source.breaks, 0.0))
-    landmarks = np.array(source.landmarks, float)
     centre, spread = _middle(source)
-    sides = sides_of(source, centre, spread)
-    fitted = cover(source.log_density, sides, landmarks)
-    panels, mass = _weigh(fitted)
+    fitted, panels, mass = _fit(source, centre, spread)
     for _ in range(3):
-        if abs(mass - 1) < max(1e-11, 30 * fitted.doubt) and fitted.doubt < 1e-3:
+        error = abs(mass - 1) + fitted.doubt
+        if error > 1e-11 and (pole := _pole(source, panels, spread)) is not None:
+            source = replace(source, breaks=(*source.breaks, pole))
+        elif not abs(mass - 1) < max(1e-11, 100 * source.slack, min(30 * fitted.doubt, 1e-3)):
+            more = _missed(source, panels, centre, spread)
+            source = replace(source, landmarks=(*source.landmarks, *more))
+        else:
             break
-        more, poles = _missed(source, panels, centre, spread)
-        landmarks = np.append(landmarks, more)
-        source = replace(source, breaks=(*source.breaks, *poles))
-        again = cover(source.log_density, sides_of(source, centre, spread), landmarks)
-        new_panels, new_mass = _weigh(again)
-        if not abs(new_mass - 1) < 0.9 * abs(mass - 1):
+        again = _fit(source, centre, spread)
+        if not abs(again[2] - 1) + again[0].doubt < 0.9 * error:
             break
-        fitted, panels, mass = again, new_panels, new_mass
+        fitted, panels, mass = again
     if not 0 < mass < np.inf:
         return None, mass
     return Table(panels, fitted, above_rounding(abs(mass - 1) + fitted.doubt)), mass
@@ -41,16 +42,19 @@ def above_rounding(error: float) -> float:
     return error if error > 4 * EPSILON else 0.0
 
 
-def _weigh(fitted: Cover) -> tuple[Panels, float]:
+def _fit(source: Source, centre: float, spread: float) -> tuple[Cover, Panels, float]:
+    sides, landmarks = sides_of(source, centre, spread), np.array(source.landmarks, float)
+    fitted = cover(source.log_density, sides, landmarks, source.slack)
     panels = integrable(fitted.panels)
-    return panels, math.fsum(panels.rough_masses)
+    return fitted, panels, math.fsum(panels.rough_masses)
 
 
 def _middle(source: Source) -> tuple[float, float]:
     """A point amid the mass and a width for it. Neither need be exact."""
-    first, centre, last = attempt(source.lower_quantile, np.array([0.25, 0.5, 0.75])).tolist()
-    if source.low <= first <= centre <= last <= source.high and 0 < last - first < np.inf:
-        return centre, last - first
+    if source.has_quantiles or source.has_tails:
+        first, centre, last = attempt(source.lower_quantile, np.array([0.25, 0.5, 0.75])).tolist()
+        if source.low <= first <= centre <= last <= source.high and 0 < last - first < np.inf:
+            return centre, last - first
     x = _scan(source, 0.0, 1.0, 8)
     masses = np.nan_to_num(np.exp(attempt(source.log_density, x)) * np.gradient(x), posinf=0.0)
     shares = np.cumsum(masses)
@@ -70,24 +74,35 @@ def _scan(source: Source, centre: float, spread: float, per_decade: int) -> Arra
     return points[(points > source.low) & (points < source.high)]
 
 
-def _missed(source: Source, panels: Panels, centre: float, spread: float) -> tuple[Array, list]:
-    """Points near mass that the panels lack, and poles of the density."""
-    if len(panels):
-        # Panels shrink towards a pole until the floats give out.
-        left, right = panels.ends
-        heights = np.where(right > left, panels.rough_masses / (right - left), 0.0)
-        peak = left[heights.argmax()]
-        x = peak + np.spacing(peak) * np.arange(-512, 513)[: 1025 * (heights.max() * spread > 1e3)]
-        poles = x[attempt(source.log_density, x) == np.inf]
-        if len(poles) and source.low < poles[0] and poles[-1] < source.high:
-            return np.empty(0), [float(poles[len(poles) // 2])]
+def _pole(source: Source, panels: Panels, spread: float) -> float | None:
+    """A new point at which the density is infinite. Panels shrink towards one as far as they can."""
+    if not len(panels):
+        return None
+    left, right = panels.ends
+    heights = np.where(right > left, panels.rough_masses / (right - left), 0.0)
+    known = np.array([source.low, source.high, *source.breaks])
+    heights[(np.abs(left[:, None] - known) < 1e-9 * np.abs(known) + 1e-100).any(axis=1)] = 0.0
+    best = heights.argmax()
+    if not (heights[best] * spread > 10 and right[best] - left[best] < 1e-12 * abs(left[best])):
+        return None
+    x = left[best] + np.spacing(left[best]) * np.arange(-512, 513)
+    logs = np.nan_to_num(attempt(source.log_density, x), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
+    top = int(logs[1:-1].argmax()) + 1
+    # At a hidden end of the support, the pole itself has no density.
+    return float(x[next((k for k in (top, top - 1, top + 1) if np.isinf(logs[k])), top)])
+
+
+def _missed(source: Source, panels: Panels, centre: float, spread: float) -> Array:
+    """Points near mass that the panels lack."""
     if source.has_tails and len(panels):
-        return _by_tails(source, panels), []
+        return _by_tails(source, panels)
     x = _scan(source, centre, spread, 2000)
     logs = np.nan_to_num(attempt(source.log_density, x), nan=-np.inf)
     peaks = 1 + np.flatnonzero((logs[1:-1] > logs[:-2]) & (logs[1:-1] >= logs[2:]))
+    # Where the scan is very fine, rounding makes peaks of its own.
+    peaks = peaks[logs[peaks] - 1e-9 > np.minimum(logs[peaks - 1], logs[peaks + 1])]
     peaks = peaks[np.argsort(-logs[peaks])[:100]]
-    return x[np.concatenate([peaks - 1, peaks, peaks + 1])], []
+    return x[np.concatenate([peaks - 1, peaks, peaks + 1])]
 
 
 def _by_tails(source: Source, panels: Panels) -> Array:
@@ -106,12 +121,4 @@ def _by_tails(source: Source, panels: Panels) -> Array:
     # Each cut at even steps of probability lands in any mass that is more than a step.
     cuts = [np.linspace(x[k], x[k + 1], 65) for k in worst if 0 < k < len(rises) - 1]
     levels = attempt(source.below, x[worst])[:, None] + np.outer(rises[worst], _SHARES)
-    low, high = (np.repeat(x[k], len(_SHARES)) for k in (worst, worst + 1))
-    for _ in range(70 if len(worst) else 0):
-        middle = low / 2 + high / 2
-        under = attempt(source.below, middle) < levels.ravel()
-        low, high = np.where(under, middle, low), np.where(under, high, middle)
-    return np.concatenate([low, *cuts])
-
-
-_SHARES = np.linspace(0.02, 0.98, 16)
+    return np.concatenate([search(source.below, *ends, 1, levels.ravel()), *cuts])

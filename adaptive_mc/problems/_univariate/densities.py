@@ -1,4 +1,4 @@
-"""Log densities for large shapes, at which SciPy's lose digits to the difference of large terms.
+"""Log densities for extreme shapes, at which SciPy's lose digits to cancellation.
 
 Each entry takes the shapes, and returns a function, or None where SciPy's own is as good.
 """
@@ -67,5 +67,6 @@ PRECISE: dict[str | None, Callable[..., Function | None]] = {
     "erlang": _gamma,
     "f": _f,
     "gamma": _gamma,
+    "geom": lambda p: lambda k: stats.geom.logpmf(k, p),
     "poisson": lambda mean: None if mean < _LARGE else lambda k: _log_poisson(k, mean),
 }

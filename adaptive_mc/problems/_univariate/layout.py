@@ -70,17 +70,18 @@ def _margin(end: float) -> float:
     return max(_CLOSEST * math.ulp(end), 1 / LARGEST)
 
 
-def cover(log_density: Function, sides: list[Side], landmarks: Array) -> Cover:
+def cover(log_density: Function, sides: list[Side], landmarks: Array, slack: float = 0.0) -> Cover:
     """Fit the density on all the sides, which are in order."""
     spans = []
     for label, side in enumerate(sides):
         edges = _edges(log_density, side, landmarks)
         ones = np.ones(len(edges) - 1)
         spans.append([edges[:-1], edges[1:], side.anchor * ones, label * ones])
-    panels, labels = fit_panels(log_density, np.concatenate(spans, axis=1))
+    panels, labels = fit_panels(log_density, np.concatenate(spans, axis=1), slack)
     parts, reached, doubt = [panels[:0]], [], 0.0
     for label, side in enumerate(sides):
         part, unfitted = trusted(panels[labels == label], side.outward)
+        part = _without_subnormals(part, side)
         doubt += unfitted + float(part.errors @ part.rough_masses)
         if len(part):
             ends = part.ends
@@ -124,6 +125,18 @@ def _count_needed(log_density: Function, side: Side, edges: Array, may_end: Arra
                 return index
             previous = value if may_end[index] else np.inf
     return len(edges)
+
+
+def _without_subnormals(panels: Panels, side: Side) -> Panels:
+    """A heavy tail's density underflows long before its mass does, and loses digits on the way."""
+    if not panels.errors.max(initial=0.0) > 1e-12:
+        return panels
+    panels = panels[:: side.outward]
+    _, arm, start, stop, errors = panels.frames
+    lowest = panels.logs.min(axis=0) - np.log(np.abs(arm)) - np.maximum(start, stop)
+    noisy = (lowest < -708) & (errors > 1e-12)
+    outermost = np.logical_and.accumulate((lowest < -708)[::-1])[::-1]
+    return panels[~np.logical_or.accumulate(noisy & outermost)][:: side.outward]
 
 
 def _continue(panels: Panels, side: Side, ends: Array) -> tuple[list[Panels], float]:

@@ -68,7 +68,7 @@ def frame(left: Array, right: Array, anchor: Array) -> Array:
     return np.array([base, arm, width * ~rising, width * rising, np.zeros(len(base))])
 
 
-def fit_panels(log_density: Function, spans: Array) -> tuple[Panels, Array]:
+def fit_panels(log_density: Function, spans: Array, slack: float) -> tuple[Panels, Array]:
     """Refine `spans`, whose rows are left, right, anchor and a label.
 
     Returns the panels that hold mass, in order, and their labels. An error is infinite where the
@@ -80,7 +80,7 @@ def fit_panels(log_density: Function, spans: Array) -> tuple[Panels, Array]:
         count += spans.shape[1]
         panels, x, rounding = _evaluate(log_density, spans)
         alive = (panels.logs > FLOOR - 5) & (panels.logs < np.inf)
-        done = _judge(panels, alive, rounding, depth) | (count > _MOST_PANELS)
+        done = _judge(panels, alive, rounding, depth, slack) | (count > _MOST_PANELS)
         done |= spans[1] - spans[0] <= 64 * np.spacing(np.abs(x[0]))
         empty = ~((panels.logs > FLOOR) & alive).any(axis=0)
         found.append(panels[done & ~empty])
@@ -114,7 +114,7 @@ def _evaluate(log_density: Function, spans: Array) -> tuple[Panels, Array, Array
     return Panels(frames, logs), x, rounding
 
 
-def _judge(panels: Panels, alive: Array, rounding: Array, depth: int) -> Array:
+def _judge(panels: Panels, alive: Array, rounding: Array, depth: int, slack: float) -> Array:
     """Set the errors, and say which panels would gain nothing from a split."""
     series = np.abs(TO_SERIES[-9:] @ (panels.logs - panels.logs[N_TERMS // 2]))
     errors = series[-2:].max(axis=0)
@@ -123,8 +123,9 @@ def _judge(panels: Panels, alive: Array, rounding: Array, depth: int) -> Array:
     fits = errors <= rounding
     masses = np.exp(np.where(alive, panels.logs, -np.inf).max(axis=0)) * panels.widths
     # Noise and kinks both leave a series that has stopped falling.
-    rough = ~fits & (series[-3:].max(axis=0) > 0.05 * series[:3].max(axis=0))
+    rough = ~fits & alive.all(axis=0) & (series[-3:].max(axis=0) > 0.05 * series[:3].max(axis=0))
     done = fits | (rough & (errors < 30 * rounding))
+    done |= (masses < slack) | ((errors * masses < slack) & (errors < _TRUSTED))
     if depth:
         # Unlike a kink, noise is in all thirds of a panel.
         thirds = rough.reshape(3, -1).sum(axis=0)
@@ -134,7 +135,9 @@ def _judge(panels: Panels, alive: Array, rounding: Array, depth: int) -> Array:
         # A kink or a jump ends up in a panel too narrow to matter.
         done |= errors * 3.0**-depth < EPSILON / 100
     if depth > 3:
-        done |= ~alive.all(axis=0) & (masses < 1e-18)
+        # Where a tail gives out is not worth finding exactly, least of all if it comes and goes.
+        changes = (alive[1:] != alive[:-1]).sum(axis=0)
+        done |= (masses < 1e-18) & (changes > (depth < 8))
     return done
 
 

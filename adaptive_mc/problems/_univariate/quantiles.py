@@ -1,12 +1,14 @@
 """A distribution's own quantile function, used as far out as it passes a check."""
 
+import functools
+
 import numpy as np
 from scipy import special
 
 from ..._native.tables import FARTHEST
 from ..._typing import Array
 from .continuous import above_rounding
-from .source import LARGEST, Function, Source, attempt
+from .source import LARGEST, Function, Source, attempt, search
 
 _GRID = np.concatenate([np.arange(0, 9, 0.125), np.arange(9, FARTHEST + 0.1, 0.5)])
 
@@ -16,6 +18,9 @@ class Quantiles:
 
     def __init__(self, source: Source) -> None:
         self._lower, self._upper = source.lower_quantile, source.upper_quantile
+        if not (source.has_quantiles or source.is_discrete):  # SciPy searches point by point.
+            self._lower = functools.partial(search, source.below, source.low, source.high, 1)
+            self._upper = functools.partial(search, source.above, source.low, source.high, -1)
         first, low, lower_error = _check(source, self._lower, source.below, -1)
         last, high, upper_error = _check(source, self._upper, source.above, 1)
         self._reach, self._ends = (-first, last), (low, high)

@@ -12,7 +12,12 @@ import numpy as np
 class _Describer(pickle.Pickler):
     """Writes an object's state, with code known by its identity and random states left out."""
 
+    #: What is known by its identity must stay alive, or another object could take that over.
+    seen: list
+
     def persistent_id(self, item: Any) -> Any:
+        if isinstance(item, types.FunctionType | type):
+            self.seen.append(item)
         if isinstance(item, types.FunctionType):
             captures = item.__closure__ or item.__defaults__ or item.__kwdefaults__
             return id(item if captures else item.__code__)
@@ -26,12 +31,15 @@ class Shared:
 
     def __init__(self) -> None:
         self._made: dict[Hashable, Any] = {}
+        self._seen: list = []
 
     def key(self, item: Any) -> Hashable:
         """Equal only for objects that behave alike."""
         file = io.BytesIO()
+        describer = _Describer(file)
+        describer.seen = self._seen
         try:
-            _Describer(file).dump(item)
+            describer.dump(item)
         except Exception:  # Pickling runs the user's code, which may raise anything.
             return id(item)
         return file.getvalue()

@@ -43,6 +43,8 @@ class Source:
     has_quantiles: bool = True
     #: Whether the distribution function is more than a quadrature of the density.
     has_tails: bool = True
+    #: A fit may miss this much mass on a panel, to save evaluations of a very slow density.
+    slack: float = 0.0
     #: Points near which there is mass, and points at which the density may be singular.
     landmarks: tuple[float, ...] = ()
     breaks: tuple[float, ...] = ()
@@ -65,3 +67,19 @@ def inner_ends(low: Array | float, high: Array | float) -> tuple[Array, Array]:
     least = np.maximum(np.nextafter(low, high), np.add(low, 1 / LARGEST))
     greatest = np.minimum(np.nextafter(high, low), np.subtract(high, 1 / LARGEST))
     return np.maximum(least, -LARGEST), np.minimum(greatest, LARGEST)
+
+
+def search(tail: Function, low: float, high: float, sign: int, p: Array) -> Array:
+    """The least x at which `tail`, which rises if `sign` is 1 and falls if -1, has reached `p`."""
+    # Floats are in the order of their bits, so 64 halvings reach any of them at any scale.
+    ends = np.clip([low, high], -LARGEST, LARGEST)
+    places = np.abs(ends).view(np.int64) * np.where(ends < 0, -1, 1)
+    first, last = (np.full(p.shape, place) for place in places)
+    for _ in range(64 if p.size else 0):
+        middle = (first >> 1) + (last >> 1) + (first & last & 1)
+        x = np.copysign(np.abs(middle).view(float), middle)
+        values = attempt(tail, x)
+        # A formula that overflows does so far out on one side.
+        short = np.where(np.isnan(values), x < 0, sign * values < sign * p)
+        first, last = np.where(short, middle, first), np.where(short, last, middle)
+    return np.copysign(np.abs(last).view(float), last)

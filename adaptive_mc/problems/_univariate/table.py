@@ -15,7 +15,7 @@ from .panels import FLOOR, Panels
 from .source import EPSILON
 
 _MIDDLE = N_TERMS // 2
-_MOST_HALVINGS = 60
+_MOST_HALVINGS, _MOST_PIECES = 60, 50_000
 
 
 def to_z(below: Array, above: Array) -> Array:
@@ -58,7 +58,7 @@ def integrable(panels: Panels) -> Panels:
         done = tops - panels.logs.min(axis=0) < 6
         errors = last_terms(np.exp(panels.logs[:, done] - tops[done]))
         done[done] = errors < EPSILON * (4 + np.abs(tops[done]))
-        done |= depth == 29
+        done |= depth == 29 or len(panels) > _MOST_PIECES
         kept = tops > FLOOR - 5
         found.append(panels[done & kept])
         order.append(places[done & kept])
@@ -90,10 +90,10 @@ def _invert(panels: Panels, below: Array, above: Array) -> tuple[Array, Array]:
         terms, errors = interpolate((z - middle) / half, (NODES[:, None] - 0.5) * (stop - start))
         # Rounding z moves p by this much, and rounding x hides that much of p.
         blur = EPSILON * (1 + np.abs(middle)) / half
-        hidden = EPSILON * np.abs(base / arm - 1) * np.exp(-np.maximum(start, stop))
+        hidden = EPSILON * np.abs(base / arm - 1) * np.exp(-np.maximum(start, stop).clip(-50))
         fits = errors <= blur * panels.widths / 2 + np.minimum(hidden, 1e-3 * panels.widths) / 8
         # Where z hardly moves, as across a gap, a straight line is as good as anything.
-        straight = (blur > 1e-4) | (~fits & (depth == _MOST_HALVINGS))
+        straight = (blur > 1e-4) | (~fits & (depth == _MOST_HALVINGS or len(panels) > _MOST_PIECES))
         # The outermost pieces have a tail of 0 at one node, and lie beyond the last trusted x.
         straight |= np.abs(z).min(axis=0) > FARTHEST
         straight |= ((below == 0) | (above == 0)) & (panels.rough_masses < 1e-17)

@@ -9,7 +9,8 @@ from scipy import stats
 from ..._typing import Array
 from .._distributions import Box, Distribution, Normal
 from .choice import choose_curve, quietly
-from .classic import log_of
+from .classic import log_of, slack_for
+from .formulas import Formula
 from .marginals import Block, Marginals
 from .sharing import Shared
 from .source import Curve, Function, Source, attempt
@@ -37,11 +38,16 @@ def _standard_normal_class() -> type | None:
 def _is_discrete(given: Any, low: Array, high: Array) -> bool:
     if hasattr(given, "ppf") or not hasattr(given, "pmf"):
         return hasattr(getattr(given, "dist", given), "pmf")
-    # All the newer classes have a pmf. The discrete ones have an infinite density throughout.
-    start = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high - 1, 0.0))
-    x = np.minimum(start + np.array([[0.0], [0.318], [1.0]]), high)
+    # All the newer classes have a pmf. A discrete one's density is nil but for poles at integers.
+    k = _near_start(low, high, np.array([0.0, 1.0]))
     with quietly():
-        return bool((attempt(given.logpdf, x) == np.inf).all())
+        poles = (attempt(given.logpdf, k) == np.inf).all()
+        return bool(poles and not np.isfinite(attempt(given.logpdf, k + 0.318)).any())
+
+
+def _near_start(low: Array, high: Array, steps: Array) -> Array:
+    start = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high - steps[-1], 0.0))
+    return np.minimum(start + steps[:, None], high)
 
 
 def _log_density(given: Any, is_discrete: bool) -> Function:
@@ -61,22 +67,41 @@ def _curves(
     is_classic = hasattr(given, "ppf")
     names = ("cdf", "sf", "ppf", "isf") if is_classic else ("cdf", "ccdf", "icdf", "iccdf")
     functions = [log_density, *(getattr(given, name, None) for name in names)]
+    if type(given) is getattr(stats, "Logistic", None):
+        return [Formula("logistic", ())]
     landmarks, breaks = _mixture_points(given)
+    shared = Shared()
 
-    def choose(j: int, columns: list[Function]) -> Curve:
+    def choose(j: int) -> Curve:
+        columns = [_column(function, j, len(low)) for function in functions]
         if is_discrete and not is_classic and len(low) == 1:
             columns[0] = functools.partial(log_of, given.pmf, columns[0])
         log_density, below, above, lower, upper = columns
         source = Source(
             float(low[j]), float(high[j]), log_density, below, above, lower, upper, is_discrete,
             has_quantiles=not is_classic, landmarks=landmarks, breaks=breaks,
+            slack=slack_for(getattr(given, "dist", given)),
         )  # fmt: skip
         return choose_curve(source)
 
     return [
-        choose(j, [_column(function, j, len(low)) for function in functions])
-        for j in range(len(low))
+        shared.get(key, functools.partial(choose, j))
+        for j, key in enumerate(_column_keys(low, high, log_density, is_discrete))
     ]
+
+
+def _column_keys(low: Array, high: Array, log_density: Function, is_discrete: bool) -> list:
+    """Parameters are not public, so equal coordinates are known by their equal densities."""
+    if len(low) == 1:
+        return [0]
+    steps = np.arange(12.0) ** 2
+    x = _near_start(
+        low, high, steps if is_discrete else steps * np.minimum(high - low, 9).min() / 125
+    )
+    with quietly():
+        logs = attempt(log_density, x)
+    telling = np.isfinite(logs).sum(axis=0) > 1
+    return [(low[j], high[j], logs[:, j].tobytes()) if telling[j] else j for j in range(len(low))]
 
 
 def _column(function: Any, j: int, dim: int) -> Function:
