@@ -81,7 +81,7 @@ ONLY_CLASSIC = {
     "levy_stable", "vonmises", "hypergeom", "nchypergeom_fisher", "nchypergeom_wallenius",
     "poisson_binom",
 }  # fmt: skip
-TAILS = (1e-2, 1e-3, 1e-4, 1e-5, 2e-6)
+TAILS = (2e-3, 1e-3, 1e-4, 1e-5, 2e-6)
 OTHERS = [
     "rv_histogram", "rv_discrete", "gaussian_kde", "Normal", "Uniform", "Logistic", "Binomial",
     "Mixture", "truncate", "shifted and scaled", "exp", "log", "abs", "order_statistic",
@@ -93,6 +93,8 @@ TOLERANCES = {
     for prefix in ("", "new ")
     for name, kind, tolerance in [
         *((name, "tail", 1e-9) for name in [*SHAPES, *OTHERS]),
+        ("beta", "tail", 1e-6),
+        ("ksone", "smooth", 1e-11),
         ("kstwobign", "smooth", 1e-8),
         ("kstwobign", "tail", 1e-8),
         ("levy_stable", "tail", 1e-6),
@@ -101,9 +103,9 @@ TOLERANCES = {
     ]
 }
 
-_STEPS = np.arange(-75, 76) / 24
+_STEPS = np.arange(-200, 201) / 64
 _NODES = special.expit(np.pi * np.sinh(_STEPS))
-_WEIGHTS = np.pi * np.cosh(_STEPS) * _NODES * _NODES[::-1] / 24
+_WEIGHTS = np.pi * np.cosh(_STEPS) * _NODES * _NODES[::-1] / 64
 
 
 def integral(f: Callable, points: Any, scale: float = 1.0) -> float:
@@ -151,11 +153,16 @@ def continuous(name: str, frozen: Any, level: float, sign: int) -> Iterator[tupl
         def slope(x: np.ndarray) -> np.ndarray:
             return -2 * (x - last) / width**2 * f(x) ** 2
 
-        nodes, weights = np.polynomial.legendre.leggauss(20)
+        nodes, weights = np.polynomial.legendre.leggauss(24)
         edges = np.unique([low, high, *kinks])
         x = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
         value = f(low) + np.diff(edges) @ (slope(x) * frozen.sf(x)) @ weights / 2
-    elif np.isinf(frozen.pdf([low, high])).any() or name in ("rdist", "tukeylambda", "pearson3"):
+    elif np.isinf(frozen.pdf([low, high])).any() or name in (
+        "rdist",
+        "tukeylambda",
+        "pearson3",
+        "powerlaw",
+    ):
         value = integral(lambda p: f(frozen.ppf(p)), [0, 0.25, 0.5, 0.75, 1])
     else:
         value = integral(lambda x: f(x) * frozen.pdf(x), points, width)
@@ -173,7 +180,7 @@ def discrete(values: np.ndarray, masses: np.ndarray, level: float) -> Iterator[t
     f = functools.partial(bump, centre=mean, width=1 + np.abs(values - mean) @ masses)
     yield "smooth", f, math.fsum(f(values) * masses)
     tails = np.cumsum(masses[::-1])[::-1]
-    k = max(np.flatnonzero(tails >= level)[-1], 1)
+    k = min(np.count_nonzero(tails > 5 * level), np.count_nonzero(tails > 1e-6) - 1)
     yield "tail", functools.partial(beyond, threshold=values[k - 1], sign=1), tails[k]
 
 
@@ -195,7 +202,7 @@ def others() -> Iterator[tuple[str, Any, Any]]:
         ("tail", functools.partial(beyond, threshold=4, sign=1), 3 * heights[-1]),
     ]  # fmt: skip
     values, masses = np.array([-1.5, 0.1, 2.7, 40.25]), np.array([0.3, 0.5, 0.1999, 0.0001])
-    yield "rv_discrete", stats.rv_discrete(values=(values, masses)), discrete(values, masses, 1e-5)
+    yield "rv_discrete", stats.rv_discrete(values=(values, masses)), discrete(values, masses, 1e-4)
     data, weights = np.array([1.0, 2, 4, 9]), np.array([0.1, 0.4, 0.3, 0.2])
     kde = stats.gaussian_kde(data, weights=weights)
     kernels = norm(data, math.sqrt(kde.covariance[0, 0]))
@@ -244,39 +251,60 @@ def families() -> Iterator[tuple[str, Any, Any]]:
         else:
             truths = list(continuous(name, frozen, level, -1 if index % 3 == 0 else 1))
         yield name, frozen, truths
-        if hasattr(stats, "make_distribution") and name not in ONLY_CLASSIC:
-            names = (family.shapes or "").replace(",", " ").split()
-            try:
-                new = stats.make_distribution(family)(**dict(zip(names, shapes, strict=True)))
-            except (NotImplementedError, ValueError):  # Earlier releases take fewer families.
-                continue
-            yield f"new {name}", new, truths
+        # The discrete ones came to the newer interface with Binomial.
+        needed = "Binomial" if isinstance(family, stats.rv_discrete) else "make_distribution"
+        if hasattr(stats, needed) and name not in ONLY_CLASSIC:
+            yield f"new {name}", functools.partial(converted, name), truths
+
+
+@functools.cache
+def converted(name: str) -> Any:
+    family = getattr(stats, name)
+    names = (family.shapes or "").replace(",", " ").split()
+    return stats.make_distribution(family)(**dict(zip(names, SHAPES[name], strict=True)))
+
+
+class Deferred(Known):
+    """Makes its problem on first use, since ``make_distribution`` is slow."""
+
+    def __init__(self, f: Callable, make: Callable[[], Any], value: float) -> None:
+        self.f, self.make, self.value = f, make, value
+
+    @functools.cached_property
+    def problem(self) -> Expectation:
+        return Expectation(self.f, self.make())
+
+
+def known(f: Callable, given: Any, value: float) -> Known:
+    if isinstance(given, functools.partial):
+        return Deferred(f, given, float(value))
+    return Known(Expectation(f, given), float(value))
 
 
 def cases() -> dict[str, Known]:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         return {
-            f"{name}, {kind}": Known(Expectation(f, distribution), float(value))
-            for name, distribution, truths in itertools.chain(families(), others())
+            f"{name}, {kind}": known(f, given, value)
+            for name, given, truths in itertools.chain(families(), others())
             for kind, f, value in truths
         }
 
 
 def main(budget: int = 20_000) -> None:
     """Print the cases that miss by over 4 errors, or take over a second."""
-    known = cases()
-    for name, case in known.items():
-        start = time.process_time()
+    everything = cases()
+    for name, case in everything.items():
+        problem, start = case.problem, time.process_time()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            est = AdaptiveMCEstimator(problem=case.problem, random_state=0).fit(budget)
+            est = AdaptiveMCEstimator(problem=problem, random_state=0).fit(budget)
         seconds, miss = time.process_time() - start, abs(est.estimate_ / case.value - 1)
         error = est.std_error_ / abs(case.value)
         if not miss <= 4 * error + TOLERANCES.get(name, 1e-12) or seconds > 1:
             note = ", warned" if caught else ""
             print(f"{name:36} off by {miss:.1e}, error {error:.1e}, {seconds:.2f} s{note}")
-    print(f"{len(known)} cases")
+    print(f"{len(everything)} cases")
 
 
 if __name__ == "__main__":

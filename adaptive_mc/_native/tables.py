@@ -10,7 +10,6 @@ import numpy as np
 
 from .._typing import Array
 from .jit import inline, kernel
-from .maths import as_bits, as_float, polynomial
 
 #: Every map is constant beyond this, where tail probabilities near the smallest normal float.
 FARTHEST = 37.5
@@ -18,14 +17,11 @@ FARTHEST = 37.5
 N_TERMS = 17
 #: The columns of a piece. Its coefficients follow, lowest power first.
 MIDDLE, STRETCH, BASE, ARM, TERMS = range(5)
+#: The extent, fineness and coefficients of the even cells, which serve nearly all draws.
+NEAR, CELLS_PER_UNIT, CELL_TERMS = 6.0, 32.0, 8
 
-_CELLS = 64.0
+_CELLS = 32.0
 _GRID = np.arange(2 * FARTHEST * _CELLS + 3) / _CELLS - FARTHEST
-_BLOCK = 256
-_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-_LOG2_E = 1.0 / math.log(2.0)
-_ROUNDER = 1.5 * 2.0**52
-_EXPM1_SERIES = tuple(1.0 / math.factorial(k) for k in range(14, 0, -1))
 
 
 def make_guide(edges: Array) -> Array:
@@ -54,16 +50,6 @@ def _within(value: float, low: float, high: float) -> float:
     return value if value < high else high
 
 
-@inline
-def _expm1(x: float) -> float:
-    x = _within(x, -700.0, 709.0)
-    shifted = x * _LOG2_E + _ROUNDER
-    k = shifted - _ROUNDER
-    rest = (x - k * _LN2_HIGH) - k * _LN2_LOW
-    power = as_float((as_bits(shifted) + 1023) << 52)
-    return power * (rest * polynomial(rest, _EXPM1_SERIES)) + (power - 1.0)
-
-
 @kernel
 def look_up_steps(z: Array, edges: Array, guide: Array, values: Array, out: Array) -> None:
     """Fill the flat array `out` with the value of the entry that each z falls in."""
@@ -72,27 +58,42 @@ def look_up_steps(z: Array, edges: Array, guide: Array, values: Array, out: Arra
 
 
 @kernel
-def look_up_pieces(
-    z: Array, edges: Array, guide: Array, pieces: Array, limits: Array, out: Array
+def look_up_smooth(
+    z: Array, cells: Array, edges: Array, guide: Array, pieces: Array, limits: Array, out: Array
 ) -> None:
-    """Fill the flat array `out` with base + arm * expm1(polynomial) of each z's piece.
+    """Fill the flat array `out` from the short polynomials of `cells`, or else from `pieces`.
 
-    `limits` are the least and greatest z, and then the least and greatest result.
+    Cells divide |z| < NEAR evenly and need no search. One more follows them, and it and any that
+    do not fit hold NaN. A piece gives base + arm * expm1(polynomial). `limits` are the least and
+    greatest z, and then the least and greatest result.
     """
+    rows = np.empty(z.size, np.uint32)
+    for i in range(z.size):  # Apart from the look-ups, this loop vectorises.
+        scaled = z[i] * CELLS_PER_UNIT if abs(z[i]) < NEAR else NEAR * CELLS_PER_UNIT
+        whole = np.floor(scaled)
+        rows[i], out[i] = np.int32(whole + NEAR * CELLS_PER_UNIT), scaled - whole - 0.5
     first, last, low, high = limits[0], limits[1], limits[2], limits[3]
-    bases, arms, powers = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
-    for start in range(0, z.size, _BLOCK):
-        source, target = z[start : start + _BLOCK], out[start : start + _BLOCK]
-        for i in range(source.size):
-            point = _within(source[i], first, last)
+    for i in range(z.size):
+        row, s = rows[i], out[i]
+        x = cells[row, CELL_TERMS - 1]
+        if math.isnan(x):
+            point = _within(z[i], first, last)
             k = _entry(edges, guide, point)
-            s = (point - pieces[k, MIDDLE]) * pieces[k, STRETCH]
-            square, odd, even = s * s, 0.0, 0.0
-            for j in range(N_TERMS // 2):
-                even = even * square + pieces[k, TERMS + N_TERMS - 1 - 2 * j]
-                odd = odd * square + pieces[k, TERMS + N_TERMS - 2 - 2 * j]
-            powers[i] = pieces[k, TERMS] + s * (odd + s * even)
-            bases[i], arms[i] = pieces[k, BASE], pieces[k, ARM]
-        # Apart from the look-ups, this loop vectorises.
-        for i in range(source.size):
-            target[i] = _within(bases[i] + arms[i] * _expm1(powers[i]), low, high)
+            s, power = (point - pieces[k, MIDDLE]) * pieces[k, STRETCH], 0.0
+            for j in range(N_TERMS):
+                power = power * s + pieces[k, TERMS + N_TERMS - 1 - j]
+            x = _within(pieces[k, BASE] + pieces[k, ARM] * math.expm1(power), low, high)
+        else:
+            for j in range(CELL_TERMS - 2, -1, -1):
+                x = x * s + cells[row, j]
+        out[i] = x
+
+
+@kernel
+def place(x: Array, frames: Array) -> None:
+    """Scale, shift and clip each row of `x`, by a row (location, scale, low, high) of `frames`."""
+    for j in range(x.shape[0]):
+        location, scale, low, high = frames[j, 0], frames[j, 1], frames[j, 2], frames[j, 3]
+        row = x[j]
+        for i in range(row.size):
+            row[i] = _within(row[i] * scale + location, low, high)

@@ -92,8 +92,8 @@ def _curve(family: Any, shapes: tuple, name: str | None = None) -> Curve:
     if is_discrete:
         mass = _bind(family.pmf, shapes)
         source = replace(source, log_density=functools.partial(log_of, mass, source.log_density))
-    if name in PRECISE:
-        source = replace(source, log_density=PRECISE[name](*shapes) or source.log_density)
+    if name in PRECISE and np.isfinite(shapes).all():
+        source = replace(source, log_density=PRECISE[name](*map(float, shapes)))
     if isinstance(family, type(stats.vonmises)):  # Its density repeats over the whole line.
         source = replace(source, low=-np.pi, high=np.pi)
     if not is_discrete and name is None and _takes_only_numbers(family, source):

@@ -35,7 +35,9 @@ def tabulate(source: Source) -> tuple[Table | None, float]:
         fitted, panels, mass = again
     if not 0 < mass < np.inf:
         return None, mass
-    return Table(panels, fitted, above_rounding(abs(mass - 1) + fitted.doubt)), mass
+    return Table(
+        panels, fitted, above_rounding(abs(mass - 1) + fitted.doubt + 10 * source.slack)
+    ), mass
 
 
 def above_rounding(error: float) -> float:

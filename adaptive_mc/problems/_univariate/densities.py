@@ -1,72 +1,98 @@
-"""Log densities for extreme shapes, at which SciPy's lose digits to cancellation.
+"""Log densities of the commonest families that need a table.
 
-Each entry takes the shapes, and returns a function, or None where SciPy's own is as good.
+SciPy's lose digits at extreme shapes, and their checks are a quarter of a table's cost. Each entry
+takes the shapes and returns a function for points inside the support.
 """
 
 import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ..._typing import Array
+from .._distributions import LOG_SQRT_2PI
 from .source import Function
 
 _LARGE = 20
-_STIRLING = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+_STIRLING = (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+
+
+def _log_ratio(a: Array, b: Array) -> Array:
+    return np.where(b > 1e-200, np.log(a / b), np.log(a) - np.log(b))
 
 
 def _log_poisson(k: Array | float, mean: Array | float) -> Array:
     """log(mean^k exp(-mean) / k!), for any real k that is not negative."""
     k, mean = np.asarray(k, float), np.asarray(mean, float)
+    plain = special.xlogy(k, mean) - mean - special.gammaln(k + 1)
+    if (k < _LARGE / 2).all():
+        return plain
     # With v this ratio, log(k / mean) is 2 atanh(v), whose first term cancels.
     ratio = (k - mean) / (k + mean)
     series = np.polyval(1 / np.arange(35, 2, -2), ratio**2) * ratio**3
     near = (k - mean) * ratio + 2 * k * series
-    deviance = np.where(np.abs(ratio) < 1 / 3, near, k * np.log(k / mean) + mean - k)
+    deviance = np.where(np.abs(ratio) < 1 / 3, near, k * _log_ratio(k, mean) + mean - k)
     logs = -deviance - 0.5 * np.log(2 * math.pi * k) - np.polyval(_STIRLING, k**-2) / k
-    return np.where(k < _LARGE - 2, special.xlogy(k, mean) - mean - special.gammaln(k + 1), logs)
+    return np.where(k < _LARGE / 2, plain, logs)
 
 
-def _gamma(shape: float, scale: float = 1.0) -> Function | None:
-    if shape < _LARGE:
-        return None
-    return lambda x: _log_poisson(shape - 1, x / scale) - math.log(scale)
+def _gamma(shape: float, scale: float = 1.0) -> Function:
+    if shape >= _LARGE:
+        return lambda x: _log_poisson(shape - 1, x / scale) - math.log(scale)
+    constant = special.gammaln(shape) + shape * math.log(scale)
+    return lambda x: (shape - 1) * np.log(x) - x / scale - constant
 
 
-def _beta(a: float, b: float) -> Function | None:
+def _log_beta(a: float, b: float, x: Array, rest: Array) -> Array:
+    """The log density of log(x / rest) under a beta distribution, where `rest` is 1 - x."""
     if a + b < _LARGE:
-        return None
+        return a * np.log(x) + b * np.log(rest) - special.betaln(a, b)
+    # A binomial mass is the product of two Poisson masses over a third.
+    logs = _log_poisson(a, (a + b) * x) + _log_poisson(b, (a + b) * rest)
+    return logs + (math.log(a / (a + b) * b) - _log_poisson(a + b, a + b))
 
+
+def _beta(a: float, b: float) -> Function:
+    return lambda x: _log_beta(a, b, x, 1 - x) - np.log(x * (1 - x))
+
+
+def _f(top: float, bottom: float) -> Function:
     def log_density(x: Array) -> Array:
-        logs = stats.beta.logpdf(x, a, b)
-        central = np.abs(logs) < 100
-        logs[central] = np.log(stats.beta.pdf(x[central], a, b))
-        return logs
+        total = x + bottom / top
+        return _log_beta(top / 2, bottom / 2, x / total, bottom / top / total) - np.log(x)
 
     return log_density
 
 
-def _f(top: float, bottom: float) -> Function | None:
-    if min(top, bottom) < 2 * _LARGE or math.isinf(top + bottom):
-        return None
-    a, b = top / 2, bottom / 2
+def _t(df: float) -> Function:
+    half = df / 2
+    if half < _LARGE:
+        constant = math.log(
+            special.gamma(half + 0.5) / special.gamma(half) / math.sqrt(df * math.pi)
+        )
+    else:  # Stirling's series for that ratio.
+        rest = [np.polyval(_STIRLING, k**-2) / k for k in (half + 0.5, half)]
+        constant = half * math.log1p(1 / df) - 0.5 + rest[0] - rest[1] - LOG_SQRT_2PI
 
     def log_density(x: Array) -> Array:
-        # A binomial mass is the product of two Poisson masses over a third.
-        second = (a + b) / (1 + a / b * x)
-        logs = _log_poisson(a, second * (a / b * x)) + _log_poisson(b, second)
-        return logs - _log_poisson(a + b, a + b) + np.log(a * b / (a + b) / x)
+        size = np.abs(x) / math.sqrt(df)
+        return constant - (df + 1) * np.where(size < 1e100, np.log1p(size**2) / 2, np.log(size))
 
     return log_density
 
 
-PRECISE: dict[str | None, Callable[..., Function | None]] = {
+def _poisson(mean: float) -> Function:
+    return lambda k: _log_poisson(k, mean)
+
+
+PRECISE: dict[str | None, Callable[..., Function]] = {
     "beta": _beta,
     "chi2": lambda df: _gamma(df / 2, 2.0),
     "erlang": _gamma,
     "f": _f,
     "gamma": _gamma,
-    "geom": lambda p: lambda k: stats.geom.logpmf(k, p),
-    "poisson": lambda mean: None if mean < _LARGE else lambda k: _log_poisson(k, mean),
+    "geom": lambda p: lambda k: special.xlog1py(k - 1, -p) + math.log(p),
+    "poisson": _poisson,
+    "t": _t,
 }

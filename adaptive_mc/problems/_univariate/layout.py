@@ -113,10 +113,12 @@ def _edges(log_density: Function, side: Side, landmarks: Array) -> Array:
 
 
 def _count_needed(log_density: Function, side: Side, edges: Array, may_end: Array) -> int:
-    """Go out by a few edges at a time, since densities can be very slow where they are nil."""
+    """Try the near edges first, since densities can be very slow where they are nil."""
     previous = np.inf
-    for first in range(0, len(edges), 6):
-        x = edges[first : first + 6]
+    for first, last in itertools.pairwise([0, min(6, len(edges)), len(edges)]):
+        x = edges[first:last]
+        if not len(x):
+            break
         logs = attempt(log_density, x) + np.log(np.abs(x - side.anchor))
         for index, value in enumerate(logs.tolist(), first):
             if may_end[index] and not FLOOR < value < np.inf:

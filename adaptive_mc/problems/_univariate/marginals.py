@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._native.tables import FARTHEST
+from ..._native.tables import FARTHEST, place
 from ..._typing import Array
 from .._distributions import LOG_SQRT_2PI, Distribution
 from .formulas import Formula
@@ -45,23 +45,18 @@ class Marginals(Distribution):
         self.accuracy = float(sum(curve.accuracy for curve in curves))
         self._groups = _group(curves)
         rows = np.hstack([[block.location, block.scale, *block.ends] for block in blocks])
-        self._location, self._scale, self._low, self._high = rows[:, :, None]
-        self._is_standard = not self._location.any() and (self._scale == 1).all()
+        self._frames = np.ascontiguousarray(rows.T)
 
     def from_normal(self, z: Array) -> Array:
         columns = np.ascontiguousarray(z.T, dtype=float)
         if len(self._groups) == 1:
-            x = self._groups[0][0](columns)
+            x = np.ascontiguousarray(self._groups[0][0](columns))
         else:
             x = np.empty(columns.shape)
             for curve, rows in self._groups:
                 x[rows] = curve(columns[rows])
-        if not self._is_standard:
-            with np.errstate(over="ignore", under="ignore"):
-                x *= self._scale
-                x += self._location
-        np.maximum(x, self._low, out=x)
-        return np.minimum(x, self._high, out=x).T
+        place(x, self._frames)
+        return x.T
 
     def to_normal(self, x: Array) -> Array:
         """Of all the z that give a point, the one that halves their probability."""

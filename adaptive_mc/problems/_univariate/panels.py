@@ -109,7 +109,10 @@ def _evaluate(log_density: Function, spans: Array) -> tuple[Panels, Array, Array
     shift = (reached - wanted) / (stop - start)
     straightened = logs - (logs[-1] - logs[0]) / (1 + shift[-1] - shift[0]) * shift
     slopes = SLOPE @ (straightened - straightened[N_TERMS // 2])
-    logs = np.where(np.isfinite(slopes), logs - slopes * shift, logs)
+    # The slopes of a panel that is far from fitting mean nothing.
+    is_slight = (np.abs(shift) * (1 + np.abs(slopes))).max(axis=0) < 0.1
+    is_slight &= np.abs(slopes).max(axis=0) < 1e6
+    logs = np.where(is_slight, logs - slopes * shift, logs)
     rounding = EPSILON * (2 + (np.abs(given) + np.abs(jacobian)).min(axis=0))
     return Panels(frames, logs), x, rounding
 
@@ -133,11 +136,11 @@ def _judge(panels: Panels, alive: Array, rounding: Array, depth: int, slack: flo
         done |= rough & (thirds == 3) & ((errors < 1e-7) | (errors * masses < 1e-10))
         done |= rough & (thirds == 2) & (errors * masses < 1e-15)
         # A kink or a jump ends up in a panel too narrow to matter.
-        done |= errors * 3.0**-depth < EPSILON / 100
+        done |= errors * np.maximum(3.0**-depth, masses) < EPSILON / 100
     if depth > 3:
         # Where a tail gives out is not worth finding exactly, least of all if it comes and goes.
         changes = (alive[1:] != alive[:-1]).sum(axis=0)
-        done |= (masses < 1e-18) & (changes > (depth < 8))
+        done |= (masses < 1e-18) & (changes > (panels.widths > 1e-3))
     return done
 
 

@@ -7,8 +7,9 @@ so its z. Interpolating the other way round then needs no root finding.
 import numpy as np
 from scipy import special
 
-from ..._native.tables import FARTHEST, N_TERMS, look_up_pieces, make_guide
+from ..._native.tables import FARTHEST, N_TERMS, look_up_smooth, make_guide
 from ..._typing import Array
+from .cells import NO_CELLS, fit_cells
 from .chebyshev import FROM_LEFT, FROM_RIGHT, HALVES, NODES, interpolate, last_terms
 from .layout import Cover
 from .panels import FLOOR, Panels
@@ -42,10 +43,13 @@ class Table:
         self._guide = make_guide(self._edges)
         first, last = np.clip([spans[0, 0], spans[1, -1]], -FARTHEST, FARTHEST)
         self._limits = np.array([first, last, cover.low, cover.high])
+        self._cells = NO_CELLS
+        self._cells = fit_cells(self, cover.low, cover.high)
 
     def __call__(self, z: Array) -> Array:
         x = np.empty(z.shape)
-        look_up_pieces(z.ravel(), self._edges, self._guide, self._pieces, self._limits, x.ravel())
+        tables = self._cells, self._edges, self._guide, self._pieces, self._limits
+        look_up_smooth(z.ravel(), *tables, x.ravel())
         return x
 
 
@@ -56,8 +60,11 @@ def integrable(panels: Panels) -> Panels:
     for depth in range(30):
         tops = panels.logs.max(axis=0)
         done = tops - panels.logs.min(axis=0) < 6
-        errors = last_terms(np.exp(panels.logs[:, done] - tops[done]))
-        done[done] = errors < EPSILON * (4 + np.abs(tops[done]))
+        if done.any():
+            # Far out, the rounding of z hides more than this test's own margin.
+            level = tops[done]
+            errors = last_terms(np.exp(panels.logs[:, done] - level))
+            done[done] = errors < EPSILON * (4 + np.abs(level) + level**2 / 10)
         done |= depth == 29 or len(panels) > _MOST_PIECES
         kept = tops > FLOOR - 5
         found.append(panels[done & kept])
@@ -79,7 +86,7 @@ def _halve(panels: Panels) -> Panels:
 
 
 def _invert(panels: Panels, below: Array, above: Array) -> tuple[Array, Array]:
-    """The ends in z of each piece, and its row for `look_up_pieces`, in order."""
+    """The ends in z of each piece, and its row for `look_up_smooth`, in order."""
     found = []
     for depth in range(_MOST_HALVINGS + 1):
         density = np.exp(panels.logs) * panels.widths
