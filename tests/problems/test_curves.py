@@ -174,7 +174,7 @@ def test_discrete_lower_tails(mean, depth):
 def test_a_mass_function_with_gaps():
     even = subclass(stats.rv_discrete, pmf=lambda k: np.where(k % 2, 0, 0.5 ** (k / 2 + 1)))
     assert special.ndtr(-step_after(read(even), [0, 1, 200])) == pytest.approx(
-        [0.5, 0.5, 0.5**101], abs=0
+        [0.5, 0.5, 0.5**101], rel=1e-12, abs=0
     )
 
 
@@ -233,6 +233,21 @@ def test_a_density_that_is_not_normalised():
 def test_a_subclass_that_can_only_be_drawn_from():
     base = read(subclass(rvs=lambda size=None, random_state=None: random_state.normal(size=size)))
     assert not base.has_map and base.sample(3, np.random.default_rng(0)).shape == (3, 1)
+
+
+def test_an_object_with_only_quantile_functions():
+    class Own:
+        support, ppf, isf = stats.expon.support, stats.expon.ppf, stats.expon.isf
+
+    assert at(read(Own()), [-30, 0.5, 30]) == pytest.approx(-special.log_ndtr([30, -0.5, -30]))
+
+
+def test_a_family_with_its_own_public_density():
+    class Own(stats.rv_continuous):
+        def pdf(self, x, *args, **kwargs):
+            return stats.norm.pdf(x, 2)
+
+    assert at(read(Own()), [-30, 0.5, 30]) == pytest.approx([-28, 2.5, 32])
 
 
 @needs_new

@@ -77,7 +77,7 @@ def _scan(source: Source, centre: float, spread: float, per_decade: int) -> Arra
 
 
 def _pole(source: Source, panels: Panels, spread: float) -> float | None:
-    """A new point at which the density is infinite. Panels shrink towards one as far as they can."""
+    """A new point at which the density is infinite. Panels shrink towards such a point."""
     if not len(panels):
         return None
     left, right = panels.ends

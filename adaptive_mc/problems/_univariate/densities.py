@@ -72,7 +72,7 @@ def _t(df: float) -> Function:
             special.gamma(half + 0.5) / special.gamma(half) / math.sqrt(df * math.pi)
         )
     else:  # Stirling's series for that ratio.
-        rest = [np.polyval(_STIRLING, k**-2) / k for k in (half + 0.5, half)]
+        rest = [float(np.polyval(_STIRLING, k**-2)) / k for k in (half + 0.5, half)]
         constant = half * math.log1p(1 / df) - 0.5 + rest[0] - rest[1] - LOG_SQRT_2PI
 
     def log_density(x: Array) -> Array:

@@ -43,8 +43,9 @@ def _check(source: Source, quantile: Function, tail: Function, way: int) -> tupl
     errors = np.zeros(len(x))
     if source.has_tails:
         # The true quantile lies between neighbouring values that x could take.
-        step = way * np.maximum(4 * np.spacing(np.abs(x)), float(source.is_discrete))
-        inner, outer = attempt(tail, x - step), attempt(tail, x + step)
+        step = 4 * np.spacing(np.abs(x))
+        near = (np.minimum(x - 1, x - step), x) if source.is_discrete else (x - step, x + step)
+        inner, outer = (attempt(tail, point) for point in near[::way])
         errors = np.maximum(np.maximum(outer - p, p - inner), 0.0)
         sound &= errors < 1e-3 * p
     count = int(np.logical_and.accumulate(sound).sum())

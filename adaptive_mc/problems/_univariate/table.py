@@ -98,10 +98,11 @@ def _invert(panels: Panels, below: Array, above: Array) -> tuple[Array, Array]:
         # Rounding z moves p by this much, and rounding x hides that much of p.
         blur = EPSILON * (1 + np.abs(middle)) / half
         hidden = EPSILON * np.abs(base / arm - 1) * np.exp(-np.maximum(start, stop).clip(-50))
-        fits = errors <= blur * panels.widths / 2 + np.minimum(hidden, 1e-3 * panels.widths) / 8
-        # Where z hardly moves, as across a gap, a straight line is as good as anything.
+        fits = errors <= blur * panels.widths / 2 + np.minimum(hidden, 1e-9 * panels.widths) / 8
+        # Where x hardly moves, or z, as across a gap, a straight line is as good as anything.
         straight = (blur > 1e-4) | (~fits & (depth == _MOST_HALVINGS or len(panels) > _MOST_PIECES))
-        # The outermost pieces have a tail of 0 at one node, and lie beyond the last trusted x.
+        straight |= ~fits & (panels.widths < hidden)
+        # So too beyond the map's reach, and in the outermost pieces, where a tail falls to 0.
         straight |= np.abs(z).min(axis=0) > FARTHEST
         straight |= ((below == 0) | (above == 0)) & (panels.rough_masses < 1e-17)
         terms[:, straight] = 0.0

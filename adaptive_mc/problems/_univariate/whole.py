@@ -9,7 +9,7 @@ from scipy import stats
 from ..._typing import Array
 from .._distributions import Box, Distribution, Normal
 from .choice import choose_curve, quietly
-from .classic import log_of, slack_for
+from .classic import log_of, overrides, slack_for
 from .formulas import Formula
 from .marginals import Block, Marginals
 from .sharing import Shared
@@ -53,10 +53,9 @@ def _near_start(low: Array, high: Array, steps: Array) -> Array:
 def _log_density(given: Any, is_discrete: bool) -> Function:
     name = "pmf" if is_discrete else "pdf"
     # A family that is read whole has its own pdf, which the inherited logpdf would bypass.
-    family = type(getattr(given, "dist", given))
-    parent = stats.rv_discrete if is_discrete else stats.rv_continuous
-    own = [getattr(family, key, None) is not getattr(parent, key) for key in (name, "log" + name)]
-    if own == [True, False] or not hasattr(given, "log" + name):
+    family = getattr(given, "dist", given)
+    bypassed = overrides(family, name) and not overrides(family, "log" + name)
+    if bypassed or not hasattr(given, "log" + name):
         return lambda x: np.log(getattr(given, name)(x))
     return getattr(given, "log" + name)
 
@@ -70,7 +69,8 @@ def _curves(
     if type(given) is getattr(stats, "Logistic", None):
         return [Formula("logistic", ())]
     landmarks, breaks = _mixture_points(given)
-    shared = Shared()
+    family, shared = getattr(given, "dist", given), Shared()
+    has_quantiles = overrides(family, "ppf") or overrides(family, "_ppf")
 
     def choose(j: int) -> Curve:
         columns = [_column(function, j, len(low)) for function in functions]
@@ -79,8 +79,9 @@ def _curves(
         log_density, below, above, lower, upper = columns
         source = Source(
             float(low[j]), float(high[j]), log_density, below, above, lower, upper, is_discrete,
-            has_quantiles=not is_classic, landmarks=landmarks, breaks=breaks,
-            slack=slack_for(getattr(given, "dist", given)),
+            has_quantiles=has_quantiles, has_tails=hasattr(given, names[1]),
+            landmarks=landmarks, breaks=breaks,
+            slack=slack_for(family),
         )  # fmt: skip
         return choose_curve(source)
 
@@ -110,8 +111,9 @@ def _column(function: Any, j: int, dim: int) -> Function:
 
 def _mixture_points(given: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Where each component lies, however narrow or remote, and where its support ends."""
-    landmarks, breaks = [], []
-    if isinstance(given, getattr(stats, "Mixture", ())):
+    landmarks: list[float] = []
+    breaks: list[float] = []
+    if hasattr(stats, "Mixture") and isinstance(given, stats.Mixture):
         with quietly():
             for component in given.components:
                 landmarks += attempt(
