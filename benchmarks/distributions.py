@@ -40,7 +40,7 @@ def seconds(family: Callable[[float], Any], budget: int, dim: int, seed: int) ->
     return time.process_time() - start
 
 
-def main(repeats: int = 3) -> None:
+def main(repeats: int = 5) -> None:
     warnings.simplefilter("ignore")
     print("| Budget | Dimensions | Normal, ms | " + " | ".join(list(FAMILIES)[1:]) + " |")
     print("|---" * (len(FAMILIES) + 2) + "|")

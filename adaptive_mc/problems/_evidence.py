@@ -16,7 +16,7 @@ class Evidence(Problem):
     ----------
     log_likelihood : callable
         Takes an ``(n, d)`` array of parameters and returns ``(n,)``. It may return -inf.
-    prior : frozen scipy.stats distribution, or list of them
+    prior : scipy.stats distribution (frozen, or of the newer classes), or list of them
         A list stands for independent parameters.
     vectorized, args
         As for `Integral`.

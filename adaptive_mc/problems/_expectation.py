@@ -16,7 +16,7 @@ class Expectation(Problem):
     ----------
     f : callable
         As for `Integral`.
-    distribution : frozen scipy.stats distribution, or list of them
+    distribution : scipy.stats distribution (frozen, or of the newer classes), or list of them
         A list stands for independent coordinates. Discrete distributions are allowed.
     vectorized, args, gradient
         As for `Integral`.

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ..._native.pieces import to_power_series
 from ..._native.tables import N_TERMS
 from ..._typing import Array
 
@@ -32,18 +33,8 @@ HALVES = np.array([_values_at((_POINTS + side) / 2, _SERIES) for side in (-1, 1)
 _SCATTERED = np.array([0, 16, 8, 4, 12, 6, 10, 2, 14, 7, 9, 3, 13, 5, 11, 1, 15])
 
 
-def last_terms(values: Array) -> Array:
-    """The size of the last coefficients, which estimates the error of interpolation."""
-    return np.abs(TO_SERIES[-2:] @ (values - values[N_TERMS // 2])).max(axis=0)
-
-
 def interpolate(points: Array, values: Array) -> tuple[Array, Array]:
     """Power series through each column's own points in [-1, 1], and estimates of their errors."""
-    points, terms = points[_SCATTERED], values[_SCATTERED]
-    for k in range(1, N_TERMS):
-        terms[k:] -= terms[k - 1]
-        terms[k:] /= points[k:] - points[k - 1]
-    errors = np.maximum(np.abs(terms[-1]), np.abs(terms[-2])) * 2.0 ** (2 - N_TERMS)
-    for k in range(N_TERMS - 2, -1, -1):
-        terms[k:-1] -= points[k] * terms[k + 1 :]
+    terms, errors = np.ascontiguousarray(values[_SCATTERED]), np.empty(values.shape[1])
+    to_power_series(np.ascontiguousarray(points[_SCATTERED]), terms, errors)
     return terms, errors

@@ -48,7 +48,7 @@ def _fit(source: Source, centre: float, spread: float) -> tuple[Cover, Panels, f
     sides, landmarks = sides_of(source, centre, spread), np.array(source.landmarks, float)
     fitted = cover(source.log_density, sides, landmarks, source.slack)
     panels = integrable(fitted.panels)
-    return fitted, panels, math.fsum(panels.rough_masses)
+    return fitted, panels, float(panels.rough_masses.sum())
 
 
 def _middle(source: Source) -> tuple[float, float]:

@@ -52,9 +52,22 @@ def _log_expm1(y: Array) -> Array:
     return y + np.log(-np.expm1(-y))
 
 
+def _truncated_exponential(z: Array, end: Array) -> Array:
+    below = _below(z)
+    return -np.where(
+        z < 0, np.log1p(below * np.expm1(-end)), np.log(_below(-z) + below * np.exp(-end))
+    )
+
+
 def _box_cox(y: Array, power: Array) -> Array:
     """expm1(power * y) / power, which is y at a power of 0."""
     return y * special.exprel(power * y)
+
+
+def _triangular(below: Array, above: Array, peak: Array) -> Array:
+    # 1 - root, in a form that keeps its digits when the peak is at 0.
+    falling = (below + peak * above) / (1 + np.sqrt((1 - peak) * above))
+    return np.where(below <= peak, np.sqrt(peak * below), falling)
 
 
 FORMULAS: dict[str, Callable[..., Array]] = {
@@ -62,14 +75,17 @@ FORMULAS: dict[str, Callable[..., Array]] = {
     "burr12": lambda z, c, d: np.exp(_log_expm1(_exponential(z) / d) / c),
     "cauchy": _cauchy,
     "expon": _exponential,
+    "fatiguelife": lambda z, c: np.exp(2 * np.arcsinh(c * z / 2)),
     "fisk": lambda z, c: np.exp(_logistic(z) / c),
     "genextreme": lambda z, c: _box_cox(-np.log(_exponential(-z)), -c),
+    "genlogistic": lambda z, c: -_log_expm1(_exponential(-z) / c),
     "genpareto": lambda z, c: _box_cox(_exponential(z), c),
     "gibrat": np.exp,
     "gompertz": lambda z, c: np.log1p(_exponential(z) / c),
     "gumbel_l": lambda z: np.log(_exponential(z)),
     "gumbel_r": lambda z: -np.log(_exponential(-z)),
     "halfcauchy": _half_cauchy,
+    "halflogistic": lambda z: np.log1p(_below(z)) + _exponential(z),
     "halfnorm": _half_normal,
     "invweibull": lambda z, c: _exponential(-z) ** (-1 / c),
     "johnsonsb": lambda z, a, b: special.expit((z - a) / b),
@@ -85,15 +101,10 @@ FORMULAS: dict[str, Callable[..., Array]] = {
     "powerlaw": lambda z, a: np.exp(-_exponential(-z) / a),
     "rayleigh": lambda z: np.sqrt(2 * _exponential(z)),
     "triang": lambda z, c: _triangular(_below(z), _below(-z), c),
+    "truncexpon": _truncated_exponential,
     "weibull_max": lambda z, c: -(_exponential(-z) ** (1 / c)),
     "weibull_min": lambda z, c: _exponential(z) ** (1 / c),
 }
-
-
-def _triangular(below: Array, above: Array, peak: Array) -> Array:
-    # 1 - root, in a form that keeps its digits when the peak is at 0.
-    falling = (below + peak * above) / (1 + np.sqrt((1 - peak) * above))
-    return np.where(below <= peak, np.sqrt(peak * below), falling)
 
 
 @dataclass(frozen=True, eq=False)

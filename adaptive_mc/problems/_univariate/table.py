@@ -7,10 +7,11 @@ so its z. Interpolating the other way round then needs no root finding.
 import numpy as np
 from scipy import special
 
+from ..._native.pieces import halve_until_smooth
 from ..._native.tables import FARTHEST, N_TERMS, look_up_smooth, make_guide
 from ..._typing import Array
 from .cells import NO_CELLS, fit_cells
-from .chebyshev import FROM_LEFT, FROM_RIGHT, HALVES, NODES, interpolate, last_terms
+from .chebyshev import FROM_LEFT, FROM_RIGHT, HALVES, NODES, TO_SERIES, interpolate
 from .layout import Cover
 from .panels import FLOOR, Panels
 from .source import EPSILON
@@ -55,26 +56,15 @@ class Table:
 
 def integrable(panels: Panels) -> Panels:
     """Halve until the density itself, and not only its logarithm, is a polynomial on each."""
-    places = np.arange(len(panels), dtype=float)
-    found, order = [], []
-    for depth in range(30):
-        tops = panels.logs.max(axis=0)
-        done = tops - panels.logs.min(axis=0) < 6
-        if done.any():
-            # Far out, the rounding of z hides more than this test's own margin.
-            level = tops[done]
-            errors = last_terms(np.exp(panels.logs[:, done] - level))
-            done[done] = errors < EPSILON * (4 + np.abs(level) + level**2 / 10)
-        done |= depth == 29 or len(panels) > _MOST_PIECES
-        kept = tops > FLOOR - 5
-        found.append(panels[done & kept])
-        order.append(places[done & kept])
-        split = kept & ~done
-        if not split.any():
+    given = np.ascontiguousarray(panels.logs.T), np.ascontiguousarray(HALVES), TO_SERIES[-2:]
+    for room in (1024, 8192, 4 * _MOST_PIECES):
+        logs, places = np.empty((room, N_TERMS)), np.empty((room, 3))
+        if (count := halve_until_smooth(*given, FLOOR - 5, logs, places)) < room:
             break
-        panels, places = _halve(panels[split]), places[split]
-        places = np.concatenate([places, places + 0.5 ** (depth + 1)])
-    return Panels.join(found)[np.argsort(np.concatenate(order))]
+    rows, starts, widths = places[:count].T
+    frames = panels.frames[:, rows.astype(int)]
+    frames[2:4] = frames[2] + (frames[3] - frames[2]) * np.array([starts, starts + widths])
+    return Panels(frames, logs[:count].T.copy())
 
 
 def _halve(panels: Panels) -> Panels:
@@ -104,7 +94,9 @@ def _invert(panels: Panels, below: Array, above: Array) -> tuple[Array, Array]:
         straight |= ~fits & (panels.widths < hidden)
         # So too beyond the map's reach, and in the outermost pieces, where a tail falls to 0.
         straight |= np.abs(z).min(axis=0) > FARTHEST
-        straight |= ((below == 0) | (above == 0)) & (panels.rough_masses < 1e-17)
+        straight |= (
+            ((below == 0) | (above == 0)) & (lower[-1] - below < 1e-17) & (upper[0] - above < 1e-17)
+        )
         terms[:, straight] = 0.0
         terms[1, straight] = (stop - start)[straight] / 2
         terms[0] += (start + stop) / 2
