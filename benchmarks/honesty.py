@@ -17,7 +17,7 @@ from joblib import Parallel, delayed
 
 from adaptive_mc import AdaptiveMCEstimator, Evidence, Expectation, Integral
 
-from . import families
+from . import families, scipy_family
 from .awkward import Known
 from .outside import integrals, rare_events
 
@@ -60,9 +60,18 @@ def indicators() -> dict[str, Known]:
     }
 
 
+def distributions() -> dict[str, Known]:
+    cases = scipy_family.cases()
+    for name, known in cases.items():
+        known.tolerance = scipy_family.TOLERANCES.get(name, 1e-12)
+    # Lists are taken in turn, so any stretch of this one should be a fair sample.
+    return {name: cases[name] for name in np.random.default_rng(0).permutation(list(cases))}
+
+
 _LISTS: dict[str, Callable[[], dict[str, Known]]] = {
     "integrals": functools.cache(outside_integrals),
     "rare events": functools.cache(indicators),
+    "distributions": functools.cache(distributions),
 }
 _RANDOM = families.FAMILIES | {"divergent": families.divergent}
 

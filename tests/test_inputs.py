@@ -288,7 +288,7 @@ def test_other_return_types(solve, convert):
         arms = [lambda n, rng: convert(rng.random(n) < 0.3)]
         return AdaptiveMCEstimator(arms, random_state=0).fit(3000).estimate_
 
-    assert fit(convert) == fit(np.float64)
+    assert fit(convert) == fit(lambda v: v.astype(float))
 
 
 def test_an_array_of_objects():

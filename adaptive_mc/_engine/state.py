@@ -183,6 +183,7 @@ class Run:
         arms, owners = self.all_arms, self.owners
         self.ledger._relate(Lineage(tuple(owners.tolist()), self.roster.is_open))
         precision = 0.0 if self.problem is None else self.problem._precision(self.ledger.log_scale)
+        precision += max((getattr(arm.sampler, "_accuracy", 0.0) for arm in self.arms), default=0.0)
         estimate = combine(self.ledger, self.combiner if combiner is None else combiner, precision)
         built_in = np.array([arm.is_built_in for arm in arms])[owners]
         doubts = examine(self.ledger, estimate, built_in, [arms[k].name for k in owners.tolist()])

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from .._exceptions import InvalidValueError
-from .._typing import Array
 from ..ledger._caveats import tied
 from ..problems import Problem
 from ..problems._distributions import Box, Normal
@@ -24,10 +23,9 @@ from ..proposals._survey import Survey
 from ..proposals._widened import WidenedProposal
 from ..samplers import ImportanceSampler, MonteCarlo
 from .annealing import all_poor, annealer, may_need_annealing
-from .ends import ENDS_SHARE, Ends, look_at_ends
+from .ends import EndsSearch
 from .lattice_trial import lattice_loss, trial_size, vanishes_at_faces
 from .mixtures import SHARP, fit_mixture, mixture_arms
-from .poles import look_for_poles
 
 # Pilots never take more than this part of what remains.
 _MOST_PILOT_SHARE = 0.3
@@ -66,7 +64,7 @@ class AutomaticArms:
         self._next_trial = 0.0
         self._resolving_size = 0
         self._known: Components | None = None
-        self._ends: Ends | None = None
+        self._ends: EndsSearch
         self._has_begun = self._has_plain_arms = False
         # The share of the mass that the latest mixture may be missing.
         self._fringe = 0.0
@@ -82,6 +80,7 @@ class AutomaticArms:
             return [self._arm("plain", None, "iid", rng)] if first else []
         if self._survey is None:
             self._survey = Survey(problem)
+            self._ends = EndsSearch(self._survey)
         small = situation["remaining"] < _SMALL_BUDGET
         usual, most = self._allowances(situation)
         pairs: list[tuple[str, Any, str]] = []
@@ -94,11 +93,12 @@ class AutomaticArms:
             except InvalidValueError as error:
                 raise InvalidValueError(f"Sampler 'auto' (pilot): {error}") from error.__cause__
             self._survey.last_fit = None
+            self.caveats |= self._ends.caveats()
             self.caveats["annealed"] = float(bool(annealing))
         if annealing:
             self.caveats |= {tied("annealed", name): 1.0 for name, _, _ in annealing}
             return annealing
-        is_hopeless = bool(pairs) and self._ends is not None and self._ends.power > _NO_VARIANCE
+        is_hopeless = bool(pairs) and self._ends.findings.power > _NO_VARIANCE
         if not self._has_plain_arms and (first or usual) and not is_hopeless:
             self._has_plain_arms = True
             pairs = [
@@ -152,10 +152,8 @@ class AutomaticArms:
         dim, end = survey.dim, survey.spent + most
         self._generation += 1
         quality = survey.scan(int(max(usual / 24, min(usual / 4, 64))), rng).quality
-        had_hits = len(survey.hits) > 0
-        poles = look_for_poles(survey, min(0.1 * self._horizon, most / 3), rng)
-        self._ends = poles if self._ends is None else poles.worst_with(self._ends)
-        ends = self._look_at_ends(survey, np.empty((0, dim)), True)
+        self._ends.before_pilots(most / _MOST_PILOT_SHARE, rng)
+        ends = self._ends.findings
         # Without weights, outputs that sum to a constant do so exactly in the estimate too.
         if self.problem._n_outputs > 1 and quality > _FOR_MIXTURE and ends.power < _WILD:
             return quality, []
@@ -163,10 +161,7 @@ class AutomaticArms:
         pairs: list[tuple[str, Any, str]] = []
         peaked = quality < max(_FOR_MIXTURE, 4 / len(survey.scan(0, rng)))
         # A ridge that leads to a corner holds mass that a scan seldom shows.
-        peaked |= (
-            any(g.power > _NO_VARIANCE and np.count_nonzero(g.direction) > 1 for g in ends.growths)
-            and not small
-        )
+        peaked |= ends.corner_power > _NO_VARIANCE and not small
         if isinstance(base, Box) and not self._resolving_size:
             gain = self._try_lattice(survey, base, min(0.05 * self._horizon, 0.3 * most), rng)
             pairs += [("resolving", None, "periodic-lattice")] * (gain > _PROMISING)
@@ -175,8 +170,9 @@ class AutomaticArms:
                 return quality, pairs
         if peaked and dim <= _MOST_DENSE_DIMENSIONS:
             pairs += self._mixtures(survey, usual, end, small, rng)
-            if self._known is not None:
-                ends = self._look_at_ends(survey, self._known.means, not had_hits)
+            hints = np.empty((0, dim)) if self._known is None else self._known.means
+            self._ends.after_pilots(hints, most / _MOST_PILOT_SHARE)
+            ends = self._ends.findings
         stretch = Stretch.following(dim, ends.growths, ends.poles)
         few = dim <= 5 and (isinstance(base, Box | Normal) or stretch is not None)
         gentle = quality > SHARP or stretch is not None
@@ -195,12 +191,6 @@ class AutomaticArms:
             if vegas._has_moved:
                 pairs += [("vegas", vegas, points) for points in ("sobol", "lattice")[: 2 - small]]
         return quality, pairs
-
-    def _look_at_ends(self, survey: Survey, hints: Array, all_round: bool) -> Ends:
-        ends = look_at_ends(survey, hints, ENDS_SHARE * self._horizon, all_round)
-        self._ends = ends if self._ends is None else ends.worst_with(self._ends)
-        self.caveats |= self._ends.caveats
-        return self._ends
 
     def _mixtures(
         self, survey: Survey, usual: float, end: float, small: bool, rng: np.random.Generator

@@ -14,7 +14,7 @@ from .._validation import MAX_ARMS, check_limit
 from ..proposals._survey import Survey
 from ..samplers import SamplerGrid
 from ..samplers._base import FunctionSampler
-from .ends import ENDS_SHARE, look_at_ends
+from .ends import EndsSearch
 
 _PILOT_SHARE = 0.25
 # With a tolerance the budget is only a ceiling, so pilots must not scale with it for ever.
@@ -72,12 +72,16 @@ class ListedArms:
         if self.problem is not None:
             # Only a fitted proposal can chase mass so far that its draws show no heavy tail.
             if (survey := self.problem._shared.get(Survey)) is not None:
-                hints = np.empty((0, survey.dim))
-                hints = hints if survey.last_fit is None else survey.last_fit[0].means
-                most = ENDS_SHARE * situation["remaining"]
-                self.caveats = look_at_ends(survey, hints, most).caveats
+                self.caveats = _look_at_ends(survey, situation["remaining"], rng)
             self.problem._shared.clear()
         return self.arms
+
+
+def _look_at_ends(survey: Survey, horizon: float, rng: np.random.Generator) -> dict[str, float]:
+    ends = EndsSearch(survey)
+    ends.before_pilots(horizon / 2, rng)
+    ends.after_pilots(np.empty((0, survey.dim)), horizon / 2)
+    return ends.caveats()
 
 
 def _pilot_key(sampler: Any) -> Any:

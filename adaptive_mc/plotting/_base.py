@@ -67,8 +67,10 @@ def one_output(values: Any, estimator: Any, output: int) -> Array:
     """Pick an output from the last axes, counting row by row; of a complex one, the real part."""
     check_count(output, "output", low=0, high=np.size(estimator.estimate_) - 1)
     values = np.real(values)
-    index = np.unravel_index(output, np.shape(estimator.estimate_))
-    return np.asarray(values)[(..., *index)]
+    values = np.asarray(values)
+    return values.reshape(*values.shape[: values.ndim - np.ndim(estimator.estimate_)], -1)[
+        ..., output
+    ]
 
 
 def plain(text: Any) -> str:

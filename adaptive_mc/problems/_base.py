@@ -123,7 +123,7 @@ class Problem(BaseEstimator):
         unit = 2 * getattr(self._function, "precision", 0.0)
         if self._log_domain:
             unit *= max(abs(log_size), 16.0)
-        return unit + getattr(self.base_, "accuracy", 0.0)
+        return unit + self.base_.accuracy
 
     def _no_values(self) -> Array:
         """An empty array with the shape and type of the outputs."""

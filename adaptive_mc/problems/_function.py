@@ -58,7 +58,8 @@ class BatchFunction:
     def _one_by_one(self, x: Array) -> list:
         """Python's floats raise where NumPy's give a NaN or an infinity, so those become NaN."""
         results: list = []
-        failed, function, args = [], self.function, self.args
+        failed: list[int] = []
+        function, args = self.function, self.args
         with np.errstate(all="ignore"):
             for row, point in enumerate(np.array(x, order="C")):
                 try:
@@ -114,8 +115,8 @@ class BatchFunction:
             if len(values) == n:
                 return values
         raise InvalidValueError(
-            f"{self.name} returned a list of outputs, so each must have a value for every one of "
-            f"the {n} points, and all the same shape."
+            f"{self.name} must return an array of numbers. In a list of outputs, each needs a "
+            f"value for every one of the {n} points, and all the same shape."
         )
 
     def _numbers(self, result: Any) -> Array:

@@ -73,8 +73,8 @@ class Pardons:
             return int(rows[0])
         # The likeliest points are the likeliest to have mass.
         rows = rows[np.argsort((everywhere[rows] ** 2).sum(axis=1), kind="stable")]
-        for pardon in list(self._granted):
-            rows = rows[~pardon.covers(everywhere[rows], invalid[rows])]
+        for earlier in self._granted:
+            rows = rows[~earlier.covers(everywhere[rows], invalid[rows])]
         for _ in range(_MOST_IN_A_BATCH):
             if not len(rows) or not self._is_due(everywhere[rows[0]]):
                 break

@@ -30,6 +30,8 @@ class Proposal(BaseEstimator):
     _stays_inside = False
     #: Forecast of its own seconds for a point.
     _overhead = 0.0
+    #: The relative error that its own map may put into a mean, above rounding.
+    _accuracy = 0.0
 
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         """Adapt to `problem` within ``problem.pilot_budget_`` evaluations, and freeze."""
@@ -88,7 +90,7 @@ class GivenProposal(Proposal):
                 f"The proposal has {self._given.dim} dimensions but the problem has "
                 f"{self._base.dim}."
             )
-        self.n_uniforms_ = self._given.n_latent
+        self.n_uniforms_, self._accuracy = self._given.n_latent, self._given.accuracy
         return self
 
     def transform(self, u: Array, part: int) -> tuple[Array, Array]:

@@ -63,7 +63,7 @@ def find_regions(survey: Survey, z: Array, end: float, rng: np.random.Generator)
         n_walked, wave = n_walked + count, min(2 * wave, _LARGEST_WAVE)
     best = found.heights.max(initial=-np.inf)
     # After Good and Turing: regions that were hit once stand for those that were not hit at all.
-    n_once = np.count_nonzero((found.visits == 1) & (found.heights > best - _MINOR))
+    n_once = int(((found.visits == 1) & (found.heights > best - _MINOR)).sum())
     unsorted = len(z) / n_hits * (n_once + 0.5) / (n_walked + 1)
     kept = found.heights > best - _NEGLIGIBLE
     return Regions(

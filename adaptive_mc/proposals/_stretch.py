@@ -72,17 +72,17 @@ class Stretch:
                 powers = np.maximum(powers, power * np.array([direction < 0, direction > 0]))
         coordinates = np.flatnonzero(powers.any(axis=0))
         gains = np.where(powers > 0, np.sqrt(lengthening(powers)) - 1, 0.0)[:, coordinates, None]
-        knee = -special.ndtri(1 / max(np.count_nonzero(powers), 2))
+        knee = -special.ndtri(1 / max(int(np.count_nonzero(powers)), 2))
         return cls(coordinates, gains, float(knee), _corners(steep, powers), tuple(poles))
 
     def apply(self, u: Array) -> tuple[Array, Array]:
         """Points in normal space and their log weights, for the rows of `u`."""
         if self.corners:
             t = np.copysign(np.log(2 * np.maximum(np.minimum(u, 1 - u), 1e-300)), u - 0.5).T
-            logs = sum(_lead_into(corner, t) for corner in self.corners)
+            logs = np.sum([_lead_into(corner, t) for corner in self.corners], axis=0)
             z = depth_to_normal(t).T
         else:
-            z, logs = unit_to_normal(u), 0.0
+            z, logs = unit_to_normal(u), np.zeros(len(u))
         logs = logs + self._along_axes(z.T)
         for pole in self.poles:
             others = [

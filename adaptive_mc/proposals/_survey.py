@@ -76,6 +76,8 @@ class Survey:
         self._output_scales: Array | None = None
         #: The latest mixture that reached the integrand, and the points that it was fitted to.
         self.last_fit: tuple[Components, Sample] | None = None
+        #: The greatest log density of the mass that any search has come by, and where.
+        self.summit = -np.inf, np.zeros(self.dim)
         #: The most points to evaluate and hold at once.
         self.most_points = max(MOST_NUMBERS // max(self.dim, problem._n_outputs), 64)
 
@@ -114,7 +116,12 @@ class Survey:
         return (logs - np.where(scales > -np.inf, scales, 0.0)).max(axis=1)
 
     def log_f_normal(self, z: Array) -> Array:
-        return self.log_f(self.problem.base_.from_normal(z))
+        logs = self.log_f(self.problem.base_.from_normal(z))
+        if len(z):
+            heights = logs - 0.5 * np.einsum("ij,ij->i", z, z)
+            if heights[best := heights.argmax()] > self.summit[0]:
+                self.summit = float(heights[best]), z[best].copy()
+        return logs
 
     def log_target(self, z: Array) -> Array:
         """Log of the integrand's magnitude in normal space."""

@@ -39,7 +39,7 @@ class PointSampler(Sampler):
         self._is_regular = fixed is None
         self._grows = self._is_regular and self.n_points is None
         self._least_size = fixed or 2
-        self._overhead = proposal._overhead
+        self._overhead, self._accuracy = proposal._overhead, proposal._accuracy
         self._most_size = fixed or self._point_set.max_size
         size = fixed or self.n_points or _DEFAULT_SIZE
         self.n_points_ = int(size)
