@@ -1,10 +1,18 @@
-"""Timing that leaves out compilation."""
+"""Timing that leaves out compilation, and sees between the ticks of a coarse CPU clock."""
 
+import functools
+import math
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 from numba.core import event
+
+# A clock with a longer tick than this cannot time a small block.
+_COARSE = 5e-4
+# The share of the time that was CPU time is averaged over about this many ticks.
+_MEMORY = 32
 
 
 class _CompilerTimer(event.Listener):
@@ -33,6 +41,41 @@ _COMPILER = _CompilerTimer()
 event.register("numba:compiler_lock", _COMPILER)
 
 
+@functools.cache
+def _tick(clock: Callable[[], float]) -> float:
+    """The clock's step, as measured: Windows reports 100 ns for one that moves every 15.6 ms."""
+    steps = [1.0]
+    while len(steps) < 4 and steps[-1] > _COARSE:
+        start, deadline = clock(), time.perf_counter() + 0.5
+        while (now := clock()) == start and time.perf_counter() < deadline:
+            pass
+        steps.append(now - start or 1.0)
+    return min(steps)
+
+
+class _Load(threading.local):
+    """Recent CPU seconds and elapsed ones. Ticks fall in a stretch in proportion to its CPU time,
+    so their ratio is right on average even if each stretch is far shorter than a tick."""
+
+    cpu = wall = 0.0
+
+    def interpolate(self, cpu: float, wall: float, tick: float) -> float:
+        kept = math.exp(-wall / (_MEMORY * tick))
+        self.cpu, self.wall = kept * self.cpu + cpu, kept * self.wall + wall
+        # Until some ticks could have been seen, the work is taken to keep one core busy.
+        prior = tick * math.exp(-self.wall / (4 * tick))
+        share = (self.cpu + prior) / (self.wall + prior)
+        return min(max(share * wall, cpu - tick), cpu + tick)
+
+
+_LOAD = _Load()
+
+
+def forget_load() -> None:
+    """Call before other work is timed, which may wait more or less than the last did."""
+    _LOAD.cpu = _LOAD.wall = 0.0
+
+
 class Stopwatch:
     """Seconds since it was made, on the ``"cpu"`` or the ``"wall"`` clock."""
 
@@ -43,8 +86,9 @@ class Stopwatch:
             self._now = time.process_time
         else:  # Other workers share this process.
             self._now = time.thread_time
+        self._tick = _tick(self._now) if clock == "cpu" else 0.0
         self._compiling = _COMPILER.seconds
-        self._start = self._now()
+        self._start, self._wall_start = self._now(), time.perf_counter()
 
     @property
     def compiled(self) -> bool:
@@ -53,4 +97,12 @@ class Stopwatch:
 
     @property
     def seconds(self) -> float:
-        return max(self._now() - self._start - (_COMPILER.seconds - self._compiling), 1e-7)
+        compiling = _COMPILER.seconds - self._compiling
+        seconds = self._now() - self._start - compiling
+        if self._tick > _COARSE:
+            wall = max(time.perf_counter() - self._wall_start - compiling, 0.0)
+            if compiling:  # Its CPU time is not known, so this stretch says nothing of the load.
+                seconds = min(wall, max(seconds, 0.0) + self._tick)
+            else:
+                seconds = _LOAD.interpolate(seconds, wall, self._tick)
+        return max(seconds, 1e-7)

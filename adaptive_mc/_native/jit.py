@@ -5,18 +5,49 @@ numba's disk cache watches only a kernel's own file, so after editing a helper t
 files inline, delete the ``*.nbi`` files.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
 import numba
 
 
+class _ForgivingCache:
+    """A full disk or a damaged entry costs a compilation, and not the run."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *args: Any) -> Any:
+        return self._attempt(self._cache.load_overload, *args)
+
+    def save_overload(self, *args: Any) -> None:
+        self._attempt(self._cache.save_overload, *args)
+
+    def _attempt(self, method: Callable[..., Any], *args: Any) -> Any:
+        try:
+            return method(*args)
+        except Exception:
+            # The index is written first, and may now point to the code of an older source.
+            with contextlib.suppress(Exception):
+                self._cache.flush()
+            return None
+
+
 def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
-    """Apply a numba decorator with the disk cache, or without it where nothing is writable."""
+    """Apply a numba decorator with the disk cache, or without it where that does not work."""
     try:
-        return compiler(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:
+        compiled = compiler(cache=True, error_model="numpy", **options)(function)
+    except Exception:  # A fault in the function itself is raised again.
         return compiler(error_model="numpy", **options)(function)
+    # numba has no public way to survive its cache. If this private one goes, nothing is changed.
+    cache = getattr(compiled, "_cache", None)
+    if all(hasattr(cache, name) for name in ("load_overload", "save_overload", "flush")):
+        compiled._cache = _ForgivingCache(cache)
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:
