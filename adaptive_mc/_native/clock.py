@@ -45,7 +45,7 @@ event.register("numba:compiler_lock", _COMPILER)
 def _tick(clock: Callable[[], float]) -> float:
     """The clock's step, as measured: Windows reports 100 ns for one that moves every 15.6 ms."""
     steps = [1.0]
-    while len(steps) < 4 and steps[-1] > _COARSE:
+    while len(steps) < 3 and steps[-1] > _COARSE:
         start, deadline = clock(), time.perf_counter() + 0.5
         while (now := clock()) == start and time.perf_counter() < deadline:
             pass

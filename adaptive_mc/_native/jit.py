@@ -42,12 +42,19 @@ def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options
     try:
         compiled = compiler(cache=True, error_model="numpy", **options)(function)
     except Exception:  # A fault in the function itself is raised again.
+        _empty_cache(function)
         return compiler(error_model="numpy", **options)(function)
     # numba has no public way to survive its cache. If this private one goes, nothing is changed.
     cache = getattr(compiled, "_cache", None)
     if all(hasattr(cache, name) for name in ("load_overload", "save_overload", "flush")):
         compiled._cache = _ForgivingCache(cache)
     return compiled
+
+
+def _empty_cache(function: Callable[..., Any]) -> None:
+    """Recompiling what has no signatures yet does no more than that."""
+    with contextlib.suppress(Exception):
+        numba.njit(cache=True)(function).recompile()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
