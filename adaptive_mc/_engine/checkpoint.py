@@ -1,6 +1,10 @@
-"""When a run is saved, and whether a file may be resumed."""
+"""When a run is saved, and whether a file may be resumed.
+
+Nothing is written before `Checkpoint.begin`, so a run with nothing left to do only reads its file.
+"""
 
 import contextlib
+import errno
 import os
 import time
 import warnings
@@ -11,6 +15,7 @@ from typing import Any, Protocol
 from .._exceptions import CheckpointError
 from .._typing import Array
 from . import container, records
+from .lock import Lock
 from .state import Run
 
 # Seconds between saves, at first and at most. Saving also never takes over 2% of the time.
@@ -23,23 +28,27 @@ class Identity(Protocol):
 
     def to_record(self) -> tuple[dict[str, Any], dict[str, Array]]: ...
 
-    def read(self, header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    def read(self, version: int, header: dict[str, Any], arrays: dict[str, Array]) -> None:
         """Take in a file's record, without calling the user's code."""
 
-    def difference(self) -> str | None:
-        """How this run differs from that of the file, if it does."""
+    def admit(self, saved: Run, path: Path) -> None:
+        """Raise `CheckpointError` unless the run from the file may go on as this job."""
 
 
 class Checkpoint:
     def __init__(self, path: Any, identity: Identity) -> None:
         # Resolved now, because the user's function may change directory.
         self.path = _resolved(path)
-        self._identity = identity
+        self._identity, self._lock = identity, Lock(self.path)
         self._started = self._due = 0.0
         self._is_failing, self._checksum = False, b""
+        #: Whether the file has all the work of the run that is being driven.
+        self.is_current = False
+        #: Whether the run is between `begin` and the end of `session`.
+        self.is_saving = False
 
     def is_still_at(self, path: Any) -> bool:
-        """Whether `path` holds just what this object wrote last."""
+        """Whether `path` holds just what this object read or wrote last."""
         return _resolved(path) == self.path and container.has_checksum(self.path, self._checksum)
 
     def load(self, run: Run) -> bool:
@@ -50,10 +59,20 @@ class Checkpoint:
             raise CheckpointError(f"The checkpoint {str(self.path)!r} is not a regular file.")
         with self._reading():
             header, arrays = container.read(self.path)
-            self._identity.read(header["identity"], arrays)
+            version, self._checksum = header[container.ENVELOPE]
+            self._identity.read(version, header["identity"], arrays)
             records.from_record(run, header, arrays)
-        if difference := self._identity.difference():
-            raise container.refusal(self.path, difference)
+        # Only to refuse early, or to clear up after a dead run: `begin` takes the lock for good.
+        with contextlib.suppress(OSError):
+            if self._lock.path.exists():
+                try:
+                    if self._lock.acquire():
+                        container.remove_drafts(self.path)
+                    elif run.stop_reason is None:
+                        raise self._in_use()
+                finally:
+                    self._lock.release()
+        self._identity.admit(run, self.path)
         return True
 
     @contextlib.contextmanager
@@ -67,16 +86,35 @@ class Checkpoint:
         except Exception as error:
             raise container.refusal(self.path, f"is damaged ({error!r:.120})") from error
 
-    def begin(self, run: Run) -> None:
-        """Save once, so that a path which cannot be written fails before any work is done."""
+    def _in_use(self) -> CheckpointError:
+        return CheckpointError(
+            f"The checkpoint {str(self.path)!r} is in use by another run. Wait for that to end, or "
+            "give this one its own path."
+        )
+
+    @contextlib.contextmanager
+    def session(self) -> Iterator[None]:
+        """Give the file up on the way out, if `begin` took it."""
         try:
+            yield
+        finally:
+            self.is_saving = False
+            self._lock.release()
+
+    def begin(self, run: Run) -> None:
+        """Take the file and save once, so that a bad path fails before any work is done."""
+        try:
+            if not self._lock.acquire() or self._was_replaced():
+                raise self._in_use()
+            if self.path.exists() and not os.access(self.path, os.W_OK):
+                raise PermissionError(errno.EACCES, "it is read-only")
             self._write(run)
         except OSError as error:
             raise CheckpointError(
                 f"The checkpoint {str(self.path)!r} cannot be written ({error.strerror})."
             ) from error
         container.remove_drafts(self.path)
-        self._started = time.monotonic()
+        self.is_saving, self._started = True, time.monotonic()
         self._due = self._started + _SHORTEST_INTERVAL
 
     def save_if_due(self, run: Run) -> None:
@@ -85,8 +123,12 @@ class Checkpoint:
 
     def save(self, run: Run) -> None:
         """A full disk is no reason to lose a run, so a failure only warns."""
-        start = time.monotonic()
+        if not self.is_saving:
+            return
+        start, self.is_current = time.monotonic(), False
         try:
+            if self._was_replaced():
+                raise FileExistsError("something else has written to it")
             self._write(run)
             self._is_failing = False
         except OSError as error:
@@ -98,10 +140,14 @@ class Checkpoint:
         interval = min(max(0.01 * (now - self._started), _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
         self._due = now + max(interval, _PATIENCE * (now - start))
 
+    def _was_replaced(self) -> bool:
+        return self.path.exists() and not container.has_checksum(self.path, self._checksum)
+
     def _write(self, run: Run) -> None:
         header, arrays = records.to_record(run)
         header["identity"], more = self._identity.to_record()
         self._checksum = container.write(self.path, header, arrays | more)
+        self.is_current = True
 
 
 def _resolved(path: Any) -> Path:

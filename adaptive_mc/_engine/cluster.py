@@ -8,18 +8,23 @@ back. Scattered data would be dropped between rounds, and lost with the worker t
 import collections
 import contextlib
 import itertools
+import math
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from distributed import WorkerPlugin, get_worker
 
 from .interrupts import exposed
+from .limits import Limits
 from .parcels import Parcel, pack
-from .pools import AHEAD, Pool
+from .pools import AHEAD, Deserted, Pool
 
 _ATTEMPTS = 3
+# Seconds of waiting between counts of the workers, and without any before the user is told.
+_ROLL_CALL, _SILENCE = 0.2, 5.0
 
 
 class _Delivery(WorkerPlugin):
@@ -41,9 +46,17 @@ class _Ticket:
 class ClusterPool(Pool):
     task_overhead = 3e-3
 
-    def __init__(self, backend: Any) -> None:
-        super().__init__(backend.effective_n_jobs(-1))
-        self._client, self._options = backend.client, {**backend.submit_kwargs, "pure": False}
+    def __init__(self, backend: Any, limits: Limits | None) -> None:
+        self._client, self._limits = backend.client, limits
+        self._options = {**getattr(backend, "submit_kwargs", {}), "pure": False}
+        #: How long to wait for the first worker. Later ones are waited for until the time is up.
+        self._patience = getattr(backend, "wait_for_workers_timeout", None) or math.inf
+        super().__init__(max(self._count(), 1))
+
+    def _count(self) -> int:
+        if count := sum(self._client.nthreads().values()):
+            self._patience = math.inf
+        return count
 
     def send(self, contents: Any, problem: Any = None) -> Any:
         ticket, delivery = _Ticket(), _Delivery(Parcel(pack(contents, problem)))
@@ -64,7 +77,7 @@ class ClusterPool(Pool):
             self._client.unregister_worker_plugin(ticket.name)
 
     def map(self, task: Callable[..., Any], arguments: Sequence[tuple]) -> Generator:
-        self.size = max(sum(self._client.nthreads().values()), 1)  # A cluster may grow.
+        self.size = max(self._count(), 1)  # A cluster may grow.
         waiting, futures = iter(arguments), collections.deque[Any]()
         # Results are read in order, so one slow task must not leave the other workers idle.
         window = 4 * AHEAD * self.size
@@ -75,9 +88,7 @@ class ClusterPool(Pool):
                     futures += self._client.map(task, *zip(*batch, strict=True), **self._options)
                 if not futures:
                     return
-                # Ctrl-C inside the client's own wait would leave it logging errors.
-                while not futures[0].done():
-                    time.sleep(0.001)
+                self._wait(futures[0])
                 # One request fetches all that is ready, since each takes a millisecond or so.
                 count = max(sum(1 for _ in itertools.takewhile(lambda f: f.done(), futures)), 1)
                 yield from self._client.gather([futures.popleft() for _ in range(count)])
@@ -85,11 +96,34 @@ class ClusterPool(Pool):
             for future in futures:
                 future.release()
 
+    def _wait(self, future: Any) -> None:
+        """Ctrl-C inside the client's own wait would leave it logging errors."""
+        counted = manned = time.monotonic()
+        has_told = False
+        while not future.done():
+            time.sleep(0.001)
+            if (now := time.monotonic()) < counted + _ROLL_CALL:
+                continue
+            counted = now
+            if self._count():
+                manned = now
+            elif self._limits is not None and self._limits.time_left <= 0:
+                raise Deserted("max_time ran out while the Dask cluster had no workers.")
+            elif now - manned > self._patience:
+                raise Deserted(
+                    f"The Dask cluster has no workers after {self._patience:g} seconds. Start "
+                    "some, or raise wait_for_workers_timeout in joblib.parallel_config."
+                )
+            elif now - manned > _SILENCE and not has_told:
+                has_told = True
+                text = "The Dask cluster has no workers; waiting for one to join."
+                warnings.warn(text, UserWarning, stacklevel=2)
 
-def cluster_pool(backend: Any) -> Pool | None:
+
+def cluster_pool(backend: Any, limits: Limits | None) -> Pool | None:
     """None inside a task: if all tasks waited for others, no worker would be free to run those."""
     try:
         get_worker()
     except ValueError:
-        return ClusterPool(backend)
+        return ClusterPool(backend, limits)
     return None

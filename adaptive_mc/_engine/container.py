@@ -11,6 +11,7 @@ import json
 import math
 import os
 import re
+import stat
 import uuid
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,9 @@ import numpy as np
 from .._exceptions import CheckpointError
 from .._typing import Array
 
-VERSION = 1
+VERSION = 2
+#: The key under which `read` adds the version and the checksum to a header.
+ENVELOPE = "envelope"
 _MAGIC = b"adaptive_mc checkpoint "
 _DIGEST_SIZE = 32
 _PLAIN_TYPE = re.compile(r"[<|][biufc]\d\d?")
@@ -43,6 +46,7 @@ def write(path: Path, header: dict[str, Any], arrays: dict[str, Array]) -> bytes
         for name, array in arrays.items()
     }
     index = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
+    header = {name: value for name, value in header.items() if name != ENVELOPE}
     text = json.dumps({**header, "arrays": index}, default=lambda number: number.item())
     pieces: list[Any] = [b"%s%d\n%s\n" % (_MAGIC, VERSION, text.encode())]
     pieces += [array.reshape(-1).view(np.uint8) for array in arrays.values()]
@@ -50,6 +54,8 @@ def write(path: Path, header: dict[str, Any], arrays: dict[str, Array]) -> bytes
     digest = hashlib.sha256()
     try:
         with draft.open("xb") as file:
+            with contextlib.suppress(OSError):  # There is no old file, or modes cannot be set.
+                draft.chmod(stat.S_IMODE(path.stat().st_mode))
             for piece in pieces:
                 digest.update(piece)
                 file.write(piece)
@@ -59,7 +65,18 @@ def write(path: Path, header: dict[str, Any], arrays: dict[str, Array]) -> bytes
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+    _sync_folder(path.parent)
     return digest.digest()
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make the rename outlast a power cut. Windows and some file systems have no such call."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def has_checksum(path: Path, checksum: bytes) -> bool:
@@ -105,4 +122,4 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
         position += stored.nbytes
     if position != len(body):
         raise ValueError("the arrays do not fill the file")
-    return header, arrays
+    return header | {ENVELOPE: (int(version[1]), digest.digest())}, arrays

@@ -1,12 +1,16 @@
 """The loop over rounds."""
 
+import contextlib
+import warnings
 from collections.abc import Callable
 
+from .._native.clock import forget_load
 from ..ledger._doubts import Doubt
 from ..ledger._estimate import Estimate
 from . import interrupts, pilots, resuming
 from .checkpoint import Checkpoint
 from .limits import Limits
+from .pools import Deserted
 from .progress import Progress
 from .schedules import schedule_for
 from .state import Run
@@ -32,17 +36,33 @@ def drive(
         if checkpoint is not None and (run.pending or n_recorded == len(run.ledger)):
             checkpoint.save_if_due(run)
 
-    with interrupts.shielded(also_termination=checkpoint is not None):
+    def work() -> str:
+        if run.is_stale:
+            resuming.refit_samplers(run, workers.tape, _is_finished(run, limits))
+        reason = _take_up(run, limits)
+        if checkpoint is not None and not (reason and checkpoint.is_current):
+            checkpoint.begin(run)
+        try:
+            return reason or _spend(run, limits, workers, progress, on_progress)
+        except Deserted as error:
+            if limits.time_left > 0 or not run.ledger.n_samples.any():
+                raise
+            warnings.warn(str(error), UserWarning, stacklevel=2)
+            return "max_time"
+
+    forget_load()
+    workers = Workers(run, n_jobs, on_progress, is_saved=checkpoint is not None, limits=limits)
+    with (
+        interrupts.shielded(also_termination=checkpoint is not None or workers.need_clearing_up),
+        contextlib.nullcontext() if checkpoint is None else checkpoint.session(),
+    ):
         try:
             with (
-                Workers(run, n_jobs, on_progress, is_saved=checkpoint is not None) as workers,
+                workers,
                 Progress(run, limits, verbose) as progress,
                 pilots.recorded(run, workers.tape),
             ):
-                reason = _take_up(run, limits) or _spend(
-                    run, limits, workers, progress, on_progress
-                )
-                run.stop_reason = reason
+                reason = run.stop_reason = work()
         except BaseException as error:
             if checkpoint is not None and not isinstance(error, interrupts.Abandoned):
                 checkpoint.save(run)
@@ -52,10 +72,17 @@ def drive(
     return reason
 
 
+def _is_finished(run: Run, limits: Limits) -> bool:
+    """Whether it is plain, even without the samplers, that nothing will be drawn."""
+    if run.goal == [limits.budget, limits.rtol, limits.atol]:
+        return run.stop_reason in ("budget", "tolerance")
+    if run.pending or not run.ledger.n_samples.any():
+        return False
+    return run.spent >= limits.budget or limits.is_met(run, *run.answer())
+
+
 def _take_up(run: Run, limits: Limits) -> str | None:
     """Make an earlier run ready to go on, or return the reason why it need not."""
-    if run.is_stale:
-        resuming.refit_samplers(run)
     goal: list = [limits.budget, limits.rtol, limits.atol]
     earlier = run.goal
     if goal == earlier and run.stop_reason in ("budget", "tolerance"):
@@ -72,14 +99,14 @@ def _take_up(run: Run, limits: Limits) -> str | None:
             run.goal = goal
             return reason
     run.goal, run.stop_reason = goal, None
-    if run.retired and not run.arms:
-        resuming.replace_retired(run, limits)
     return None
 
 
 def _spend(
     run: Run, limits: Limits, workers: Workers, progress: Progress, on_progress: Callable[[], None]
 ) -> str:
+    if run.retired and not run.arms:
+        resuming.replace_retired(run, limits)
     advance = schedule_for(run.allocator)
     while advance(run, limits, workers, on_progress):
         if run.spent >= limits.budget:

@@ -10,10 +10,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
-try:
-    import cloudpickle
-except ImportError:  # Older releases of joblib carry their own.
-    from joblib.externals import cloudpickle  # type: ignore[no-redef]
+import cloudpickle
 
 _OPENING = threading.RLock()
 # In a worker process: the parcels of the fit that it served last, by (fit, number).

@@ -1,17 +1,15 @@
-"""The places where tasks can run, and joblib's threads and processes."""
+"""The places where tasks can run, and any backend of joblib's as one."""
 
 import contextlib
 import functools
 import itertools
-import tempfile
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
 from typing import Any
 
-from joblib import Parallel, cpu_count, delayed, effective_n_jobs
-from joblib.parallel import get_active_backend
+from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import ThreadpoolController
 
 from .parcels import Loan, Parcel, pack
@@ -20,10 +18,14 @@ from .parcels import Loan, Parcel, pack
 AHEAD = 2
 
 
+class Deserted(TimeoutError):
+    """There are no workers, and no more time to wait for any."""
+
+
 class Pool:
     """Workers for one call of `fit`. None are started before the first task."""
 
-    uses_threads = False
+    uses_threads = needs_clearing_up = False
     #: Roughly the seconds that this process spends on sending a task and reading its result.
     task_overhead = 4e-4
 
@@ -44,7 +46,8 @@ class Pool:
         """Yield the results in order. Closing the generator early cancels the rest."""
         raise NotImplementedError
 
-    def close(self) -> None:
+    def close(self, for_good: bool = False) -> None:
+        """`for_good` says that the program is about to end without running its exit handlers."""
         self._stack.close()
 
 
@@ -55,22 +58,18 @@ class JoblibPool(Pool):
         self._parallel: Parallel | None = None
         self._workers = self._stack.enter_context(contextlib.ExitStack())
         self._fit, self._numbers = uuid.uuid4().hex, itertools.count()
-        self._folder: Path | None = None
+        self._streams = True
         # OpenMP keeps a limit for each thread, so a worker thread must set its own.
         self._prepare: Callable[[], Any] | None = None
 
     def send(self, contents: Any, problem: Any = None) -> Any:
         if self.uses_threads:
             return Loan(contents)
-        packed, key = pack(contents, problem), (self._fit, next(self._numbers))
-        if type(self._backend).__name__ not in ("LokyBackend", "MultiprocessingBackend"):
-            return Parcel(packed, key)  # The workers may not see this machine's files.
-        if self._folder is None:
-            folder = tempfile.TemporaryDirectory(prefix="adaptive_mc-", ignore_cleanup_errors=True)
-            self._folder = Path(self._stack.enter_context(folder))
-        path = self._folder / str(key[1])
-        path.write_bytes(packed)
-        return Parcel(path, key)
+        return Parcel(self._source(pack(contents, problem)), (self._fit, next(self._numbers)))
+
+    def _source(self, packed: bytes) -> bytes | Path:
+        """The bytes themselves, since the workers may not see this machine's files."""
+        return packed
 
     def _start(self) -> Parallel:
         if self.uses_threads:  # joblib sees to this for processes only.
@@ -79,22 +78,18 @@ class JoblibPool(Pool):
             self._workers.enter_context(libraries.limit(limits=limits))
             openmp = libraries.select(user_api="openmp")
             self._prepare = functools.partial(openmp.limit, limits=limits)
-        streams = self._backend.supports_return_generator
-        parallel = Parallel(
-            self.size,
-            self._backend,
-            return_as="generator" if streams else "list",
-            pre_dispatch=AHEAD * self.size,
-            batch_size=1,
-            max_nbytes=None,
-        )
+        options = {"pre_dispatch": AHEAD * self.size, "batch_size": 1, "max_nbytes": None}
+        try:
+            parallel = Parallel(self.size, self._backend, return_as="generator", **options)
+        except ValueError:  # This backend gives its results only all at once.
+            parallel, self._streams = Parallel(self.size, self._backend, **options), False
         return self._workers.enter_context(parallel)
 
     def map(self, task: Callable[..., Any], arguments: Sequence[tuple]) -> Generator:
         parallel = self._parallel = self._parallel or self._start()
         if self._prepare is not None:
             task = functools.partial(_after, self._prepare, task)
-        wave = len(arguments) if parallel.return_generator else AHEAD * self.size
+        wave = len(arguments) if self._streams else AHEAD * self.size
         for start in range(0, len(arguments), wave):
             results = iter(parallel(delayed(task)(*one) for one in arguments[start : start + wave]))
             left = len(arguments[start : start + wave])
@@ -116,18 +111,3 @@ class JoblibPool(Pool):
 def _after(prepare: Callable[[], Any], task: Callable[..., Any], *arguments: Any) -> Any:
     prepare()
     return task(*arguments)
-
-
-def pool_for(n_jobs: int | None, prefer_threads: bool) -> Pool | None:
-    """The pool that `n_jobs` and ``joblib.parallel_config`` ask for; None for no workers."""
-    if n_jobs == 1:
-        return None
-    backend = get_active_backend()[0]
-    if type(backend).__name__ == "DaskDistributedBackend":
-        from .cluster import cluster_pool  # It imports distributed, which is optional.
-
-        return cluster_pool(backend)
-    size = effective_n_jobs(n_jobs)
-    if size < 2:
-        return None
-    return JoblibPool(size, get_active_backend(prefer="threads")[0] if prefer_threads else backend)

@@ -9,6 +9,7 @@ import numpy as np
 from .limits import Limits
 from .recruiting import enlist, recruit
 from .state import Arm, Block, Run
+from .tape import Tape
 
 
 class _Outdated(Exception):
@@ -20,16 +21,25 @@ class _Situation(dict):
         raise _Outdated
 
 
-def refit_samplers(run: Run) -> None:
-    """Repeat the pilots, free of charge. If they yield other arms, retire the old ones."""
+def refit_samplers(run: Run, tape: Tape, is_finished: bool) -> None:
+    """Repeat the pilots, free of charge. If they yield other arms, retire the old ones.
+
+    A finished run wants its samplers only to show them. If its pilots now fail, or would take long
+    over points that are not on the tape, it goes without and stays stale.
+    """
     roster: Any = run.roster
     roster.start_over()
     replay = run.blank()
     try:
-        for situation in run.recruitments:
-            enlist(replay, _Situation(situation))
+        with tape.for_replay(is_optional=is_finished):
+            for situation in run.recruitments:
+                enlist(replay, _Situation(situation))
     except _Outdated:
         replay.arms = []
+    except Exception:
+        if not is_finished:
+            raise
+        return
     if len(replay.arms) == len(run.arms) and all(
         _can_stand_in(new, old, run) for new, old in zip(replay.arms, run.arms, strict=True)
     ):

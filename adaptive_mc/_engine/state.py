@@ -123,6 +123,8 @@ class Run:
     is_stale: bool = False
     #: An open roster as it was before its first pilot.
     blank_roster: Roster | None = None
+    #: An outline of the problem's data, by which a checkpoint recognises them.
+    data: Any = None
 
     def blank(self) -> "Run":
         """The same job with nothing done."""

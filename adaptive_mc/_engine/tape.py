@@ -7,6 +7,7 @@ with the values that are already known coming off the tape.
 import contextlib
 import hashlib
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -22,6 +23,12 @@ _FOR_ANY_FUNCTION, _FOR_A_SLOW_FUNCTION, _CALL = 2**17, 2**22, 32
 _WORTH_TAPING = 2e-5
 _PILOT, _BLOCK = b"", b"block"
 _KEY_SIZE = 16
+# Seconds of evaluations that an optional replay may make after it has left the tape.
+_LONGEST_DETOUR = 1.0
+
+
+class Strayed(Exception):
+    """An optional replay asks for other points than the pilots did, and they are dear."""
 
 
 class Tape:
@@ -31,6 +38,16 @@ class Tape:
         self._run, self._workers, self._on_progress = run, workers, on_progress
         self._least_room = _FOR_ANY_FUNCTION if keep else 0
         self._used = sum(values.size + _CALL for values in run.tape.values())
+        self._detour = math.inf
+
+    @contextlib.contextmanager
+    def for_replay(self, is_optional: bool) -> Iterator[None]:
+        # A tape that has filled up lacks values even for a faithful replay.
+        self._detour = _LONGEST_DETOUR if is_optional and self._has_room() else math.inf
+        try:
+            yield
+        finally:
+            self._detour = math.inf
 
     def for_pilots(self) -> contextlib.AbstractContextManager:
         return self._routing(_PILOT)
@@ -59,6 +76,9 @@ class Tape:
         done = len(parts[0]) if parts else 0
         if parts and done == len(x):
             return parts[0].copy()
+        self._detour -= self._workers.point_seconds * (len(x) - done)
+        if self._detour < 0:
+            raise Strayed
         edges = None
         if getattr(function, "vectorized", True):
             # A block must come out as it would on a worker, where its batches stay whole.

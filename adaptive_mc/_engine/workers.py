@@ -13,8 +13,10 @@ from .._exceptions import blaming
 from .._typing import Array
 from ..ledger._tally import Entry
 from . import tasks
-from .interrupts import exposed
-from .pools import Pool, pool_for
+from .backends import pool_for
+from .interrupts import Terminated, exposed
+from .limits import Limits
+from .pools import Pool
 from .state import Block, Run
 from .tape import Tape
 from .tasks import draw_block
@@ -40,9 +42,10 @@ class Workers:
         n_jobs: int | None,
         on_progress: Callable[[], None] = lambda: None,
         is_saved: bool = False,
+        limits: Limits | None = None,
     ) -> None:
         self._run, self.tape = run, Tape(run, self, on_progress, keep=is_saved)
-        self._pool = pool_for(n_jobs, getattr(run.problem, "_is_compiled", False))
+        self._pool = pool_for(n_jobs, getattr(run.problem, "_is_compiled", False), limits)
         self._problem_parcel: Any = None
         #: The parcel that holds each arm sent so far.
         self._arm_parcels: list[Any] = []
@@ -58,7 +61,12 @@ class Workers:
     def __exit__(self, *error: Any) -> None:
         self._cancel()
         if self._pool is not None:
-            self._pool.close()
+            self._pool.close(for_good=error[0] is Terminated)
+
+    @property
+    def need_clearing_up(self) -> bool:
+        """Whether an abrupt end would leave processes or files behind."""
+        return self._pool is not None and self._pool.needs_clearing_up
 
     @property
     def point_seconds(self) -> float:

@@ -14,7 +14,7 @@ from .._engine.driver import drive
 from .._engine.interrupts import Abandoned
 from .._engine.limits import Limits
 from .._engine.state import Run
-from .._exceptions import ReliabilityWarning
+from .._exceptions import CheckpointError, ReliabilityWarning
 from .._validation import check_real, resolve
 from ..combiners import _COMBINERS
 from . import callers, inputs, messages, tables
@@ -59,7 +59,12 @@ class AdaptiveMCEstimator(NestedSamplers):
         Workers, as in joblib; -1 uses all cores.
     checkpoint : str or path, optional
         A file to which the run is saved at intervals and on any exit. If it exists, `fit` resumes
-        from it and the budget is the total. A file from another job raises `CheckpointError`.
+        from it and the budget is the total. A file from another job raises `CheckpointError`,
+        and so does one that another run is using. A finished run's file is only read.
+    verify_checkpoint : bool, default=True
+        False insists that the checkpoint is of this job. Other data, parameters, function values
+        or arms then only warn, and the file's draws stay in the estimate. If the job is really
+        another, the answer is wrong.
     verbose : bool, default=False
         Show a progress bar.
     random_state : int, Generator or RandomState, optional
@@ -112,6 +117,8 @@ class AdaptiveMCEstimator(NestedSamplers):
 
     #: See `Run.drops_unchosen`.
     _drops_unchosen = False
+    # For estimators that were pickled before this was a parameter.
+    verify_checkpoint = True
 
     def __init__(
         self,
@@ -127,6 +134,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         max_time: float | None = None,
         n_jobs: int | None = None,
         checkpoint: Any = None,
+        verify_checkpoint: bool = True,
         verbose: bool = False,
         random_state: Any = None,
     ) -> None:
@@ -141,6 +149,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         self.max_time = max_time
         self.n_jobs = n_jobs
         self.checkpoint = checkpoint
+        self.verify_checkpoint = verify_checkpoint
         self.verbose = verbose
         self.random_state = random_state
 
@@ -186,6 +195,7 @@ class AdaptiveMCEstimator(NestedSamplers):
     def _spend(self, run: Run, limits: Limits, data_hash: str | None) -> Self:
         checkpoint = inputs.open_checkpoint(self, run, data_hash, limits.budget)
         self._checkpoint: Any = None
+        spent = run.spent
         try:
             reason = drive(run, limits, self.n_jobs, self.verbose, checkpoint)
         except Abandoned:
@@ -193,6 +203,8 @@ class AdaptiveMCEstimator(NestedSamplers):
                 del self._run, self._answer
             raise
         except BaseException as error:
+            if isinstance(error, CheckpointError) and run.spent == spent:
+                raise
             if not run.ledger.n_samples.any() or (not run.history and run.spent > limits.budget):
                 raise
             self._fitted_job = self._job()

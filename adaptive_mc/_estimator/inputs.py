@@ -2,6 +2,7 @@
 
 import copy
 import os
+import warnings
 from numbers import Integral, Number
 from typing import Any
 
@@ -24,7 +25,8 @@ from .._validation import (
 from ..allocators import _ALLOCATORS
 from ..combiners import _COMBINERS
 from ..problems import Problem
-from .identity import JobIdentity
+from . import callers
+from .identity import JobIdentity, outline_data
 
 
 def split_budget(X: Any, budget: Any, default: Any) -> tuple[Any, float]:
@@ -50,6 +52,8 @@ def make_limits(est: Any, budget: float) -> Limits:
     path = est.checkpoint
     if path is not None and not (isinstance(path, str | os.PathLike) and os.fspath(path)):
         raise ValueError(f"checkpoint must be None or the path of a file; got {path!r:.80}.")
+    if not isinstance(verify := est.verify_checkpoint, bool | np.bool_):
+        raise ValueError(f"verify_checkpoint must be True or False; got {verify!r:.80}.")
     return Limits(budget, rtol, atol, max_time)
 
 
@@ -80,7 +84,11 @@ def make_run(est: Any, X: Any, y: Any) -> Run:
         if isinstance(roster, ListedArms):
             size = len(roster.arms) * problem._n_outputs
             check_limit(size, MAX_ARMS_TIMES_OUTPUTS, "arms times outputs")
-    return Run(seed, problem, roster, allocator, combiner, unit, drops_unchosen=est._drops_unchosen)
+    run = Run(seed, problem, roster, allocator, combiner, unit, drops_unchosen=est._drops_unchosen)
+    if problem is not None and problem._takes_data:
+        # Even without a checkpoint, because `partial_fit` may be given one and no data.
+        run.data = outline_data(X, y if problem._takes_labels else None)
+    return run
 
 
 def open_checkpoint(est: Any, run: Run, data: str | None, budget: float) -> Checkpoint | None:
@@ -90,11 +98,18 @@ def open_checkpoint(est: Any, run: Run, data: str | None, budget: float) -> Chec
     is_new = run is not getattr(est, "_run", None)
     checkpoint = None if is_new else est._checkpoint
     if checkpoint is None or not checkpoint.is_still_at(est.checkpoint):
-        checkpoint = Checkpoint(est.checkpoint, JobIdentity(run, est.random_state, data, budget))
+        identity = JobIdentity(run, est.random_state, data, budget, est.verify_checkpoint)
+        checkpoint = Checkpoint(est.checkpoint, identity)
         saved = run if is_new else run.blank()
-        if checkpoint.load(saved) and (saved.seed != run.seed or saved.spent > run.spent):
-            raise container.refusal(checkpoint.path, "holds work that this estimator has not seen")
-    checkpoint.begin(run)
+        if checkpoint.load(saved):
+            if saved.seed != run.seed or saved.spent > run.spent:
+                reason = "holds work that this estimator has not seen"
+                raise container.refusal(checkpoint.path, reason)
+            checkpoint.is_current = saved.spent == run.spent
+        if identity.overruled:
+            text = f"The checkpoint {str(checkpoint.path)!r} {identity.overruled}. It is used all "
+            text += "the same, because verify_checkpoint is False."
+            warnings.warn(text, UserWarning, stacklevel=callers.user_level())
     return checkpoint
 
 

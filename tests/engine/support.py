@@ -1,7 +1,9 @@
 """Functions and comparisons that the engine's tests share."""
 
 import numpy as np
+import pytest
 
+from adaptive_mc import CheckpointError
 from benchmarks.kill_resume import outcome
 
 
@@ -23,6 +25,23 @@ def peak(x):
 
 def assert_same_bits(first, second):
     assert outcome(first) == outcome(second), f"{first.summary()}\n{second.summary()}"
+
+
+def assert_refused(path, reason, fit):
+    before = path.read_bytes()
+    with pytest.raises(CheckpointError, match=reason):
+        fit()
+    assert path.read_bytes() == before
+
+
+def made(make, *args):
+    """A distribution, unless SciPy is too old to have it."""
+    try:
+        return make(*args)
+    except AttributeError as error:
+        if "scipy.stats" not in str(error):
+            raise
+        pytest.skip(str(error))
 
 
 class Tripwire:

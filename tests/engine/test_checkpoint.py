@@ -24,7 +24,15 @@ from adaptive_mc._engine import checkpoint, container, records, tape, workers
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS, ImportanceSampler, MonteCarlo
 from benchmarks import kill_resume
-from tests.engine.support import Tripwire, assert_same_bits, careful, crude, peak, priced
+from tests.engine.support import (
+    Tripwire,
+    assert_refused,
+    assert_same_bits,
+    careful,
+    crude,
+    peak,
+    priced,
+)
 from tests.helpers import assert_agrees
 
 SQUARE = [(0, 1)] * 2
@@ -32,18 +40,6 @@ PEAK_TRUTH = (np.diff(stats.norm(0.4, 120**-0.5).cdf([0, 1]))[0] * (np.pi / 60) 
 FIXTURE = Path(__file__).with_name("format_1.amc")
 
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "run.amc"
-
-
-def assert_refused(path, reason, fit):
-    before = path.read_bytes()
-    with pytest.raises(CheckpointError, match=reason):
-        fit()
-    assert path.read_bytes() == before
 
 
 @needs_fork
@@ -316,8 +312,8 @@ def test_a_malformed_header_under_a_sound_checksum_is_refused_or_harmless(sound,
 
 def test_a_newer_format_and_a_foreign_file_are_refused(sound):
     path, data, fit = sound
-    path.write_bytes(data.replace(b"checkpoint 1\n", b"checkpoint 2\n", 1))
-    assert_refused(path, "version 2, which is newer", fit)
+    path.write_bytes(b"adaptive_mc checkpoint 99\n" + data.partition(b"\n")[2])
+    assert_refused(path, "version 99, which is newer", fit)
     path.write_text("my thesis")
     assert_refused(path, "not a checkpoint", fit)
 

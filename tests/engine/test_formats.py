@@ -1,0 +1,106 @@
+"""Files that earlier releases wrote open whole, carry on, and are refused to other jobs."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from adaptive_mc import AdaptiveMCEstimator, Integral, integrate
+from adaptive_mc._engine import container
+from adaptive_mc.moves import RandomWalk
+from adaptive_mc.samplers import AIS, MonteCarlo
+from tests.engine import jobs
+from tests.engine.support import assert_refused, assert_same_bits, made, peak
+from tests.helpers import assert_agrees
+
+pytestmark = pytest.mark.filterwarnings("ignore::adaptive_mc.ReliabilityWarning")
+
+HERE = Path(__file__).parent
+VERSIONS = range(1, container.VERSION + 1)
+
+
+def copied(version, name, path):
+    """The header and arrays of a saved file, which is copied to `path`."""
+    shutil.copyfile(HERE / f"format_{version}" / f"{name.replace(' ', '_')}.amc", path)
+    header, arrays = container.read(path)
+    assert header[container.ENVELOPE][0] == version
+    return header, arrays
+
+
+def assert_opens_and_carries_on(path, header, arrays, fit):
+    before, budget = path.read_bytes(), header["goal"][0]
+    opened = fit(budget)
+    assert opened.cost_ == header["spent"] and path.read_bytes() == before
+    assert opened.n_samples_.sum() == arrays["costs"][:, 0].sum()
+    more = fit(3 * budget)
+    assert 2 * budget < more.cost_ <= 3 * budget
+    assert (more.n_samples_ >= opened.n_samples_).all()
+    assert "retired" not in more.arm_results_["status"]
+    assert container.read(path)[0][container.ENVELOPE][0] == container.VERSION
+    assert_same_bits(fit(3 * budget), more)
+
+
+@pytest.mark.parametrize("name", jobs.DISTRIBUTIONS)
+def test_format_1_under_any_distribution(path, name):
+    make = jobs.DISTRIBUTIONS[name]
+    header, arrays = copied(1, name, path)
+    assert_refused(path, "distribution differs", jobs.under(made(make, 2), path).fit)
+    assert jobs.under(make(1 + 4e-16), path).fit().cost_ == header["spent"]
+    assert_opens_and_carries_on(
+        path, header, arrays, lambda budget: jobs.under(make(1), path).fit(budget)
+    )
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("name", jobs.OTHERS)
+def test_every_format(path, name, version):
+    def fit(budget, k=1):
+        return jobs.OTHERS[name](k, budget=budget, random_state=0, checkpoint=path)
+
+    header, arrays = copied(version, name, path)
+    assert_refused(path, "is from another", lambda: fit(10_000, k=2))
+    assert_opens_and_carries_on(path, header, arrays, fit)
+
+
+def test_format_1_bounds_may_differ_in_the_last_bit(path):
+    shutil.copyfile(HERE / "format_1.amc", path)
+    spent = container.read(path)[0]["spent"]
+    params = {"budget": spent, "checkpoint": path}
+    assert integrate(peak, [(0, 1), (0, 1 + 2e-16)], **params).cost_ == spent
+    assert_refused(path, "bounds", lambda: integrate(peak, [(0, 1), (0, 1 + 1e-9)], **params))
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("script", ["unchanged", "names the old default"])
+def test_a_file_outlasts_a_change_of_defaults(monkeypatch, path, version, script):
+    header, arrays = copied(version, "arms", path)
+    old = RandomWalk().acceptance
+    monkeypatch.setattr(RandomWalk.__init__, "__defaults__", (0.45,))
+    assert RandomWalk().acceptance == 0.45
+    if script != "unchanged":
+        monkeypatch.setattr(jobs, "RandomWalk", lambda: RandomWalk(old))
+    est = jobs.OTHERS["arms"](1, budget=20_000, checkpoint=path)
+    retired = est.arm_results_["status"] == "retired"
+    # Draws made with another setting stay in the estimate, but apart from the new ones.
+    n_old = arrays["costs"][:, 0].sum() if script == "unchanged" else 0
+    assert est.n_samples_[retired].sum() == n_old
+    assert est.history_["cost"][0] == header["history"][0][0]
+    assert_agrees(est, np.sin(1), 2e-3)
+    monkeypatch.setattr(jobs, "RandomWalk", lambda: RandomWalk(0.2))
+    copied(version, "arms", path)
+    assert_refused(path, "list of arms", lambda: jobs.OTHERS["arms"](1, checkpoint=path))
+
+
+def test_a_parameter_that_is_new_must_be_at_its_default(path):
+    def fit(arm):
+        problem = Integral(jobs.wave, (0, 1))
+        return AdaptiveMCEstimator([arm, MonteCarlo()], problem=problem, checkpoint=path).fit(500)
+
+    first = fit(AIS(3))
+    header, arrays = container.read(path)
+    arms = header["identity"]["outline"]["parts"]["arms"]["parts"]
+    del arms["0"]["parts"]["sampler"]["parts"]["n_moves"]
+    container.write(path, header, arrays)
+    assert_same_bits(fit(AIS(3)), first)
+    assert_refused(path, "list of arms", lambda: fit(AIS(3, n_moves=2)))
