@@ -11,7 +11,6 @@ import re
 import subprocess
 import sys
 import tempfile
-import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -27,7 +26,7 @@ def floors() -> list[str]:
 
 
 def run_in(folder: Path, arguments: list[str]) -> int:
-    venv.create(folder, with_pip=True)
+    subprocess.check_call([sys.executable, "-m", "venv", folder])
     python = folder / ("Scripts" if sys.platform == "win32" else "bin") / "python"
     pins = floors()
     print("Floors:", *pins, flush=True)
