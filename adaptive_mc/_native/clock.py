@@ -13,6 +13,8 @@ from numba.core import event
 _COARSE = 5e-4
 # The share of the time that was CPU time is averaged over about this many ticks.
 _MEMORY = 32
+# These take longer than any tick. A clock that stands still for them all is taken as it is.
+_MOST_READINGS = 10**6
 
 
 class _CompilerTimer(event.Listener):
@@ -44,13 +46,15 @@ event.register("numba:compiler_lock", _COMPILER)
 @functools.cache
 def _tick(clock: Callable[[], float]) -> float:
     """The clock's step, as measured: Windows reports 100 ns for one that moves every 15.6 ms."""
-    steps = [1.0]
-    while len(steps) < 3 and steps[-1] > _COARSE:
-        start, deadline = clock(), time.perf_counter() + 0.5
-        while (now := clock()) == start and time.perf_counter() < deadline:
-            pass
-        steps.append(now - start or 1.0)
-    return min(steps)
+
+    def step() -> float:
+        start = clock()
+        readings = (clock() for _ in range(_MOST_READINGS))
+        return next((now - start for now in readings if now != start), 0.0)
+
+    # Other threads can make one step of a fine clock look long.
+    first = step()
+    return min(first, step()) if first > _COARSE else first
 
 
 class _Load(threading.local):

@@ -74,6 +74,9 @@ class Holder:
     def __init__(self, data):
         self.data, self.lock, self.serial = data, threading.Lock(), id(self)
 
+    def get_params(self):
+        return self.data
+
 
 def with_itself(data):
     items = [data]

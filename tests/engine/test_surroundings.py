@@ -55,10 +55,10 @@ class Machine:
         self.wall += seconds / self.load
 
     def perf_counter(self):
-        self.work(2e-6)
         return self.wall
 
     def process_time(self):
+        self.work(2e-6)
         return self.cpu // TICK * TICK
 
 

@@ -151,7 +151,8 @@ def _object(value: Any, inner: Any) -> Outline:
     if distributions.is_distribution(value):
         return distributions.outline(value, inner)
     if hasattr(type(value), "get_params"):
-        return parameters(value, {k: inner(v) for k, v in value.get_params(deep=False).items()})
+        with contextlib.suppress(TypeError):  # Not every such method is scikit-learn's.
+            return parameters(value, {k: inner(v) for k, v in value.get_params(deep=False).items()})
     if isinstance(value, functools.partial):
         parts = {"args": outline_args(value.args, inner), "keywords": inner(value.keywords)}
         return Branch("function", parts)

@@ -93,7 +93,10 @@ def _parameters(given: Any) -> tuple[str, dict[str, Any]]:
 
 
 def _attributes(given: Any, names: Any) -> dict[str, Any]:
-    found = {name: getattr(given, name, None) for name in names}
+    found = {}
+    for name in names:
+        with contextlib.suppress(Exception):  # It is missing, or is a property that fails.
+            found[name] = getattr(given, name)
     return {name: v for name, v in found.items() if v is not None and not callable(v)}
 
 

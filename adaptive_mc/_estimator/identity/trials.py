@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._engine.interrupts import exposed
 from ..._engine.streams import stream
 from ..._exceptions import blaming
 from ..._typing import Array
@@ -57,7 +58,7 @@ def difference(functions: list[tuple[str, Any]], trials: Array, is_steady: bool)
 def _trial(name: str, function: Any, n: int, is_steady: bool) -> tuple[list[float], float]:
     """`n`, and the logs of two sums that depend on every draw; also the cost."""
     rng = _SteadyGenerator(stream(0).bit_generator) if is_steady else stream(0)
-    with blaming(name):
+    with blaming(name), exposed():
         draws = as_draws(function(n, rng), n)
     values = draws.values.astype(complex).ravel()
     values = values.real + 0.5 * values.imag
