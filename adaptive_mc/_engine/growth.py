@@ -19,6 +19,10 @@ REPLICATES_FOR_TOLERANCE = 12
 _STEEPEST = 3.5
 
 
+def replicates_for(arm: Arm, usual: int) -> int:
+    return max(usual, getattr(arm.sampler, "_least_replicates", 0))
+
+
 def size_for(arm: Arm, points: float, replicates: int) -> int:
     """The largest size at which `points` pay for enough replicates."""
     size = 1 << max(int(points / replicates).bit_length() - 1, 0)

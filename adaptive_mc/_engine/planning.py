@@ -64,7 +64,8 @@ def plan_round(run: Run, limits: Limits) -> list[Block]:
     grown = [k for k, arm in enumerate(run.arms) if arm.grows]
     for k in grown:
         points = shares[k] * purse.amount / purse.prices[k]
-        sizes[k] = max(sizes[k], growth.size_for(run.arms[k], points, _replicates(limits)))
+        replicates = growth.replicates_for(run.arms[k], _replicates(limits))
+        sizes[k] = max(sizes[k], growth.size_for(run.arms[k], points, replicates))
     counts = _counts(run, purse, shares, purse.prices * np.maximum(sizes, 1))
     if run.unit == "evals" and purse.in_seconds:
         costs = run.ledger.cost[run.current_rows]
@@ -98,7 +99,8 @@ def _shares(run: Run, limits: Limits, purse: Purse, sizes: Array) -> Array:
     if purse.staged:
         reach = purse.remaining if not limits.has_tolerance else purse.amount
         reach = min(reach, 8 * purse.amount)
-        gains, spreads = growth.projected_gains(run, reach / purse.prices / _replicates(limits))
+        replicates = [growth.replicates_for(arm, _replicates(limits)) for arm in run.arms]
+        gains, spreads = growth.projected_gains(run, reach / purse.prices / replicates)
         if not purse.in_seconds and run.roster.is_open:
             # Between near equals, prefer the quicker arm. The clock must not enter the plan, so
             # the budget stands in for it: only a cheap function is given a large one.

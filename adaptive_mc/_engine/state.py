@@ -176,6 +176,12 @@ class Run:
     def current_rows(self) -> Array:
         return np.array([arm.rows[-1] for arm in self.arms])
 
+    @property
+    def precision(self) -> float:
+        """The relative error of the values themselves, above float64's rounding."""
+        own = 0.0 if self.problem is None else self.problem._precision(self.ledger.log_scale)
+        return own + max((getattr(arm.sampler, "_accuracy", 0.0) for arm in self.arms), default=0.0)
+
     def by_arm(self, by_row: Array) -> Array:
         """Sum over the rows of each of `all_arms`. `by_row` may be from a time with fewer rows."""
         totals = np.bincount(self.owners[: len(by_row)], by_row, len(self.all_arms))
@@ -184,9 +190,9 @@ class Run:
     def answer(self, combiner: Any = None) -> tuple[Estimate, list[Doubt]]:
         arms, owners = self.all_arms, self.owners
         self.ledger._relate(Lineage(tuple(owners.tolist()), self.roster.is_open))
-        precision = 0.0 if self.problem is None else self.problem._precision(self.ledger.log_scale)
-        precision += max((getattr(arm.sampler, "_accuracy", 0.0) for arm in self.arms), default=0.0)
-        estimate = combine(self.ledger, self.combiner if combiner is None else combiner, precision)
+        estimate = combine(
+            self.ledger, self.combiner if combiner is None else combiner, self.precision
+        )
         built_in = np.array([arm.is_built_in for arm in arms])[owners]
         doubts = examine(self.ledger, estimate, built_in, [arms[k].name for k in owners.tolist()])
         if getattr(self.problem, "_is_zero", False):

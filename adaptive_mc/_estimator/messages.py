@@ -6,6 +6,7 @@ import numpy as np
 
 from .._engine.limits import Limits
 from .._engine.state import Run
+from ..ledger._caveats import by_output
 from ..ledger._doubts import Doubt
 from ..ledger._estimate import Estimate
 
@@ -93,4 +94,10 @@ def describe_shortfall(run: Run, limits: Limits, estimate: Estimate, reason: str
     advice = f"Raise {reason} or loosen the tolerance."
     if not limits.atol and (np.abs(estimate.mean) < 5 * estimate.error).any():
         advice = "The estimate is near zero, where rtol alone cannot be met: set atol."
+    floor = by_output(run.ledger, "edges") + run.precision
+    if limits.excess(run, estimate.mean, floor * estimate.mean, estimate.exponent) > 1:
+        advice = (
+            f"No budget can bring it under {floor.max():.1g} of the estimate: that is the precision "
+            "of the function or the distribution, or the mass that floats cannot reach."
+        )
     return [f"Stopped at {reason} with the error {excess:.3g} times the tolerance. {advice}"]

@@ -19,7 +19,7 @@ from ..proposals._box_mixture import box_mixture
 from ..proposals._components import Components
 from ..proposals._fringe import cover_fringe
 from ..proposals._stretch import Stretch
-from ..proposals._survey import Survey
+from ..proposals._survey import Sample, Survey
 from ..proposals._widened import WidenedProposal
 from ..samplers import ImportanceSampler, MonteCarlo
 from .annealing import all_poor, annealer, may_need_annealing
@@ -48,6 +48,12 @@ _MOST_FRINGE_DIMENSIONS = 12
 # Gains of a lattice over independent points. At the first it has begun to resolve the peaks, and at
 # the second no proposal will catch up with it.
 _PROMISING, _UNBEATABLE = 100.0, 3000.0
+
+
+def _defence(scan: Sample) -> float:
+    """Where most points are zero, a few hits leave room for a region that none of them found."""
+    n_hits = len(scan.hits())
+    return min(max(4 / max(n_hits, 1), 0.02), 0.3) if 2 * n_hits < len(scan) else 0.02
 
 
 class AutomaticArms:
@@ -161,7 +167,7 @@ class AutomaticArms:
         pairs: list[tuple[str, Any, str]] = []
         peaked = quality < max(_FOR_MIXTURE, 4 / len(survey.scan(0, rng)))
         # A ridge that leads to a corner holds mass that a scan seldom shows.
-        peaked |= ends.corner_power > _NO_VARIANCE and not small
+        peaked |= ends.corner_power > _NO_VARIANCE
         if isinstance(base, Box) and not self._resolving_size:
             gain = self._try_lattice(survey, base, min(0.05 * self._horizon, 0.3 * most), rng)
             pairs += [("resolving", None, "periodic-lattice")] * (gain > _PROMISING)
@@ -174,7 +180,7 @@ class AutomaticArms:
             self._ends.after_pilots(hints, most / _MOST_PILOT_SHARE)
             ends = self._ends.findings
         stretch = Stretch.following(dim, ends.growths, ends.poles)
-        few = dim <= 5 and (isinstance(base, Box | Normal) or stretch is not None)
+        few = dim <= 5 and (isinstance(base, Box | Normal) or stretch is not None or dim <= 2)
         gentle = quality > SHARP or stretch is not None
         if few and gentle and not ends.poles and self._generation == 1 and (dim <= 2 or not small):
             widened = WidenedProposal().fit(self.problem, rng)._outlasting(ends.power)
@@ -185,7 +191,7 @@ class AutomaticArms:
             and not (small and pairs and self.problem._log_domain)
         ):
             allowance = min(end - survey.spent, usual * (0.6 if peaked else 1.5))
-            vegas = VegasProposal()._fit(
+            vegas = VegasProposal(defence=_defence(survey.scan(0, rng)))._fit(
                 survey, min(0.6 * usual, allowance), allowance, rng, stretch
             )
             if vegas._has_moved:

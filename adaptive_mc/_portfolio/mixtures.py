@@ -16,6 +16,8 @@ from ..proposals._survey import FEWEST_HITS, Survey
 SHARP = 0.03
 # With fewer climbs than this, the search says little of other modes.
 _ENOUGH_CLIMBS = 16
+# This many hits leave little room for a region that none of them found.
+_MANY_HITS = 100
 
 
 def fit_mixture(
@@ -34,7 +36,9 @@ def fit_mixture(
     scan, n_climbs, unseen = survey.scan(0, rng), 0, 0.0
     sharp = scan.quality < max(SHARP, 3 / len(scan))
     # A rare event has no slopes to climb, and may lie in several regions.
-    if len(scan.hits()) < FEWEST_HITS:
+    n_hits = len(scan.hits())
+    is_plateau = n_hits < min(_MANY_HITS, len(scan) / 4) and scan.quality * len(scan) > n_hits / 2
+    if n_hits < FEWEST_HITS or is_plateau:
         event = fit_event(survey, usual / 0.7, most / 0.8 if horizon < 1e4 else most, horizon, rng)
         if event is None:
             return (
@@ -50,7 +54,7 @@ def fit_mixture(
         allowance = min(max(2 * usual, 2 * dim * dim + 300 * dim), 0.75 * most)
         n_starts = int(min(max(0.6 * usual / cost_of_a_start(dim), 16), 256))
         laplace = LaplaceProposal(n_starts)._fit(survey, allowance, rng)
-        unseen, n_climbs = laplace._modes.unseen_mass(horizon), sum(laplace._modes.visits)
+        unseen, n_climbs = laplace._modes.unseen_mass(survey, horizon), sum(laplace._modes.visits)
         if laplace._arrived:
             known = laplace._fitted if known is None else laplace._fitted.joined(known, 0.5)
     most = end - survey.spent

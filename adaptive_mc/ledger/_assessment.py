@@ -64,7 +64,7 @@ def assess_draws(draws: Statistics, view: View, lineage: Lineage | None = None) 
         variance = np.where(is_set & ~sound, np.maximum(variance, as_if_independent), variance)
         variance = np.where(is_set, np.maximum(variance, least_variance(view, variance)), variance)
         if lineage is not None:
-            variance = beside_larger_rows(view, variance, np.array(lineage.arms), lineage.is_raced)
+            variance = beside_larger_rows(view, variance, lineage)
     # A few equal draws say little: the next may differ by as much as their size.
     unknown = (draws.count < 2) | (flat & ~trusted)
     variance = np.maximum(

@@ -18,6 +18,8 @@ _DEEP_TAIL = 20_000
 _FEWEST_IN_SETS, _STEEPEST_ALLOWED_FOR = 6.0, 0.75
 # Shares of the mass and of the weight that are too slight for a pilot's caveat to be raised.
 _SLIGHT_MASS, _SLIGHT_WEIGHT = 1e-3, 0.02
+# Mass out of reach is in the error in any case, and from this share on it is worth a warning too.
+_MUCH_MASS = 0.01
 
 
 @dataclass
@@ -71,7 +73,7 @@ def _ends(ledger: Ledger) -> list[Doubt]:
         return [Doubt("diverges", int(diverges.argmax()))]
     shares = by_output(ledger, "edges")
     worst = int(shares.argmax())
-    return [Doubt("edges", worst, (), shares[worst])] if shares[worst] > _SLIGHT_MASS else []
+    return [Doubt("edges", worst, (), shares[worst])] if shares[worst] > _MUCH_MASS else []
 
 
 def _zeros(ledger: Ledger) -> list[Doubt]:

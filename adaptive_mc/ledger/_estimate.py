@@ -57,7 +57,7 @@ def combine(ledger: Ledger, combiner: Any, precision: Array | float = 0.0) -> Es
         variance = np.where(lacking, assessment.variance, variance)
         variance = np.where(view.is_set, np.maximum(variance, assessment.own_variance), variance)
     # A few replicates understate their spread more often than not.
-    variance = np.where(view.is_set, variance * (1 + 2 / dof), variance)
+    variance = np.where(view.is_set, variance * (1 + 3 / dof), variance)
     parts = leverage * variance
     squared = parts.sum(axis=0)
     fractions = parts / np.maximum(squared, 1e-300)
@@ -66,6 +66,8 @@ def combine(ledger: Ledger, combiner: Any, precision: Array | float = 0.0) -> Es
     used = shares > 1e-12
     constant = (view.points.low == view.points.high) & (view.points.count > 1)
     constant &= view.draws.low == view.draws.high
+    if ledger._lineage is not None and ledger._lineage.is_raced:  # Its arms share one function.
+        constant &= ~(view.points.high > view.points.low).any(axis=0)
     exact = (constant | ~used).all(axis=0) & (assessment.trusted | ~used).all(axis=0)
     # A logarithm of size L carries a rounding error of L units in the last place.
     rounding = ROUNDING * (1 + np.abs(view.exponent) * math.log(2) / 8)

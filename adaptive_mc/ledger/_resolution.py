@@ -8,6 +8,7 @@ replicate that comes close. The single points are many, and show both cases.
 import numpy as np
 
 from .._typing import Array
+from ._ledger import Lineage
 from ._statistics import View
 
 _STEEPEST = 0.85
@@ -43,28 +44,23 @@ def _ramp(shape: Array, start: float) -> Array:
     return np.clip((shape - start) / 0.2, 0.0, 1.0)
 
 
-def beside_larger_rows(view: View, variance: Array, kin: Array, is_raced: bool) -> Array:
-    """Raise the variances of point sets that claim more than a larger set could show.
-
-    Variance x size only falls as an arm grows, so a small row that seems better has missed what
-    the large one met. `kin` numbers each row's arm. If `is_raced`, the budget went to whichever arm
-    seemed best, so no far smaller row is more accurate than the largest either.
-    """
-    rows = np.flatnonzero(view.is_set[:, 0] & (view.draws.count[:, 0] > 1))
-    if len(rows) < 2:
-        return variance
-    n_draws, n_points = view.draws.count[rows, :1], view.points.count[rows, :1]
-    sizes = n_points / n_draws
-    losses = variance[..., rows, :] * sizes
-    for arm in np.flatnonzero(np.bincount(kin[rows]) > 1):
-        own = np.flatnonzero(kin[rows] == arm)[::-1]  # An arm's rows come in order of size.
-        losses[..., own, :] = np.maximum.accumulate(losses[..., own, :], axis=-2)
-    if is_raced:
+def beside_larger_rows(view: View, variance: Array, lineage: Lineage) -> Array:
+    """Raise the variances of rows that claim more than a larger one could show."""
+    n_draws, n_points = (np.maximum(part.count[:, :1], 1) for part in (view.draws, view.points))
+    sizes, arms = n_points / n_draws, np.array(lineage.arms)
+    losses = variance * sizes
+    # Variance x size only falls as an arm grows. A small row that seems better has missed
+    # something that the large one met.
+    known = view.draws.count[:, 0] > 1
+    for arm in np.flatnonzero(np.bincount(arms, known) > 1):
+        rows = np.flatnonzero(known & (arms == arm))[::-1]
+        losses[..., rows, :] = np.maximum.accumulate(losses[..., rows, :], axis=-2)
+    if lineage.is_raced:
+        # Equal values leave room for one more like those that other rows met.
+        ranges = view.points.high - view.points.low
+        losses = np.maximum(losses, np.where(ranges > 0, 0.0, ranges.max(axis=0) ** 2 / n_points))
+        # The budget went to the arm that seemed best, so no far smaller row is more accurate.
         top = int(n_points.argmax())
         as_accurate = losses[..., [top], :] * n_points / n_points[top]
-        losses = np.where(
-            _LARGER * n_points < n_points[top], np.maximum(losses, as_accurate), losses
-        )
-    variance = variance.copy()
-    variance[..., rows, :] = np.maximum(losses / sizes, variance[..., rows, :])
-    return variance
+        losses = np.maximum(losses, np.where(_LARGER * n_points < n_points[top], as_accurate, 0.0))
+    return losses / sizes

@@ -18,6 +18,8 @@ class PointSet:
     #: None if any power of two will do.
     fixed_size: ClassVar[int | None] = None
     max_size: ClassVar[int] = MAX_SIZE
+    #: Whether one random number for each coordinate fixes all the points.
+    is_shifted: ClassVar[bool] = False
 
     def __init__(self, dim: int, size: int, n_sets: int, rng: np.random.Generator) -> None:
         self.dim, self.size, self.n_sets, self.rng = dim, size, n_sets, rng

@@ -39,6 +39,7 @@ class Lattice(PointSet):
     """With the tent transform. Past the 128 coordinates in the table, generators are random."""
 
     max_size = 2**24
+    is_shifted = True
     _tent = True
 
     def __init__(self, dim: int, size: int, n_sets: int, rng: np.random.Generator) -> None:

@@ -41,13 +41,19 @@ class Reach:
         clear, end = np.concatenate([_measure(part) for part in parts], axis=2)
         return cls(clear, end)
 
+    def facing(self, directions: Array) -> tuple[Array, Array]:
+        """Both depths for each coordinate, on the side that its sign points to."""
+        lower = directions < 0
+        return np.where(lower, self.clear[0], self.clear[1]), np.where(
+            lower, self.end[0], self.end[1]
+        )
+
     def along(self, directions: Array) -> tuple[Array, Array]:
         """The same two depths for the rays ``depth * direction``."""
         sizes = np.abs(directions)
         with np.errstate(divide="ignore", invalid="ignore"):
             clear, end = (
-                np.where(sizes > 0, np.where(directions < 0, *a) / sizes, np.inf).min(axis=1)
-                for a in (self.clear, self.end)
+                np.where(sizes > 0, a / sizes, np.inf).min(axis=1) for a in self.facing(directions)
             )
         return clear, end
 

@@ -16,9 +16,9 @@ from .._typing import Array
 from ._components import Components
 from ._em import em_step
 from ._pool import Pool, round_component
-from ._regions import find_regions, is_convex
+from ._regions import Regions, find_regions, is_convex, likely_places
 from ._survey import Sample, Survey
-from ._tempering import cautious, refit, second_moment, simplify
+from ._tempering import cautious, refit, room_for, second_moment, simplify
 from ._weights import effective_size, flattening, normalised
 
 # In the order of trial. The narrow ones find an event near the centre, or what has not underflowed.
@@ -26,7 +26,7 @@ _WIDTHS = np.array([1.6, 2.4, 3.6, 0.7, 5.4, 1.0, 8.0, 0.4, 0.15])
 _GOOD_RATE = 0.05
 _NARROWING = 1.5
 # Fewer hits than this can all fall in one of two equal regions by chance.
-_ENOUGH_HITS = 6
+_ENOUGH_HITS, _MANY_HITS = 4, 12
 _MOST_STEPS, _MOST_COMPONENTS = 12, 8
 _PADDING = 0.03
 # A component all round the origin makes up for unknown regions, if it has this many effective hits.
@@ -48,39 +48,51 @@ def fit_event(
     end, pool = start + most, Pool(survey, survey.scan(0, rng))
     wanted = int(min(max(usual / 25, 24, 3 * dim), 400 + 3 * dim))
     width, hits = _find_hits(pool, wanted, 0.35 * usual, 0.7 * most, rng)
-    if not len(pool):
+    if not (n_hits := len(pool)):
         return None
     survey.add_hits(Sample(pool.z, pool.log_f, pool.log_ratios()))
-    n_hits, may_lack, leaders = len(pool), False, None
-    hits = hits[rng.permutation(len(hits))[: int((end - survey.spent) / 10)]]
-    if width > 1 and len(hits) > 1 and not is_convex(survey, hits):
-        regions = find_regions(survey, hits, survey.spent + 0.5 * (end - survey.spent), rng)
-        may_lack = regions.may_lack_some
-        if len(regions.places):
-            roots = np.tile(np.eye(dim), (len(regions.places), 1, 1))
-            leaders = Components(normalised(0.3 * regions.heights), regions.places, roots)
+    regions = _regions(survey, hits, width > 1, end, rng)
     batch = int(min(max(usual / 10, 8 * dim), (end - survey.spent) / 6))
     fitted = _narrow(pool, width, batch, rng)
-    if leaders is not None:
-        fitted = leaders.joined(fitted, 0.25)
-    fitted = _refine(
-        pool,
-        fitted,
-        max(batch, min(40 * len(fitted), batch * 3)),
-        min(start + usual, end),
-        end,
-        rng,
-    )
+    if n_regions := len(regions.places):
+        roots = np.tile(np.eye(dim), (n_regions, 1, 1))
+        leaders = Components(normalised(0.3 * regions.heights), regions.places, roots)
+        fitted, batch = leaders.joined(fitted, 0.25), max(batch, min(40 * n_regions, 3 * batch))
+    fitted = _refine(pool, fitted, batch, min(start + usual, end), end, rng)
     sample = pool.as_sample()
     fitted = _padded(simplify(fitted, sample), effective_size(sample.log_weights))
-    if may_lack or n_hits < 2 * _ENOUGH_HITS:
-        squares = normalised(pool.log_f + pool.log_ratios()) @ (pool.z**2).mean(axis=1)
-        guard = round_component(np.zeros(dim), math.sqrt(max(squares, 1.0)))
+
+    n_guarding = 0.0
+    if regions.may_lack_some or n_hits < _MANY_HITS:
+        guard = _guard(pool, n_regions)
         n_guarding = _GUARD_SHARE * horizon / second_moment(guard, sample)
         if n_guarding > 1:
             fitted = fitted.joined(guard, _GUARD_SHARE)
-        may_lack = (may_lack and n_guarding < _GUARD_HITS) or n_hits + n_guarding < _ENOUGH_HITS
-    return EventFit(fitted, sample, may_lack)
+    unguarded = regions.may_lack_some and n_guarding < _GUARD_HITS
+    return EventFit(fitted, sample, unguarded or n_hits + n_guarding < _ENOUGH_HITS)
+
+
+def _regions(
+    survey: Survey, hits: Array, is_remote: bool, end: float, rng: np.random.Generator
+) -> Regions:
+    """None are needed for a convex event, nor for one that the base itself hits often enough."""
+    left = max(end - survey.spent, 0)
+    hits = hits[rng.permutation(len(hits))[: int(left / min(8 + 2 * survey.dim, 30))]]
+    if len(hits) and (is_remote or len(hits) < _MANY_HITS):
+        more = likely_places(survey, hits, left / 10)
+        hits = np.vstack([hits, more])
+        if (is_remote or len(more)) and len(hits) > 1 and not is_convex(survey, hits):
+            return find_regions(survey, hits, survey.spent + 0.6 * (end - survey.spent), rng)
+    return Regions.none(survey.dim)
+
+
+def _guard(pool: Pool, n_regions: int) -> Components:
+    """A round component that reaches as far as the known regions, among them if they are many."""
+    weights = normalised(pool.log_f + pool.log_ratios())
+    centre = (n_regions > 2) * 0.7 * weights @ pool.z
+    return round_component(
+        centre, math.sqrt(max(weights @ ((pool.z - centre) ** 2).mean(axis=1), 1))
+    )
 
 
 def _find_hits(
@@ -153,7 +165,7 @@ def _refine(
     end: float,
     rng: np.random.Generator,
 ) -> Components:
-    survey, most = pool.survey, max(len(fitted), _MOST_COMPONENTS)
+    survey = pool.survey
     for step in range(_MOST_STEPS):
         size = int(min(batch, end - survey.spent))
         if size < 4:
@@ -162,10 +174,11 @@ def _refine(
         logs = pool.log_f + pool.log_ratios()
         power = flattening(logs, min((6 + 1.5 * survey.dim) * len(fitted), 0.25 * len(logs)))
         weights = normalised(power * logs)
-        if step == 0:
-            fitted = em_step(fitted, pool.z, weights)
+        # With too few points for more components, a full refit would pool separate regions.
+        if step and len(fitted) < min(room_for(effective_size(logs), survey.dim), _MOST_COMPONENTS):
+            fitted = refit(fitted, pool.z, weights, _MOST_COMPONENTS, rng)
         else:
-            fitted = refit(fitted, pool.z, weights, most, rng)
+            fitted = em_step(fitted, pool.z, weights)
         is_known = effective_size(logs) > (30 + 10 * survey.dim) * len(fitted)
         if step > 1 and is_known and survey.spent + batch > usual_end:
             break
@@ -178,4 +191,6 @@ def _padded(fitted: Components, n_effective: float) -> Components:
     sizes = np.einsum("kii->k", fitted.covariances)[:, None, None] / dim
     padding = _PADDING + np.minimum(2 / (fitted.weights * n_effective), 0.2)[:, None, None]
     covariances = fitted.covariances + padding * sizes * np.eye(dim)
-    return Components.from_covariances(fitted.weights, fitted.means, covariances)
+    # A part that the pilot happened to find light must not be starved.
+    weights = fitted.weights + 3 / n_effective
+    return Components.from_covariances(weights, fitted.means, covariances)

@@ -24,7 +24,7 @@ _DIFFERENCE = 1e-7
 _MOST_MODES = 32
 # A mode with less of the mass than this is not worth a component.
 _NEGLIGIBLE = 1e-6
-_OFTEN, _MANY_MODES = 30.0, 8
+_OFTEN, _MANY_MODES, _DEEP_VALLEY = 30.0, 8, 3.0
 
 
 class _OutOfBudget(Exception):
@@ -55,7 +55,7 @@ class Modes:
         visits = np.array(self.visits)[normalised(np.array(self.log_masses)) > 1e-3]
         return len(visits) > 1 and bool(visits.min() <= most)
 
-    def unseen_mass(self, horizon: float) -> float:
+    def unseen_mass(self, survey: Survey, horizon: float) -> float:
         """The share of the mass that a run may miss in modes like those reached only once.
 
         It is 1 unless there are enough modes to say what another would hold.
@@ -72,13 +72,22 @@ class Modes:
                 others.log_density(found.means[[k]])[0]
                 - found[np.array([k])].log_density(found.means[[k]])[0]
             )
-            if odds + np.log(horizon) < np.log(_OFTEN):
+            if odds + np.log(horizon) < np.log(_OFTEN) and _stands_alone(survey, found, k):
                 hidden.append(found.weights[k])
         if not hidden:
             return 0.0
         alike = np.count_nonzero(found.weights > 0.1 * found.weights.max())
         share = len(hidden) * float(found.weights.max())
         return share if alike >= _MANY_MODES and share < 0.2 else 1.0
+
+
+def _stands_alone(survey: Survey, found: Components, k: int) -> bool:
+    """Whether deep valleys part a mode from its neighbours. Tempering crosses shallow ones."""
+    gaps = found.means - found.means[k]
+    nearest = gaps[np.argsort((gaps**2).sum(axis=1))[1:3]]
+    way = found.means[k] + np.linspace(0, 1, 6)[:, None, None] * nearest
+    heights = survey.log_target(way.reshape(-1, survey.dim)).reshape(6, -1)
+    return bool((heights.min(axis=0) < heights[[0, -1]].min(axis=0) - _DEEP_VALLEY).all())
 
 
 def cost_of_a_start(dim: int) -> int:
@@ -239,4 +248,4 @@ def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> b
     way = survey.log_target(between.reshape(-1, survey.dim)).reshape(5, -1)
     way = np.vstack([heights[chosen], way])
     before, after = np.maximum.accumulate(way), np.maximum.accumulate(way[::-1])[::-1]
-    return bool((way < np.minimum(before, after) - 2).any())
+    return bool((way < np.minimum(before, after) - _DEEP_VALLEY).any())

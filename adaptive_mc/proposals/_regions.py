@@ -23,7 +23,7 @@ _MINOR, _NEGLIGIBLE = 4.0, 8.0
 _PUSH = 1.08
 _FIRST_WAVE, _LARGEST_WAVE, _N_LEGS = 2, 32, 3
 # The share of the hits that may lie in unknown regions without a doubt being raised.
-_SLIGHT = 0.06
+_SLIGHT = 0.04
 
 
 @dataclass
@@ -34,15 +34,30 @@ class Regions:
     visits: Array
     may_lack_some: bool = False
 
+    @classmethod
+    def none(cls, dim: int) -> "Regions":
+        return cls(np.empty((0, dim)), np.empty(0), np.empty(0))
+
 
 def is_convex(survey: Survey, z: Array) -> bool:
     """Whether the midpoint of each hit and the next is a hit too."""
     return bool((survey.log_f_normal(0.5 * _PUSH * (z + np.roll(z, 1, axis=0))) > -np.inf).all())
 
 
+def likely_places(survey: Survey, z: Array, allowance: float) -> Array:
+    """The hits among the places where other regions most often lie.
+
+    Those are opposite a known one, and along the axes, where one input alone causes the event.
+    """
+    lengths = np.linalg.norm(z, axis=1)
+    axes = np.quantile(lengths, 0.1) * np.eye(survey.dim)
+    places = np.vstack([-z[np.argsort(lengths)[:3]], axes, -axes])[: int(allowance)]
+    return places[survey.log_f_normal(places) > -np.inf] if len(places) else places
+
+
 def find_regions(survey: Survey, z: Array, end: float, rng: np.random.Generator) -> Regions:
     """Sort the hits `z` into regions, until `survey.spent` reaches `end`."""
-    found = Regions(np.empty((0, survey.dim)), np.empty(0), np.empty(0))
+    found = Regions.none(survey.dim)
     n_hits, n_walked, wave, leg = len(z), 0, _FIRST_WAVE, 5 + 2 * survey.dim
     while len(z) and len(found.places) < _MOST_REGIONS:
         count = min(wave, len(z), int((end - survey.spent - len(z)) / (_N_LEGS * (leg + 1) + 1)))
@@ -61,10 +76,17 @@ def find_regions(survey: Survey, z: Array, end: float, rng: np.random.Generator)
         _add_leaders(found, walkers, heights)
         z = z[_sort_out(survey, found, z, n_known)]
         n_walked, wave = n_walked + count, min(2 * wave, _LARGEST_WAVE)
+    n_found = int((found.heights > found.heights.max(initial=-np.inf) - _MINOR).sum())
+    if len(z) and n_found and survey.spent + len(z) <= end:
+        # What could not be walked may lie well enough as it is.
+        heights = survey.log_target(z)
+        close = heights > found.heights.max() - _NEGLIGIBLE
+        _add_leaders(found, z[close], heights[close])
+        z = z[~close]
     best = found.heights.max(initial=-np.inf)
     # After Good and Turing: regions that were hit once stand for those that were not hit at all.
     n_once = int(((found.visits == 1) & (found.heights > best - _MINOR)).sum())
-    unsorted = len(z) / n_hits * (n_once + 0.5) / (n_walked + 1)
+    unsorted = len(z) / n_hits * max(n_found - 1, 0.5) / max(n_walked, 1)
     kept = found.heights > best - _NEGLIGIBLE
     return Regions(
         found.places[kept],

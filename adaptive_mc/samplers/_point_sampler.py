@@ -40,6 +40,9 @@ class PointSampler(Sampler):
         self._grows = self._is_regular and self.n_points is None
         self._least_size = fixed or 2
         self._overhead, self._accuracy = proposal._overhead, proposal._accuracy
+        # A lattice's error is a function of its shifts alone, and so of a few far from normal.
+        is_shifted = self._is_regular and self._point_set.is_shifted
+        self._least_replicates = 4 + 10 // proposal.n_uniforms_ if is_shifted else 0
         self._most_size = fixed or self._point_set.max_size
         size = fixed or self.n_points or _DEFAULT_SIZE
         self.n_points_ = int(size)

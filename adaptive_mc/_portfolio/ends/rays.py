@@ -95,7 +95,7 @@ class Rays:
         directions, near = self._growing(directions)
         if not len(directions):
             return []
-        directions = directions * (np.where(directions < 0, *self._reach().clear) > 0)
+        directions = directions * (self._reach().facing(directions)[0] > 0)
         depths = np.minimum(self._reach().along(directions)[0], _FAR)
         usable = directions.any(axis=1) & (depths > _RUNGS[3])
         if not usable.any() or self._survey.spent + usable.sum() > self._end:

@@ -53,8 +53,8 @@ class EndsSearch:
             self._anchor, self._anchored_at = summit, height
             self._look(hints, horizon / 2, all_round=True)
         if np.abs(summit).max() > _DEEP:
-            depths, reach = normal_to_depth(summit), self._get_reach()
-            clear, end = (np.where(depths < 0, *limit) for limit in (reach.clear, reach.end))
+            depths = normal_to_depth(summit)
+            clear, end = self._get_reach().facing(depths)
             if ((clear > 0) & (np.abs(depths) > 0.95 * end)).any():  # It ran off the map.
                 n_outputs = self._survey.problem._n_outputs
                 self._looks.append(Findings(np.ones(n_outputs), np.zeros(n_outputs, bool)))
