@@ -17,6 +17,8 @@ REPLICATES = 7
 #: Stopping on a tolerance reads the error many times, so it needs a steadier one.
 REPLICATES_FOR_TOLERANCE = 12
 _STEEPEST = 3.5
+# How far a slow arm's slope is drawn towards that of the quicker ones.
+_SHARED = 0.6
 
 
 def replicates_for(arm: Arm, usual: int) -> int:
@@ -36,15 +38,24 @@ def projected_gains(run: Run, sizes: Array) -> tuple[Array, Array]:
     point_variance = view.over_outputs(view.points.variance)
     trusted = assessment.trusted.max(axis=1)
     gains, spreads = np.zeros(len(run.arms)), np.zeros(len(run.arms))
-    for k, arm in enumerate(run.arms):
-        row = arm.rows[-1]
+    # The slope from a single point to the present size is well known, and tends to steepen.
+    rows, averages = run.current_rows, {}
+    for k, (arm, row) in enumerate(zip(run.arms, rows, strict=True)):
+        if arm.grows and point_variance[row] > 0:
+            size = run.row_sizes[row]
+            gain = math.log(point_variance[row]) - math.log(variance[row] * size)
+            averages[k] = min(max(gain / math.log(size), 0.0), _STEEPEST)
+    common = float(np.quantile(list(averages.values()) or [0.0], 0.75))
+    for k, own in averages.items():
+        arm, row = run.arms[k], rows[k]
         size = run.row_sizes[row]
-        if not arm.grows or sizes[k] <= size or not point_variance[row] > 0:
+        if sizes[k] <= size:
             continue
-        # The slope from a single point to the present size is well known, and tends to steepen.
-        loss = math.log(variance[row] * size)
-        average = min(max((math.log(point_variance[row]) - loss) / math.log(size), 0.0), _STEEPEST)
-        slope, uncertainty = 0.15 + 1.2 * average, 0.3**2 + (0.3 * average) ** 2
+        # A good proposal leaves less for a small set to gain, but the rate in the end is set by
+        # how smooth the integrand is, and that all arms share.
+        average, loss = own + _SHARED * max(common - own, 0.0), math.log(variance[row] * size)
+        slope = 0.15 + 1.2 * average * getattr(arm.sampler, "_steepening", 1.0)
+        uncertainty = 0.3**2 + (0.3 * average) ** 2
         if len(arm.rows) > 1 and trusted[row] and trusted[earlier := arm.rows[-2]]:
             span = math.log(size / run.row_sizes[earlier])
             recent = (math.log(variance[earlier] * run.row_sizes[earlier]) - loss) / span

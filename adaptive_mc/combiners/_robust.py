@@ -32,9 +32,13 @@ class RobustCombiner(Combiner):
         counts = view.folds.count[..., 0]
         costs = np.maximum(ledger.cost, 1e-300)
         overall = _precision(whole, view, costs)
-        precision = _precision(assess_draws(view.other_folds, view, ledger._lineage), view, costs)
         # Means over large point sets are near symmetric, and too few to spare a fold.
-        precision = np.where(view.is_set[:, 0] & whole.trusted.any(axis=1), overall, precision)
+        unfolded, precision = view.is_set[:, 0] & whole.trusted.any(axis=1), overall
+        if not unfolded.all():
+            by_folds = _precision(
+                assess_draws(view.other_folds, view, ledger._lineage), view, costs
+            )
+            precision = np.where(unfolded, overall, by_folds)
         # An arm that has shown a spread must not win a fold because the other three are flat.
         precision = np.minimum(precision, 1e4 * overall)
         weights = precision * counts

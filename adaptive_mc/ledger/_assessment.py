@@ -11,7 +11,7 @@ import numpy as np
 
 from .._typing import Array
 from ._ledger import Ledger, Lineage
-from ._resolution import beside_larger_rows, least_variance
+from ._resolution import beside_larger_rows, from_counting, from_the_tail
 from ._statistics import Statistics, View
 
 TRUSTED_DOF = 20.0
@@ -37,7 +37,11 @@ class Assessment:
 
 
 def assess(ledger: Ledger, alone: bool = False) -> Assessment:
-    """Assess every row on all its draws; if `alone`, without holding it against larger rows."""
+    """Assess every row on all its draws.
+
+    If `alone`, or outside a run's answer, a point set is taken at its word. That suits a race, in
+    which a small set of a fast rule looks rough until it has grown.
+    """
     lineage = None if alone else ledger._lineage
     key = "assessment alone" if lineage is None else "assessment"
     if key not in ledger._memo:
@@ -62,8 +66,9 @@ def assess_draws(draws: Statistics, view: View, lineage: Lineage | None = None) 
         trusted = np.where(is_set, sound, trusted)
         as_if_independent = points.variance * view.draws.count / np.maximum(points.count, 1)
         variance = np.where(is_set & ~sound, np.maximum(variance, as_if_independent), variance)
-        variance = np.where(is_set, np.maximum(variance, least_variance(view, variance)), variance)
+        variance = np.maximum(variance, from_counting(view))
         if lineage is not None:
+            variance = np.maximum(variance, from_the_tail(view, variance))
             variance = beside_larger_rows(view, variance, lineage)
     # A few equal draws say little: the next may differ by as much as their size.
     unknown = (draws.count < 2) | (flat & ~trusted)

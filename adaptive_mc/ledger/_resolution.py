@@ -17,27 +17,32 @@ _LEAST_BY_CHANCE = 0.02
 _LARGER = 3.0
 
 
-def least_variance(view: View, variance: Array) -> Array:
-    """Of a draw, for rows whose sample variance is `variance`."""
-    points, n_draws = view.points, np.maximum(view.draws.count, 1)
-    size = np.maximum(points.count, 1) / n_draws
+def from_counting(view: View) -> Array:
+    """The variance of a point set's draw that one point more or less gives, across a jump."""
+    points = view.points
     # Only points that take just two values have this much variance for their range.
-    most = (points.high - points.mean) * (points.mean - points.low)
-    steps = view.is_set & (points.variance > 0.98 * most)
-    from_a_count = np.where(steps, (points.high - points.low) ** 2 / 12, 0.0)
+    steps = points.variance > 0.98 * (points.high - points.mean) * (points.mean - points.low)
+    return np.where(view.is_set & steps, ((points.high - points.low) / _sizes(view)) ** 2 / 12, 0.0)
 
-    shape, gap = view.tails
+
+def from_the_tail(view: View, variance: Array) -> Array:
+    """The variance of a point set's draw that its largest point gives, and those yet to come."""
+    n_draws, (shape, gap) = np.maximum(view.draws.count, 1), view.tails
     k = np.clip(shape, 0.0, _STEEPEST)
-    # The largest point of each replicate is free to fall anywhere in the tail.
+    # The largest point of each replicate is free to fall anywhere in the tail. The gaps shrink as
+    # rank ** -k, and the mass beyond the largest of all is in proportion to 1 / (1 - k).
     power, ranks = 1.0001 - 2 * k, np.minimum(n_draws, 128)
-    spread = 1 + (ranks**power - 1) / power
-    from_the_tail = 0.5 * (gap / (1 - k)) ** 2 * spread / n_draws
+    squares = 1 + (ranks**power - 1) / power
+    implied = 0.5 * (gap / (1 - k) / _sizes(view)) ** 2 * squares / n_draws
     # The top of a smooth function looks like a light tail, but there the errors cancel. Chance
     # seldom leaves a variance so far under what the tail implies.
-    by_chance = np.maximum(_LEAST_BY_CHANCE * from_the_tail, 1e-300)
-    nearness = np.minimum(variance * size**2, by_chance) / by_chance
-    doubtful = np.maximum(_ramp(shape, 0.1), _ramp(shape, -0.3) * nearness**3)
-    return np.maximum(from_a_count, doubtful * from_the_tail) / size**2
+    by_chance = np.maximum(_LEAST_BY_CHANCE * implied, 1e-300)
+    nearness = np.minimum(variance, by_chance) / by_chance
+    return view.is_set * implied * np.maximum(_ramp(shape, 0.1), _ramp(shape, -0.3) * nearness**3)
+
+
+def _sizes(view: View) -> Array:
+    return np.maximum(view.points.count, 1) / np.maximum(view.draws.count, 1)
 
 
 def _ramp(shape: Array, start: float) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._typing import Array
+from ..ledger import Draws
 from ..problems import Problem
 from ..problems._scipy import as_distribution
 
@@ -32,6 +33,10 @@ class Proposal(BaseEstimator):
     _overhead = 0.0
     #: The relative error that its own map may put into a mean, above rounding.
     _accuracy = 0.0
+    #: The factor by which a point set may converge faster through it than its first sizes show.
+    _steepening = 1.0
+    #: About the mean of the weighted function, if that is nearly constant.
+    _level: Draws | None = None
 
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         """Adapt to `problem` within ``problem.pilot_budget_`` evaluations, and freeze."""

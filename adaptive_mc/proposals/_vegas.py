@@ -12,6 +12,7 @@ from scipy import fft, special
 
 from .._typing import Array
 from .._validation import check_count, check_real
+from ..ledger import Draws
 from ..problems import Problem
 from ._base import Proposal
 from ._spline import apply_splines, spline_table
@@ -24,6 +25,7 @@ _MOST_STEPS = 40
 # No region loses more than this factor of its density in one step.
 _DEEPEST_CUT = 0.1
 _NARROWEST = 1e-15
+_NEARLY_LEVEL, _N_FOR_LEVEL = 0.7, 12
 
 
 class VegasProposal(Proposal):
@@ -80,7 +82,7 @@ class VegasProposal(Proposal):
         self._base, self.n_uniforms_ = survey.problem.base_, dim
         self._stretch, self._overhead = stretch, 1e-9 * (10 + (6 if stretch is None else 30) * dim)
         self._set_knots(np.tile(np.linspace(0, 1, n_intervals + 1), (dim, 1)))
-        self._quality, self._has_moved = 0.0, stretch is not None
+        self._quality, self._has_moved, self._level = 0.0, stretch is not None, None
         batch = int(min(max(usual / _TYPICAL_STEPS, 40), allowance / 2, survey.most_points))
         if batch < 16:
             return self
@@ -99,9 +101,13 @@ class VegasProposal(Proposal):
             stalled = 0 if spread < 0.9 * least_spread or power < 0.3 else stalled + 1
             least_spread = min(least_spread, spread)
             limit = allowance if power < 1 else usual
-            if stalled > 1 or spread < 1e-12 or survey.spent + batch > start + limit:
+            if stalled > 1 or spread < 1e-12 or survey.spent + batch > start + limit - _N_FOR_LEVEL:
                 break
             u, log_weights = self._try(survey, batch, rng)
+        if self._has_moved and self._quality > _NEARLY_LEVEL and allowance > 20 * _N_FOR_LEVEL:
+            x, log_jacobians = self.transform(rng.uniform(0.01, 0.99, (_N_FOR_LEVEL, dim)), 0)
+            draws = Draws.from_log(*survey.problem.evaluate(x, log_jacobians))
+            self._level = Draws(draws.values.mean(axis=0, keepdims=True), 1.0, draws.log_scale)
         return self
 
     def _try(self, survey: Survey, n: int, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -21,6 +21,7 @@ class WidenedProposal(Proposal):
     """
 
     _stays_inside = True
+    _steepening = 1.4
 
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         self._base = problem.base_

@@ -43,6 +43,7 @@ class PointSampler(Sampler):
         # A lattice's error is a function of its shifts alone, and so of a few far from normal.
         is_shifted = self._is_regular and self._point_set.is_shifted
         self._least_replicates = 4 + 10 // proposal.n_uniforms_ if is_shifted else 0
+        self._steepening = proposal._steepening
         self._most_size = fixed or self._point_set.max_size
         size = fixed or self.n_points or _DEFAULT_SIZE
         self.n_points_ = int(size)
@@ -126,7 +127,9 @@ class PointSampler(Sampler):
         strengths = warp_strengths(dim, size, n_sets, rng)
         centre = None if tally is None else self._centre
         u, jacobians = np.empty((dim, n_sets, count)), np.full((n_sets, count), 1 / size)
+        level = None if tally is None else self.proposal_._level
         sums: list[Draws] = []
+        volumes = np.zeros(n_sets)
         for start in range(0, size, count):
             points.fill(start, u)
             if tally is not None:
@@ -144,8 +147,14 @@ class PointSampler(Sampler):
             weighted = np.multiply(values.T, jacobians.reshape(-1), order="C")
             total = weighted.reshape(-1, n_sets, count).sum(axis=2).T
             sums.append(Draws(total.reshape(n_sets, *values.shape[1:]), 1.0, terms.log_scale))
+            if level is not None:
+                volumes += jacobians.sum(axis=1)
             if len(sums) == 256:
                 sums = [_add(sums)]
+        if level is not None:  # The warp's error on a constant is known, and is taken off.
+            sums.append(
+                Draws(np.multiply.outer(1 - volumes, level.values[0]), 1.0, level.log_scale)
+            )
         result = _add(sums)
         result.values = result.values + (0.0 if centre is None else centre)
         return result
