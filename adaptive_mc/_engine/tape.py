@@ -74,6 +74,8 @@ class Tape:
         key = _key(x, kind, call) if tape else None
         parts = [tape[key]] if key in tape else []
         done = len(parts[0]) if parts else 0
+        if done and (failed := np.isnan(parts[0]).reshape(done, -1).any(axis=1)).any():
+            parts[0][failed] = function(x[:done][failed])  # It may have been mended since.
         if parts and done == len(x):
             return parts[0].copy()
         self._detour -= self._workers.point_seconds * (len(x) - done)

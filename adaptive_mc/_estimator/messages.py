@@ -60,9 +60,9 @@ def describe_doubt(doubt: Doubt, run: Run) -> str:
     if doubt.cause == "edges":
         return (
             f"Part of the mass{where}, about {doubt.figure:.2g} times the rest, lies further out "
-            "or closer to a bound than a float can get, unless the integral diverges. The error "
-            "includes it. Change variables to thin the tail or remove the singularity, or move "
-            "that to 0, where floats are dense."
+            "or closer to a bound than floats can follow the function, unless the integral "
+            "diverges. The error includes it. Change variables to thin the tail or remove the "
+            "singularity, or move that to 0, where floats are dense."
         )
     if doubt.cause == "diverges":
         return (

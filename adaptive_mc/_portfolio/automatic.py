@@ -18,6 +18,7 @@ from ..proposals import VegasProposal
 from ..proposals._box_mixture import box_mixture
 from ..proposals._components import Components
 from ..proposals._fringe import cover_fringe
+from ..proposals._modes import Modes
 from ..proposals._stretch import Stretch
 from ..proposals._survey import Sample, Survey
 from ..proposals._widened import WidenedProposal
@@ -70,6 +71,7 @@ class AutomaticArms:
         self._next_trial = 0.0
         self._resolving_size = 0
         self._known: Components | None = None
+        self._modes = Modes()
         self._ends: EndsSearch
         self._has_begun = self._has_plain_arms = False
         # The share of the mass that the latest mixture may be missing.
@@ -126,7 +128,7 @@ class AutomaticArms:
         horizon = remaining
         if situation["open_ended"]:
             horizon = min(remaining, max(_FIRST_HORIZON, 8 * situation["upcoming"]))
-        most = min(_MOST_PILOT_SHARE * horizon, _MOST_PILOT)
+        most = min(_MOST_PILOT_SHARE * min(2 * horizon, remaining), _MOST_PILOT)
         if price is not None:
             most *= price / (price + _PILOT_OVERHEAD)
         dim = self.problem.base_.n_latent
@@ -203,7 +205,13 @@ class AutomaticArms:
     ) -> list[tuple[str, Any, str]]:
         base = self.problem.base_
         mixture, self._known, unseen = fit_mixture(
-            survey, self._known, 0.7 * usual, (end - survey.spent) * 0.8, self._horizon, rng
+            survey,
+            self._known,
+            self._modes,
+            0.7 * usual,
+            (end - survey.spent) * 0.8,
+            self._horizon,
+            rng,
         )
         self.caveats["modes"], self._fringe = float(unseen >= 1), 0.0
         self.caveats["unseen modes"] = unseen % 1

@@ -9,7 +9,7 @@ from ..problems import Distribution
 from ..proposals import LaplaceProposal, MixtureProposal
 from ..proposals._components import Components
 from ..proposals._events import fit_event
-from ..proposals._modes import cost_of_a_start, signs_of_other_modes
+from ..proposals._modes import Modes, cost_of_a_start, signs_of_other_modes
 from ..proposals._survey import FEWEST_HITS, Survey
 
 #: The effective share of the base's points below which an integrand counts as sharp.
@@ -23,6 +23,7 @@ _MANY_HITS = 100
 def fit_mixture(
     survey: Survey,
     known: Components | None,
+    modes: Modes,
     usual: float,
     most: float,
     horizon: float,
@@ -30,7 +31,8 @@ def fit_mixture(
 ) -> tuple[MixtureProposal, Components | None, float]:
     """A mixture, the components now known, and the mass that other modes may hold (1 for any).
 
-    Modes are cheap to find in many dimensions; tempering finds what has no clear mode.
+    Modes are cheap to find in many dimensions; tempering finds what has no clear mode. The
+    search adds to `modes`.
     """
     dim, end = survey.dim, survey.spent + most
     scan, n_climbs, unseen = survey.scan(0, rng), 0, 0.0
@@ -53,8 +55,12 @@ def fit_mixture(
         # A missed mode is the likeliest way to be wrong without a sign, so this is generous.
         allowance = min(max(2 * usual, 2 * dim * dim + 300 * dim), 0.75 * most)
         n_starts = int(min(max(0.6 * usual / cost_of_a_start(dim), 16), 256))
-        laplace = LaplaceProposal(n_starts)._fit(survey, allowance, rng)
-        unseen, n_climbs = laplace._modes.unseen_mass(survey, horizon), sum(laplace._modes.visits)
+        laplace = LaplaceProposal(n_starts)._fit(survey, allowance, rng, modes)
+        unseen, more = modes.unseen_mass(survey, horizon), end - 0.25 * most - survey.spent
+        if unseen and more > 0.25 * allowance:
+            laplace = LaplaceProposal(n_starts)._fit(survey, min(more, 2 * allowance), rng, modes)
+            unseen = modes.unseen_mass(survey, horizon)
+        n_climbs = sum(modes.visits)
         if laplace._arrived:
             known = laplace._fitted if known is None else laplace._fitted.joined(known, 0.5)
     most = end - survey.spent

@@ -4,6 +4,7 @@ A ledger's caveats are numbers by name:
 
 - "modes" and "annealed" are 1 if peaks may have been missed, or if chains were run;
 - "fringe" and "edges" are shares of the mass that a proposal seldom hits, or that is out of reach;
+- "unseen modes" is the share that peaks like the known ones may hold, where those are many;
 - "diverges" is 1 if the mass does not die away towards some end.
 """
 

@@ -60,11 +60,17 @@ def _caveats(ledger: Ledger, estimate: Estimate, arms: list[str]) -> list[Doubt]
     causes = [name for name in ("modes", "annealed") if known.get(name, 0) > _SLIGHT_MASS]
     if "annealed" not in causes and carried("annealed") > _SLIGHT_WEIGHT:
         causes.append("annealed")
-    unseen = carried("fringe") * (estimate.weights @ ledger._view.points.mean_abs)
-    if carried("fringe") > _SLIGHT_MASS and (unseen > estimate.error).any():
+    mass = estimate.weights @ ledger._view.points.mean_abs
+    in_fringe, in_modes = carried("fringe") * mass, known.get("unseen modes", 0.0) / 2 * mass
+    if carried("fringe") > _SLIGHT_MASS and (in_fringe > estimate.error).any():
         causes.append("fringe")
-    unseen += known.get("unseen modes", 0.0) / 2 * (estimate.weights @ ledger._view.points.mean_abs)
-    estimate.error = np.hypot(estimate.error, unseen)
+    # An error that allows for one more peak needs no warning, unless it spoils the answer.
+    if (
+        "modes" not in causes
+        and (in_modes > np.maximum(estimate.error, 0.05 * np.abs(estimate.mean))).any()
+    ):
+        causes.append("modes")
+    estimate.error = np.hypot(estimate.error, in_fringe + in_modes)
     return [Doubt(cause, 0) for cause in causes]
 
 

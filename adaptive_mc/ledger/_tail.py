@@ -7,7 +7,7 @@ import numpy as np
 
 from .._typing import Array
 
-_FEWEST = 15
+_FEWEST, _TOP = 15, 31
 _SHAPES = np.linspace(-1.0, 1.0, 41)
 _LOG_RANKS = np.log(np.arange(1.0, 128.0) + 0.5)
 _RANK_POWERS = np.exp(np.outer(_LOG_RANKS, _SHAPES))
@@ -32,8 +32,14 @@ def fit_tails(log_magnitudes: Array, count: Array, log_unit: Array) -> TailFit:
     values, ranks = np.exp(np.minimum(logs, 230.0)), np.arange(1, logs.shape[-1])
     n = np.minimum((logs > -np.inf).sum(axis=-1) - 1, count // 5).astype(np.intp)
     gaps = (values[..., :-1] - values[..., 1:]) * ranks * (ranks <= n[..., None])
+    whole, top = _fit(gaps, n), _fit(gaps[..., :_TOP], np.minimum(n, _TOP))
+    # A plateau over a steep slope fits a heavy tail as a whole, but not at its top.
+    return TailFit(np.minimum(whole.shape, top.shape + 0.3), np.minimum(whole.gap, 2 * top.gap))
+
+
+def _fit(gaps: Array, n: Array) -> TailFit:
     n, enough = np.maximum(n, 1), n >= _FEWEST
-    scales = gaps @ _RANK_POWERS[: len(ranks)] / n[..., None]
+    scales = gaps @ _RANK_POWERS[: gaps.shape[-1]] / n[..., None]
     centres = np.cumsum(_LOG_RANKS)[n - 1] / n
     best = (scales * np.exp(-centres[..., None] * _SHAPES)).argmin(axis=-1)
     gap = np.take_along_axis(scales, best[..., None], axis=-1)[..., 0] * enough

@@ -30,7 +30,7 @@ def normal_to_depth(z: Array) -> Array:
 class Reach:
     """Depths of shape ``(2, n_latent)``, for the lower tails and the upper ones."""
 
-    #: Up to here, floats resolve the tail. It is 0 for a tail of separate values.
+    #: Up to here, floats resolve the tail. It is 0 for a tail of a few separate values.
     clear: Array
     #: From here on, the map stands still.
     end: Array
@@ -73,4 +73,7 @@ def _measure(part: Distribution) -> Array:
     moves[:, 0] = False
     clear = np.where(moves, depths, 0.0).max(axis=1)
     end = np.where(here != here[:, -1:], depths, 0.0).max(axis=1)
+    # Separate values that go on for ever are as good as a continuum, over so long a way.
+    endless = (here[:, -3] != here[:, -4]) & (here[:, -4] != here[:, -5])
+    clear = np.maximum(clear, endless * _DEPTHS[-3])
     return np.array([clear, np.maximum(clear, end)])

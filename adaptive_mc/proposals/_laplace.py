@@ -53,15 +53,18 @@ class LaplaceProposal(DefendedMixture):
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         return self._fit(Survey.of(problem._fitted()), problem.pilot_budget_, rng)
 
-    def _fit(self, survey: Survey, allowance: float, rng: np.random.Generator) -> Self:
+    def _fit(
+        self, survey: Survey, allowance: float, rng: np.random.Generator, modes: Modes | None = None
+    ) -> Self:
+        """A search goes on from `modes`, and adds to them."""
         self._check_shape()
         n_starts = check_count(self.n_starts, "n_starts", high=10_000)
         check_limit(survey.dim, MAX_DENSE_DIMENSIONS, "dimensions for a Laplace proposal")
-        end, modes = survey.spent + allowance, Modes()
+        end, modes = survey.spent + allowance, modes or Modes()
         if allowance >= 20:
             hits = survey.find_mass(int(min(allowance / 12, 2048)), allowance / 2, rng)
             if len(hits):
-                modes = find_modes(survey, hits, n_starts, end, rng)
-        found, self._modes = modes.components(), modes
+                find_modes(survey, modes, hits, n_starts, end, rng)
+        found = modes.components()
         self._arrived = found is not None
         return self._freeze(survey.problem.base_, found or Components.standard(survey.dim))

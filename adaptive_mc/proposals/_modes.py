@@ -24,7 +24,10 @@ _DIFFERENCE = 1e-7
 _MOST_MODES = 32
 # A mode with less of the mass than this is not worth a component.
 _NEGLIGIBLE = 1e-6
-_OFTEN, _MANY_MODES, _DEEP_VALLEY = 30.0, 8, 3.0
+# Hits that bring a mode into the error bar; and modes enough to say what one more would hold.
+_OFTEN, _MANY_MODES = 30.0, 8
+# A fall in log density, and a variance.
+_DEEP_VALLEY, _RIDGE = 3.0, 1.5
 
 
 class _OutOfBudget(Exception):
@@ -65,7 +68,9 @@ class Modes:
             return 0.0
         visits = np.array(self.visits)[normalised(np.array(self.log_masses)) > _NEGLIGIBLE]
         hidden = []
-        for k in np.flatnonzero((visits == 1) & (found.weights > 1e-3)):
+        # A top that is wider than the base is one place on a level ridge, and no separate peak.
+        is_peak = np.linalg.eigvalsh(found.covariances)[:, -1] < _RIDGE
+        for k in np.flatnonzero((visits == 1) & (found.weights > 1e-3) & is_peak):
             # A mode that the others' wide parts hit often would show in the error bar.
             others = cautious(found[np.arange(len(found)) != k])
             odds = (
@@ -95,10 +100,10 @@ def cost_of_a_start(dim: int) -> int:
 
 
 def find_modes(
-    survey: Survey, hits: Sample, n_starts: int, end: float, rng: np.random.Generator
-) -> Modes:
-    """The modes that can be found before `survey.spent` reaches `end`."""
-    dim, modes = survey.dim, Modes()
+    survey: Survey, modes: Modes, hits: Sample, n_starts: int, end: float, rng: np.random.Generator
+) -> None:
+    """Add to `modes` those that can be found before `survey.spent` reaches `end`."""
+    dim = survey.dim
     heights = hits.heights
     # The best points come first. The rest are in random order, as a high mode's basin may be low.
     order = np.argsort(-heights)
@@ -123,7 +128,6 @@ def find_modes(
             _climb_together(survey, z, levels)
         if not _visit(survey, modes, z, levels, end):
             break
-    return modes
 
 
 def _visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) -> bool:

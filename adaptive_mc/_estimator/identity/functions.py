@@ -53,7 +53,8 @@ def difference(problem: Any, points: Array, old: Array) -> str | None:
         rows = slice(first, first + 8)
         with np.errstate(all="ignore"):
             new[rows] = values = function(points[rows]).copy()
-            if not (same := agree(old, new)).all():
+            # Where the function failed, it may have been mended since.
+            if not (same := agree(old, np.where(np.isnan(old), old, new))).all():
                 if not np.array_equal(function(points[rows]), values, equal_nan=True):
                     return None  # A function with noise of its own cannot be recognised.
                 row = int(same.argmin())

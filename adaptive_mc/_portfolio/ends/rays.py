@@ -162,8 +162,9 @@ def _beyond(depths: Array, heights: Array, end: float, size: float) -> tuple[flo
     The map stands still from the depth `end`, and the base itself decays at the rate `size`.
     """
     alive = np.flatnonzero(heights > -np.inf)
-    if len(alive) < 2:
-        return 0.0, size
+    if len(alive) < 2:  # All that is seen of the mass may lie right beside a failure.
+        fails = len(alive) and alive[0] + 1 < len(depths) and np.isnan(heights[alive[0] + 1])
+        return (float(np.exp(min(heights[alive[0]], 0.0))) if fails else 0.0), size
     last = alive[-1]
     earlier = alive[max(int(np.searchsorted(depths[alive], 0.75 * depths[last], "right")) - 1, 0)]
     decay = (heights[earlier] - heights[last]) / (depths[last] - depths[earlier])
