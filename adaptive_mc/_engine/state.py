@@ -189,7 +189,8 @@ class Run:
 
     def answer(self, combiner: Any = None) -> tuple[Estimate, list[Doubt]]:
         arms, owners = self.all_arms, self.owners
-        self.ledger._relate(Lineage(tuple(owners.tolist()), self.roster.is_open))
+        is_plain = tuple(arms[k].kind == "MonteCarlo" for k in owners.tolist())
+        self.ledger._relate(Lineage(tuple(owners.tolist()), is_plain, self.roster.is_open))
         estimate = combine(
             self.ledger, self.combiner if combiner is None else combiner, self.precision
         )

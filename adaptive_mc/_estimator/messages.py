@@ -97,7 +97,7 @@ def describe_shortfall(run: Run, limits: Limits, estimate: Estimate, reason: str
     floor = by_output(run.ledger, "edges") + run.precision
     if limits.excess(run, estimate.mean, floor * estimate.mean, estimate.exponent) > 1:
         advice = (
-            f"No budget can bring it under {floor.max():.1g} of the estimate: that is the precision "
-            "of the function or the distribution, or the mass that floats cannot reach."
+            f"No budget can bring it under {floor.max():.1g} of the estimate: that is the "
+            "precision of the function or the distribution, or the mass that floats cannot reach."
         )
     return [f"Stopped at {reason} with the error {excess:.3g} times the tolerance. {advice}"]

@@ -39,7 +39,10 @@ def ratio_of(estimate: Estimate, ledger: Ledger) -> Ratio:
     # Where the combiner distrusts a row's variances, the same factor applies to the residual's.
     factors = np.divide(estimate.parts, own, out=np.ones(own.shape), where=own > 0)
     unexplained = np.where(own > 0, 0.0, estimate.parts)
-    parts = residual * np.maximum(factors, factors[:, :1]) + unexplained
+    common = np.minimum(factors, factors[:, :1])
+    # Or, if that is less, what it added to one output alone counts as noise that does not cancel.
+    apart = residual * common + (factors - common) * own + (factors[:, :1] - common) * first
+    parts = np.minimum(residual * np.maximum(factors, factors[:, :1]), apart) + unexplained
     variance = (parts + ratios**2 * unexplained[:, :1]).sum(axis=0)
     # What was added for rounding, or for arms that disagree, need not cancel.
     added = np.maximum(estimate.error**2 - estimate.parts.sum(axis=0), 0)

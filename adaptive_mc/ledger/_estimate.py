@@ -11,6 +11,7 @@ from ._assessment import ROUNDING, assess
 from ._caveats import by_output
 from ._ledger import Ledger
 from ._moments import N_FOLDS
+from ._resolution import unmet_range
 
 
 @dataclass
@@ -66,8 +67,8 @@ def combine(ledger: Ledger, combiner: Any, precision: Array | float = 0.0) -> Es
     used = shares > 1e-12
     constant = (view.points.low == view.points.high) & (view.points.count > 1)
     constant &= view.draws.low == view.draws.high
-    if ledger._lineage is not None and ledger._lineage.is_raced:  # Its arms share one function.
-        constant &= ~(view.points.high > view.points.low).any(axis=0)
+    if ledger._lineage is not None:
+        constant &= unmet_range(view, ledger._lineage) == 0
     exact = (constant | ~used).all(axis=0) & (assessment.trusted | ~used).all(axis=0)
     # A logarithm of size L carries a rounding error of L units in the last place.
     rounding = ROUNDING * (1 + np.abs(view.exponent) * math.log(2) / 8)

@@ -37,6 +37,8 @@ class Lineage:
 
     #: The number of each row's arm.
     arms: tuple[int, ...]
+    #: Whether each row's points are the base's own, so that its values are the function's.
+    is_plain: tuple[bool, ...]
     #: Whether the package chose the arms, and raced them.
     is_raced: bool
 

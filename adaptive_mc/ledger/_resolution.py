@@ -49,6 +49,13 @@ def _ramp(shape: Array, start: float) -> Array:
     return np.clip((shape - start) / 0.2, 0.0, 1.0)
 
 
+def unmet_range(view: View, lineage: Lineage) -> Array:
+    """For a plain row of equal values, the range of those that other plain rows met."""
+    is_plain = np.array(lineage.is_plain)[:, None]
+    ranges = (view.points.high - view.points.low) * is_plain
+    return np.where(is_plain & (ranges == 0), ranges.max(axis=0), 0.0)
+
+
 def beside_larger_rows(view: View, variance: Array, lineage: Lineage) -> Array:
     """Raise the variances of rows that claim more than a larger one could show."""
     n_draws, n_points = (np.maximum(part.count[:, :1], 1) for part in (view.draws, view.points))
@@ -60,10 +67,8 @@ def beside_larger_rows(view: View, variance: Array, lineage: Lineage) -> Array:
     for arm in np.flatnonzero(np.bincount(arms, known) > 1):
         rows = np.flatnonzero(known & (arms == arm))[::-1]
         losses[..., rows, :] = np.maximum.accumulate(losses[..., rows, :], axis=-2)
+    losses = np.maximum(losses, unmet_range(view, lineage) ** 2 / n_points)
     if lineage.is_raced:
-        # Equal values leave room for one more like those that other rows met.
-        ranges = view.points.high - view.points.low
-        losses = np.maximum(losses, np.where(ranges > 0, 0.0, ranges.max(axis=0) ** 2 / n_points))
         # The budget went to the arm that seemed best, so no far smaller row is more accurate.
         top = int(n_points.argmax())
         as_accurate = losses[..., [top], :] * n_points / n_points[top]

@@ -70,7 +70,7 @@ class Modes:
         hidden = []
         # A top that is wider than the base is one place on a level ridge, and no separate peak.
         is_peak = np.linalg.eigvalsh(found.covariances)[:, -1] < _RIDGE
-        for k in np.flatnonzero((visits == 1) & (found.weights > 1e-3) & is_peak):
+        for k in np.flatnonzero((visits == 1) & (found.weights > 1e-3) & is_peak).tolist():
             # A mode that the others' wide parts hit often would show in the error bar.
             others = cautious(found[np.arange(len(found)) != k])
             odds = (
@@ -252,4 +252,4 @@ def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> b
     way = survey.log_target(between.reshape(-1, survey.dim)).reshape(5, -1)
     way = np.vstack([heights[chosen], way])
     before, after = np.maximum.accumulate(way), np.maximum.accumulate(way[::-1])[::-1]
-    return bool((way < np.minimum(before, after) - _DEEP_VALLEY).any())
+    return bool((way < np.minimum(before, after) - 1).any())

@@ -17,6 +17,8 @@ from ._weights import effective_size
 # Enough points with mass to start from.
 FEWEST_HITS = 12
 _WIDENINGS = (1.5, 2.2, 3.2, 5.0, 8.0)
+# Further out in normal space, a log density is mostly rounding noise.
+_FURTHEST = 1e6
 # Numbers held at once.
 MOST_NUMBERS = 2**22
 
@@ -118,7 +120,8 @@ class Survey:
     def log_f_normal(self, z: Array) -> Array:
         logs = self.log_f(self.problem.base_.from_normal(z))
         if len(z):
-            heights = logs - 0.5 * np.einsum("ij,ij->i", z, z)
+            squares = np.einsum("ij,ij->i", z, z)
+            heights = np.where(squares < _FURTHEST**2, logs - 0.5 * squares, -np.inf)
             if heights[best := heights.argmax()] > self.summit[0]:
                 self.summit = float(heights[best]), z[best].copy()
         return logs

@@ -107,7 +107,9 @@ class VegasProposal(Proposal):
         if self._has_moved and self._quality > _NEARLY_LEVEL and allowance > 20 * _N_FOR_LEVEL:
             x, log_jacobians = self.transform(rng.uniform(0.01, 0.99, (_N_FOR_LEVEL, dim)), 0)
             draws = Draws.from_log(*survey.problem.evaluate(x, log_jacobians))
-            self._level = Draws(draws.values.mean(axis=0, keepdims=True), 1.0, draws.log_scale)
+            self._level = Draws(
+                (draws.values / _N_FOR_LEVEL).sum(axis=0, keepdims=True), 1.0, draws.log_scale
+            )
         return self
 
     def _try(self, survey: Survey, n: int, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -168,7 +168,7 @@ def _beyond(depths: Array, heights: Array, end: float, size: float) -> tuple[flo
     last = alive[-1]
     earlier = alive[max(int(np.searchsorted(depths[alive], 0.75 * depths[last], "right")) - 1, 0)]
     decay = (heights[earlier] - heights[last]) / (depths[last] - depths[earlier])
-    rate = max(decay, _LEVEL)
+    rate = max(decay, min(_LEVEL, 1 / depths[last]))
     # Where the map stands still, the draws count a bounded function in full.
     uncounted = max(1 - rate / size, 0.0)
     if last < len(depths) - 1:
