@@ -5,6 +5,7 @@ engine exposes only the work that leaves its books alone: drawing, pilots and wa
 """
 
 import contextlib
+import os
 import signal
 import threading
 import time
@@ -29,6 +30,8 @@ class _State(threading.local):
     shielded = False
     heard: type[BaseException] | None = None
     heard_at = 0.0
+    #: The signals that were blocked before a fork.
+    mask: Any = None
 
 
 _state = _State()
@@ -50,6 +53,30 @@ def check() -> None:
     """Raise any signal that was heard, even if the user's function has since swallowed it."""
     if _state.heard is not None:
         raise _state.heard
+
+
+def _before_fork() -> None:
+    """Python drops a signal that reaches a child before it is ready, so SIGTERM must wait."""
+    if signal.getsignal(signal.SIGTERM) is _hear:
+        _state.mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+
+
+def _after_fork() -> None:
+    mask, _state.mask = _state.mask, None
+    if mask is not None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _in_child() -> None:
+    """A child has no run to save, and its pool waits for ever if SIGTERM does not end it."""
+    _state.shielded, _state.heard = False, None
+    if signal.getsignal(signal.SIGTERM) is _hear:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    _after_fork()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_in_child)
 
 
 @contextlib.contextmanager

@@ -18,6 +18,7 @@ SHARP = 0.03
 _ENOUGH_CLIMBS = 16
 # This many hits leave little room for a region that none of them found.
 _MANY_HITS = 100
+_LEAST_FOR_AN_EVENT = 3000
 
 
 def fit_mixture(
@@ -41,16 +42,7 @@ def fit_mixture(
     n_hits = len(scan.hits())
     is_plateau = n_hits < min(_MANY_HITS, len(scan) / 4) and scan.quality * len(scan) > n_hits / 2
     if n_hits < FEWEST_HITS or is_plateau:
-        event = fit_event(survey, usual / 0.7, most / 0.8 if horizon < 1e4 else most, horizon, rng)
-        if event is None:
-            return (
-                MixtureProposal()._freeze(survey.problem.base_, Components.standard(dim)),
-                None,
-                0.0,
-            )
-        survey.last_fit = event.components, event.sample
-        mixture = MixtureProposal()._freeze(survey.problem.base_, event.components)
-        return mixture, event.components, float(event.may_lack_regions)
+        return _for_an_event(survey, usual, end, horizon, rng)
     if sharp and most > 20 * dim:
         # A missed mode is the likeliest way to be wrong without a sign, so this is generous.
         allowance = min(max(2 * usual, 2 * dim * dim + 300 * dim), 0.75 * most)
@@ -75,6 +67,24 @@ def fit_mixture(
     if mixture._arrived or known is not None:
         known = mixture._fitted
     return mixture, known, unseen
+
+
+def _for_an_event(
+    survey: Survey, usual: float, end: float, horizon: float, rng: np.random.Generator
+) -> tuple[MixtureProposal, Components | None, float]:
+    base, most = survey.problem.base_, end - survey.spent
+    # On a small budget no other pilot is of use, so this one has their share too.
+    planned = min(1.4 * usual, max(0.7 * usual, _LEAST_FOR_AN_EVENT))
+    event = fit_event(survey, planned, most * (1.25 if planned > most else 1), horizon, rng)
+    if event is None:
+        return MixtureProposal()._freeze(base, Components.standard(survey.dim)), None, 0.0
+    survey.last_fit, fitted = (event.components, event.sample), event.components
+    most = min(end - survey.spent, usual)
+    if event.is_plain and most > 300 * (survey.dim + 2):
+        # With points to spare, a close fit needs no padding, and suits a point set better.
+        mixture = MixtureProposal()._fit(survey, 0.6 * most, most, rng, known=fitted, explore=False)
+        return mixture, mixture._fitted, 0.0
+    return MixtureProposal()._freeze(base, fitted), fitted, float(event.may_lack_regions)
 
 
 def mixture_arms(

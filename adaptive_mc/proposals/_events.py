@@ -38,6 +38,8 @@ class EventFit:
     components: Components
     sample: Sample
     may_lack_regions: bool
+    #: Whether it is one region, and well known.
+    is_plain: bool
 
 
 def fit_event(
@@ -69,7 +71,8 @@ def fit_event(
         if n_guarding > 1:
             fitted = fitted.joined(guard, _GUARD_SHARE)
     unguarded = regions.may_lack_some and n_guarding < _GUARD_HITS
-    return EventFit(fitted, sample, unguarded or n_hits + n_guarding < _ENOUGH_HITS)
+    is_plain = n_regions < 2 and n_hits >= _MANY_HITS and not regions.may_lack_some
+    return EventFit(fitted, sample, unguarded or n_hits + n_guarding < _ENOUGH_HITS, is_plain)
 
 
 def _regions(

@@ -1,7 +1,10 @@
 import _thread
 import inspect
+import multiprocessing
+import os
 import signal
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -207,3 +210,16 @@ def test_an_exception_leaves_the_work_in_the_estimator(first_budget):
     assert 0 <= function.n_points - est.cost_ < most
     spent = est.cost_
     assert spent < est.partial_fit(100_000).cost_ <= spent + 100_000
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("head_start", [0.0, 0.05])
+def test_a_child_that_is_forked_during_a_fit_can_be_terminated(head_start):
+    with interrupts.shielded(also_termination=True):
+        child = multiprocessing.get_context("fork").Process(target=time.sleep, args=(20,))
+        child.start()
+        time.sleep(head_start)
+        child.terminate()
+        child.join()
+    assert child.exitcode == -signal.SIGTERM
