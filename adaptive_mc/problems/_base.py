@@ -12,8 +12,9 @@ from .._native.clock import Stopwatch
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
 from ._distributions import Distribution
-from ._function import BatchFunction, refuse_invalid
+from ._function import BatchFunction
 from ._pardons import Pardons
+from ._values import refuse_invalid
 from ._witnesses import Witnesses
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._exceptions import InvalidValueError
 from .._typing import Array
 from .._validation import MAX_OUTPUTS, check_limit
+from ._values import as_numbers, is_from_floats, precision_of
 
 _ADVICE = (
     "It is called with an (n, d) array, one point in each row, and must return n values: write "
@@ -65,7 +66,7 @@ class BatchFunction:
                 try:
                     results.append(function(point, *args))
                 except (OverflowError, ZeroDivisionError, ValueError) as error:
-                    if not _is_from_floats(error) or not self._always_fails(x[row]):
+                    if not is_from_floats(error) or not self._always_fails(x[row]):
                         raise
                     if self.shape is None and len(failed) == len(x) - 1:
                         raise
@@ -120,20 +121,9 @@ class BatchFunction:
         )
 
     def _numbers(self, result: Any) -> Array:
-        try:
-            if np.ma.isMaskedArray(result):
-                result = np.ma.filled(result.astype(np.result_type(result, float)), np.nan)
-            values = np.asarray(result)
-            if values.dtype.kind == "O" and None not in values.ravel().tolist():
-                values = values.astype(float)
-        except (TypeError, ValueError) as error:
-            raise InvalidValueError(
-                f"{self.name} must return an array of numbers: {error}"
-            ) from error
-        if values.dtype.kind not in "biufc":
-            raise InvalidValueError(f"{self.name} must return numbers; got {result!r:.80}.")
+        values = as_numbers(result, self.name)
         if self.shape is None:
-            self.precision = max(self.precision, _precision_of(values))
+            self.precision = max(self.precision, precision_of(values))
         return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
 
     def _constants(self, x: Array) -> Array:
@@ -237,39 +227,6 @@ class BatchFunction:
                 f"mixes rows. {_ADVICE}"
             )
         return values
-
-
-def refuse_invalid(name: str, x: Array, values: Array, is_log: bool) -> None:
-    """Show the first point at which the function returned NaN or an infinity that it may not."""
-    valid = values < np.inf if is_log else np.isfinite(values)
-    if not valid.all():
-        row = int(valid.reshape(len(x), -1).all(axis=1).argmin())
-        point = x[row].tolist() if x.shape[1] <= 50 else x[row]
-        allowed = "finite or -inf" if is_log else "finite"
-        raise InvalidValueError(
-            f"{name} returned {values[row]} at x = {point}; it must be {allowed} wherever there "
-            "may be mass."
-        )
-
-
-def _is_from_floats(error: Exception) -> bool:
-    """Whether this is how Python's arithmetic or its `math` module refuses a number."""
-    texts = ("math domain error", "expected a ")
-    return not isinstance(error, ValueError) or str(error).startswith(texts)
-
-
-def _precision_of(values: Array) -> float:
-    """Half a unit in the last place of a narrow type, also after a conversion to float64."""
-    if values.dtype.kind not in "fc":
-        return 0.0
-    unit = float(np.finfo(values.dtype).eps) / 2
-    if unit < 1e-15 and values.dtype.kind == "f":
-        # All fit in 24 bits and some need most of them, which whole numbers may do by right.
-        values = values[np.isfinite(values)]
-        digits = np.frexp(values)[0] * 2.0**24
-        narrowed = (digits % 1 == 0).all() and (digits[values % 1 != 0] % 64).any()
-        return 2.0**-24 if narrowed else 0.0
-    return unit if unit > 1e-15 else 0.0
 
 
 def _close(a: Array, b: Array, typical: Array) -> bool:

@@ -33,6 +33,13 @@ class _Pardon:
     #: In normal space: the edge beyond which all has faded, or the spot.
     place: Array
     outputs: Array
+    #: The height of the mass that it was judged against.
+    peak: float = np.inf
+
+    def stands(self, z: Array, logs: Array) -> bool:
+        """Whether none of these points shows mass beyond the edge after all."""
+        heights = _heights(z, logs[:, self.outputs])[z @ self.place >= self.place @ self.place]
+        return not (heights > self.peak - _FADED / 2).any()
 
     def covers(self, z: Array, invalid: Array) -> Array:
         if self.kind == "faded":
@@ -42,6 +49,10 @@ class _Pardon:
             near = (np.abs(self.place) > 4) | (np.abs(z - self.place) < 1e-5)
             inside = (near & (gaps < 0.5)).all(axis=1)
         return inside & ~(invalid & ~self.outputs).any(axis=1)
+
+
+def _heights(z: Array, logs: Array) -> Array:
+    return logs - 0.5 * (z * z).sum(axis=1, keepdims=True)
 
 
 def is_remote(base: Distribution, x: Array) -> Array:
@@ -74,7 +85,8 @@ class Pardons:
         # The likeliest points are the likeliest to have mass.
         rows = rows[np.argsort((everywhere[rows] ** 2).sum(axis=1), kind="stable")]
         for earlier in self._granted:
-            rows = rows[~earlier.covers(everywhere[rows], invalid[rows])]
+            if len(rows) and earlier.stands(everywhere, logs):
+                rows = rows[~earlier.covers(everywhere[rows], invalid[rows])]
         for _ in range(_MOST_IN_A_BATCH):
             if not len(rows) or not self._is_due(everywhere[rows[0]]):
                 break
@@ -113,21 +125,20 @@ class _Trial:
         z = np.random.default_rng(0).standard_normal((_MORE_ANCHORS, len(self.z)))
         return self._from_highest(z, self.look(self.base.from_normal(z)))
 
-    def _heights(self, z: Array, logs: Array) -> Array:
-        return logs[:, self.outputs] - 0.5 * (z * z).sum(axis=1, keepdims=True)
-
     def _along(self, start: Array, parts: Array) -> Array:
         z = start + parts[:, None] * (self.z - start)
-        return self._heights(z, self.look(self.base.from_normal(z)))
+        return _heights(z, self.look(self.base.from_normal(z))[:, self.outputs])
 
     def _from_highest(self, z: Array, logs: Array) -> _Pardon | None:
-        heights = self._heights(z, logs)
+        heights = _heights(z, logs[:, self.outputs])
         heights[np.isnan(heights).any(axis=1)] = -np.inf
         peaks = heights.max(axis=0)
         if not (peaks > -np.inf).any():
             return None
-        anchor = z[heights.max(axis=1).argmax()]
-        return self._faded(anchor, peaks) or self._spot(anchor)
+        # The way must start at the nearest mass, which may lie beyond a gap from the highest.
+        tops = heights.max(axis=1)
+        gaps = np.where(tops > tops.max() - _FADED / 3, ((z - self.z) ** 2).sum(axis=1), np.inf)
+        return self._faded(z[gaps.argmin()], peaks) or self._spot(z[tops.argmax()])
 
     def _faded(self, anchor: Array, peaks: Array) -> _Pardon | None:
         """The last values that are not zero must be negligible, and not only at their very end."""
@@ -145,7 +156,8 @@ class _Trial:
             return None
         edge = anchor + low * (self.z - anchor)
         # The half-space beyond the edge must not hold the mass itself.
-        return _Pardon("faded", edge if anchor @ edge < edge @ edge else self.z, self.outputs)
+        place = edge if anchor @ edge < edge @ edge else self.z
+        return _Pardon("faded", place, self.outputs, float(peaks.max()))
 
     def _spot(self, anchor: Array) -> _Pardon | None:
         """Valid values lie all but at the point, and it is a pole or lies in one small patch."""

@@ -11,8 +11,9 @@ from .._typing import Array
 from .._validation import MAX_OUTPUTS, check_limit
 from ._base import Problem
 from ._distributions import Distribution
-from ._function import BatchFunction, refuse_invalid
+from ._function import BatchFunction
 from ._scipy import as_distribution
+from ._values import refuse_invalid
 
 
 class _SideBySide(BatchFunction):

@@ -15,8 +15,9 @@ from .._typing import Array
 from .._validation import resolve
 from ..ledger import Draws
 from ..problems import Problem
-from ..problems._function import BatchFunction, refuse_invalid
+from ..problems._function import BatchFunction
 from ..problems._pardons import is_remote
+from ..problems._values import refuse_invalid
 from ._base import Sampler, concatenate
 from ._monte_carlo import MonteCarlo
 

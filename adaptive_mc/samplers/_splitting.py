@@ -19,7 +19,8 @@ from ..moves import _MOVES, Gibbs, Independence
 from ..moves._base import Chains
 from ..moves._tuning import Path, Tuning
 from ..problems import Problem
-from ..problems._function import BatchFunction, refuse_invalid
+from ..problems._function import BatchFunction
+from ..problems._values import refuse_invalid
 from ._base import Sampler, in_batches
 from ._populations import MOST_PARTICLES, add_draws, runs_at_once, sum_runs
 from ._resampling import effective_size, normalise, resample

@@ -68,6 +68,13 @@ HARMFUL = {
     "beside a harmless one": Integral(
         lambda x: np.where(abs(x - 9) < 0.3, np.nan, debye(x)), HALF_LINE
     ),
+    "on a second peak": Integral(
+        lambda x: (
+            np.exp(-((x - 0.2) ** 2) * 3e4)
+            + np.exp(-((x - 0.8) ** 2) * 3e4) * np.where(abs(x - 0.803) < 0.002, np.nan, 1)
+        ),
+        UNIT,
+    ),
     "in a tail": Expectation(lambda x: np.where(x > 3.5, np.nan, 1 + x), stats.norm()),
     "scattered": Integral(fails_now_and_then, UNIT),
 }
