@@ -11,13 +11,14 @@ import numpy as np
 
 from .._typing import Array
 from ._ledger import Ledger, Lineage
-from ._resolution import beside_larger_rows, from_counting, from_the_tail
+from ._resolution import beside_larger_rows, from_counting, from_the_tail, is_far_smaller
 from ._statistics import Statistics, View
 
 TRUSTED_DOF = 20.0
 #: Relative error that rounding alone can put into a weighted sum of function values.
 ROUNDING = 8 * np.finfo(float).eps
 _FEWEST_REPLICATES = 4
+_VETO_MARGIN = 10.0
 _HUGE = 1e200
 
 
@@ -77,7 +78,12 @@ def assess_draws(draws: Statistics, view: View, lineage: Lineage | None = None) 
     )
 
     size, error = np.abs(draws.mean), np.sqrt(variance / n + noise)
-    floor = np.where(trusted, size - (4 + 60 / dof) * error, 0).max(axis=-2, keepdims=True)
+    margin = (4 + 60 / dof) * error
+    if lineage is not None and lineage.is_raced:
+        # A small set's replicates can be far from normal. It may raise a doubt about the largest
+        # row, but it takes much more for it to rule that row out.
+        margin = np.where(is_set & is_far_smaller(view), _VETO_MARGIN * margin, margin)
+    floor = np.where(trusted, size - margin, 0).max(axis=-2, keepdims=True)
     floor = np.maximum(floor, 0)
     # An arm that is not trusted must also answer to the largest mean that cannot be ruled out.
     plausible = np.where(trusted, size + error, np.inf).min(axis=-2, keepdims=True)

@@ -49,6 +49,12 @@ def _ramp(shape: Array, start: float) -> Array:
     return np.clip((shape - start) / 0.2, 0.0, 1.0)
 
 
+def is_far_smaller(view: View) -> Array:
+    """Than the largest row, in points."""
+    n_points = view.points.count[:, :1]
+    return _LARGER * n_points < n_points.max()
+
+
 def unmet_range(view: View, lineage: Lineage) -> Array:
     """For a plain row of equal values, the range of those that other plain rows met."""
     is_plain = np.array(lineage.is_plain)[:, None]
@@ -72,5 +78,5 @@ def beside_larger_rows(view: View, variance: Array, lineage: Lineage) -> Array:
         # The budget went to the arm that seemed best, so no far smaller row is more accurate.
         top = int(n_points.argmax())
         as_accurate = losses[..., [top], :] * n_points / n_points[top]
-        losses = np.maximum(losses, np.where(_LARGER * n_points < n_points[top], as_accurate, 0.0))
+        losses = np.maximum(losses, np.where(is_far_smaller(view), as_accurate, 0.0))
     return losses / sizes
