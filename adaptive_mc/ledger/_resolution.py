@@ -64,8 +64,8 @@ def unmet_range(view: View, lineage: Lineage) -> Array:
 
 def beside_larger_rows(view: View, variance: Array, lineage: Lineage) -> Array:
     """Raise the variances of rows that claim more than a larger one could show."""
-    n_draws, n_points = (np.maximum(part.count[:, :1], 1) for part in (view.draws, view.points))
-    sizes, arms = n_points / n_draws, np.array(lineage.arms)
+    n_points = np.maximum(view.points.count[:, :1], 1)
+    sizes, arms = _sizes(view)[:, :1], np.array(lineage.arms)
     losses = variance * sizes
     # Variance x size only falls as an arm grows. A small row that seems better has missed
     # something that the large one met.

@@ -66,11 +66,9 @@ def set_cost_axis(ax: Any, label: str) -> None:
 def one_output(values: Any, estimator: Any, output: int) -> Array:
     """Pick an output from the last axes, counting row by row; of a complex one, the real part."""
     check_count(output, "output", low=0, high=np.size(estimator.estimate_) - 1)
-    values = np.real(values)
-    values = np.asarray(values)
-    return values.reshape(*values.shape[: values.ndim - np.ndim(estimator.estimate_)], -1)[
-        ..., output
-    ]
+    values = np.real(np.asarray(values))
+    leading = values.shape[: values.ndim - np.ndim(estimator.estimate_)]
+    return values.reshape(*leading, -1)[..., output]
 
 
 def plain(text: Any) -> str:

@@ -36,14 +36,17 @@ class _Pardon:
     #: The height of the mass that it was judged against.
     peak: float = np.inf
 
+    def _is_beyond(self, z: Array) -> Array:
+        return z @ self.place >= self.place @ self.place
+
     def stands(self, z: Array, logs: Array) -> bool:
         """Whether none of these points shows mass beyond the edge after all."""
-        heights = _heights(z, logs[:, self.outputs])[z @ self.place >= self.place @ self.place]
+        heights = _heights(z, logs[:, self.outputs])[self._is_beyond(z)]
         return not (heights > self.peak - _FADED / 2).any()
 
     def covers(self, z: Array, invalid: Array) -> Array:
         if self.kind == "faded":
-            inside = z @ self.place >= self.place @ self.place
+            inside = self._is_beyond(z)
         else:  # Towards a bound, a spot reaches to infinity in normal space.
             gaps = np.where(np.abs(self.place) > 4, (self.place - z) * np.sign(self.place), 0.0)
             near = (np.abs(self.place) > 4) | (np.abs(z - self.place) < 1e-5)

@@ -105,7 +105,7 @@ def _find_hits(
     survey, start = pool.survey, pool.survey.spent
     found = [pool.z if width == 1 else pool.z[:0] for width in _WIDTHS]
     tries = np.where(_WIDTHS == 1, len(survey.scan(0, rng)), 0.0)
-    size, turn, best = int(max(usual / 10, 8)), 0, 0
+    size, turn = int(max(usual / 10, 8)), 0
     while True:
         counts = np.array([len(hits) for hits in found])
         rates = counts / (tries + 10)

@@ -8,6 +8,7 @@ import numpy as np
 from ..._typing import Array
 from ...ledger._caveats import of_output
 from ...proposals._stretch import Growth, Pole
+from .directions import is_oblique
 
 _LEAST_SHARE = 1e-17
 
@@ -35,7 +36,7 @@ class Findings:
     @property
     def corner_power(self) -> float:
         """The same, along rays that are not axes."""
-        return max([0.0, *(g.power for g in self.growths if np.count_nonzero(g.direction) > 1)])
+        return max([0.0, *(g.power for g in self.growths if is_oblique(g.direction))])
 
     def worst_with(self, other: "Findings") -> "Findings":
         return Findings(
