@@ -9,7 +9,7 @@ from typing import Any
 
 from ._demos import DEMOS
 from ._exceptions import ReliabilityWarning
-from .allocators import _ALLOCATORS
+from .allocators._names import ALLOCATORS
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -26,9 +26,9 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--allocator",
         default="ts",
-        choices=_ALLOCATORS,
+        choices=ALLOCATORS,
         metavar="NAME",
-        help=f"one of {', '.join(_ALLOCATORS)} (default: ts)",
+        help=f"one of {', '.join(ALLOCATORS)} (default: ts)",
     )
     add("--auto", action="store_true", help="use the automatic portfolio as the arms")
     add("--jobs", type=int, default=-1, metavar="N", help="workers (default: -1, all cores)")

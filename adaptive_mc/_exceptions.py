@@ -17,13 +17,13 @@ class CheckpointError(ValueError):
 
 
 @contextlib.contextmanager
-def blaming(name: str) -> Iterator[None]:
-    """Name the sampler in any error."""
+def blaming(name: str, role: str = "sampler") -> Iterator[None]:
+    """Name the sampler, or whatever has this `role`, in any error."""
     try:
         yield
     except InvalidValueError as error:
-        error.args = (f"Sampler {name!r}: {error}",)
+        error.args = (f"{role.capitalize()} {name!r}: {error}",)
         raise
     except Exception as error:
-        error.add_note(f"Raised in sampler {name!r}.")
+        error.add_note(f"Raised in {role} {name!r}.")
         raise

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 from joblib import parallel_config
 
 from adaptive_mc import AdaptiveMCEstimator, integrate
-from adaptive_mc._engine import workers
+from adaptive_mc._engine.execution import workers
 from adaptive_mc._engine.state import Block
 
 TASKS = (2, 8, 32, 128)
@@ -43,10 +43,10 @@ def round_seconds() -> list[float]:
         for count in (TASKS[0], *TASKS):
             times = []
             for _ in range(5):
-                run.ledger._seconds[:] = run.ledger.n_samples  # So each block is a task.
+                run.book.seconds[:] = run.book.n_samples  # So each block is a task.
                 start = time.perf_counter()
                 for entry in pool.map([Block(0, 0, k, 1, 0, 0) for k in range(count)]):
-                    run.ledger._add(0, entry)
+                    run.book.add(0, entry)
                 times.append(time.perf_counter() - start)
             medians.append(float(np.median(times)))
     return medians[1:]  # The first pays for imports on the workers.

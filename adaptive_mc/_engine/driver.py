@@ -7,14 +7,15 @@ from collections.abc import Callable
 from .._native.clock import forget_load
 from ..ledger._doubts import Doubt
 from ..ledger._estimate import Estimate
-from . import interrupts, pilots, resuming
-from .checkpoint import Checkpoint
+from .execution import interrupts, pilots
+from .execution.pools import Deserted
+from .execution.workers import Workers
 from .limits import Limits
-from .pools import Deserted
+from .persistence import resuming
+from .persistence.checkpoint import Checkpoint
 from .progress import Progress
-from .schedules import schedule_for
+from .scheduling.schedules import schedule_for
 from .state import Run
-from .workers import Workers
 
 
 def drive(
@@ -33,7 +34,7 @@ def drive(
         progress.update()
         # New rows must be in the history before a resumed run can plan with them.
         n_recorded = len(run.history[-1].weights) if run.history else 0
-        if checkpoint is not None and (run.pending or n_recorded == len(run.ledger)):
+        if checkpoint is not None and (run.pending or n_recorded == len(run.book)):
             checkpoint.save_if_due(run)
 
     def work() -> str:
@@ -45,7 +46,7 @@ def drive(
         try:
             return reason or _spend(run, limits, workers, progress, on_progress)
         except Deserted as error:
-            if limits.time_left > 0 or not run.ledger.n_samples.any():
+            if limits.time_left > 0 or not run.book.n_samples.any():
                 raise
             warnings.warn(str(error), UserWarning, stacklevel=2)
             return "max_time"
@@ -76,7 +77,7 @@ def _is_finished(run: Run, limits: Limits) -> bool:
     """Whether it is plain, even without the samplers, that nothing will be drawn."""
     if run.goal == [limits.budget, limits.rtol, limits.atol]:
         return run.stop_reason in ("budget", "tolerance")
-    if run.pending or not run.ledger.n_samples.any():
+    if run.pending or not run.book.n_samples.any():
         return False
     return run.spent >= limits.budget or limits.is_met(run, *run.answer())
 
@@ -88,7 +89,7 @@ def _take_up(run: Run, limits: Limits) -> str | None:
     if goal == earlier and run.stop_reason in ("budget", "tolerance"):
         return run.stop_reason
     # Under the same limits nothing is looked at again, so the run goes on as if unbroken.
-    if goal != earlier and run.ledger.n_samples.any():
+    if goal != earlier and run.book.n_samples.any():
         still_covered = bool(earlier) and run.stop_reason != "budget" and goal[0] >= earlier[0]
         if run.pending and not still_covered and not resuming.pending_fit(run, limits):
             resuming.cancel_pending(run)

@@ -43,7 +43,7 @@ class Limits:
         """The largest ratio of an output's error to its tolerance."""
         with np.errstate(divide="ignore", invalid="ignore"):
             sizes, errors = (np.log(np.abs(a)) + exponent * math.log(2) for a in (mean, error))
-            if run.ledger._is_complex:
+            if run.book.is_complex:
                 sizes, errors = (np.logaddexp(*(2 * a).reshape(2, -1)) / 2 for a in (sizes, errors))
             allowed = np.maximum(np.log(self.atol or 0.0), np.log(self.rtol or 0.0) + sizes)
             worst = np.where(errors == -np.inf, -np.inf, errors - allowed).max()
@@ -53,11 +53,11 @@ class Limits:
         """Whether the error is within tolerance, and can be trusted to be."""
         if not self.has_tolerance or doubts:
             return False
-        view = run.ledger._view
+        view = run.book.view
         fewest = getattr(run.roster, "fewest_points", _FEWEST_POINTS)
         enough = view.points.count[:, 0].sum() >= fewest or run.spent >= self.budget / 4
         lead = int(estimate.weights.argmax())
-        if not enough or not (assess(run.ledger).trusted[lead].any() or not estimate.error.any()):
+        if not enough or not (assess(run.book).trusted[lead].any() or not estimate.error.any()):
             return False
         # Stopping at the first low reading of a noisy error would favour readings that are too low.
         error = estimate.error * (1 + 1.5 / np.sqrt(estimate.dof))

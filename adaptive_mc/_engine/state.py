@@ -2,15 +2,20 @@
 
 import copy
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._roster import PilotReport, Roster, Situation
 from .._typing import Array
-from ..ledger import Ledger
+from ..ledger._book import Book, Lineage
+from ..ledger._caveats import Caveat, Placed, unreachable
 from ..ledger._doubts import Doubt, examine
 from ..ledger._estimate import Estimate, combine
-from ..ledger._ledger import Lineage
+from ..problems._contract import precision, traits
+from ..samplers import Growth, SamplerTags
+
+_NO_GROWTH = Growth()
 
 
 class Block(NamedTuple):
@@ -37,39 +42,16 @@ class Arm:
     n_blocks: int = 0
     #: Cost allotted to it but too little for a whole draw.
     credit: float = 0.0
-    #: Stands in for `is_built_in` while `sampler` is None.
-    was_built_in: bool = False
+    #: Without a sampler, only ``is_proven`` is known.
+    tags: SamplerTags = field(default_factory=SamplerTags)
 
     @property
     def grows(self) -> bool:
-        return getattr(self.sampler, "_grows", False)
+        return self.tags.growth is not None
 
     @property
-    def is_built_in(self) -> bool:
-        """Whether its mean is right by construction."""
-        if self.sampler is None:
-            return self.was_built_in
-        module = type(self.sampler).__module__.partition(".")[0]
-        return module == __name__.partition(".")[0] and hasattr(self.sampler, "problem_")
-
-    @property
-    def kind(self) -> str:
-        return self.sampler._kind() if hasattr(self.sampler, "_kind") else self.name
-
-
-class Roster(Protocol):
-    """Where arms come from."""
-
-    #: Whether `recruit` should be called before every round, and not only the first.
-    is_open: bool
-
-    def recruit(
-        self, rng: np.random.Generator, situation: dict[str, Any]
-    ) -> list[tuple[str, dict, Any]]:
-        """Run pilots, and return the name, parameters and fitted sampler of each new arm.
-
-        The result depends only on `rng`, `situation` and earlier calls, so it can be replayed.
-        """
+    def growth(self) -> Growth:
+        return self.tags.growth or _NO_GROWTH
 
 
 @dataclass
@@ -94,7 +76,7 @@ class Run:
     combiner: Any
     #: ``"evals"``, ``"cpu"`` or ``"wall"``.
     unit: str
-    ledger: Ledger = field(default_factory=Ledger)
+    book: Book = field(default_factory=Book)
     arms: list[Arm] = field(default_factory=list)
     #: For each row of the ledger, its index in `arms`, or -1 if its arm is retired.
     row_owners: list[int] = field(default_factory=list)
@@ -102,8 +84,10 @@ class Run:
     #: Cost so far, with the pilots.
     spent: float = 0.0
     pilot_cost: float = 0.0
-    #: The `situation` of each call to the roster.
-    recruitments: list[dict[str, Any]] = field(default_factory=list)
+    #: What each call told the roster, and what the latest one gave back.
+    recruitments: list[Situation] = field(default_factory=list)
+    caveats: list[Caveat] = field(default_factory=list)
+    reports: list[PilotReport] = field(default_factory=list)
     n_plans: int = 0
     #: Blocks of the current round that are not yet in the ledger.
     pending: list[Block] = field(default_factory=list)
@@ -114,6 +98,7 @@ class Run:
     drops_unchosen: bool = False
     #: Arms from a checkpoint that could not be fitted again. Their draws still count.
     retired: list[Arm] = field(default_factory=list)
+    retired_caveats: list[Caveat] = field(default_factory=list)
     #: The budget, rtol and atol of the latest call, and why it ended if it did.
     goal: list = field(default_factory=list)
     stop_reason: str | None = None
@@ -121,8 +106,6 @@ class Run:
     tape: dict[bytes, Array] = field(default_factory=dict)
     #: Whether the pilots must be replayed first: after loading, or if one was cut short.
     is_stale: bool = False
-    #: An open roster as it was before its first pilot.
-    blank_roster: Roster | None = None
     #: An outline of the problem's data, by which a checkpoint recognises them.
     data: Any = None
 
@@ -133,8 +116,6 @@ class Run:
     def fork(self) -> "Run":
         """A copy that can go on by itself. It shares only what is frozen."""
         frozen = [self.problem, *(arm.sampler for arm in self.arms), *self.tape.values()]
-        if not self.roster.is_open:
-            frozen.append(self.roster)
         return copy.deepcopy(self, {id(item): item for item in frozen})
 
     def add_rows(self, arms: list[int], sizes: list[int]) -> None:
@@ -143,13 +124,12 @@ class Run:
             self.row_owners.append(arm)
             self.row_sizes.append(size)
         if arms:
-            self.ledger._add_rows(len(arms))
+            self.book.add_rows(len(arms))
 
     def keep_rows(self, keep: Array) -> None:
         """Remove the rows of the ledger where `keep` is False, which must have no draws."""
         rows, renumbered = np.flatnonzero(keep), (np.cumsum(keep) - 1).tolist()
-        caveats, self.ledger = self.ledger._caveats, self.ledger._select(rows)
-        self.ledger._caveats = caveats
+        self.book = self.book.select(rows)
         self.row_owners = [self.row_owners[row] for row in rows]
         self.row_sizes = [self.row_sizes[row] for row in rows]
         self.pending = [block._replace(row=renumbered[block.row]) for block in self.pending]
@@ -177,10 +157,26 @@ class Run:
         return np.array([arm.rows[-1] for arm in self.arms])
 
     @property
-    def precision(self) -> float:
-        """The relative error of the values themselves, above float64's rounding."""
-        own = 0.0 if self.problem is None else self.problem._precision(self.ledger.log_scale)
-        return own + max((getattr(arm.sampler, "_accuracy", 0.0) for arm in self.arms), default=0.0)
+    def placed_caveats(self) -> list[Placed]:
+        """A caveat concerns the arms of its own roster: the live ones, or the retired."""
+        if not (self.caveats or self.retired_caveats):
+            return []
+        owners, arms, placed = self.owners, self.all_arms, []
+        is_live = owners < len(self.arms)
+        for caveats, rows in ((self.caveats, is_live), (self.retired_caveats, ~is_live)):
+            for caveat in caveats:
+                named = np.array([not caveat.arms or arm.name in caveat.arms for arm in arms])
+                placed.append(Placed(caveat, rows & named[owners]))
+        return placed
+
+    @property
+    def precision(self) -> Array:
+        """For each real output, the relative error that no number of draws can lower."""
+        own = 0.0 if self.problem is None else precision(self.problem, self.book.log_scale)
+        own += max((arm.tags.accuracy for arm in self.arms), default=0.0)
+        width = self.book.folds.shape[2]
+        lacking = unreachable(self.placed_caveats, width // (1 + self.book.is_complex))
+        return np.resize(lacking, width) + own
 
     def by_arm(self, by_row: Array) -> Array:
         """Sum over the rows of each of `all_arms`. `by_row` may be from a time with fewer rows."""
@@ -189,16 +185,16 @@ class Run:
 
     def answer(self, combiner: Any = None) -> tuple[Estimate, list[Doubt]]:
         arms, owners = self.all_arms, self.owners
-        is_plain = tuple(arms[k].kind == "MonteCarlo" for k in owners.tolist())
-        self.ledger._relate(Lineage(tuple(owners.tolist()), is_plain, self.roster.is_open))
+        is_plain = tuple(arms[k].tags.is_plain for k in owners.tolist())
+        self.book.relate(Lineage(tuple(owners.tolist()), is_plain, self.roster.is_open))
         estimate = combine(
-            self.ledger, self.combiner if combiner is None else combiner, self.precision
+            self.book, self.combiner if combiner is None else combiner, self.precision
         )
-        built_in = np.array([arm.is_built_in for arm in arms])[owners]
-        doubts = examine(self.ledger, estimate, built_in, [arms[k].name for k in owners.tolist()])
-        if getattr(self.problem, "_is_zero", False):
+        proven = np.array([arm.tags.is_proven for arm in arms])[owners]
+        doubts = examine(self.book, estimate, proven, self.placed_caveats)
+        if traits(self.problem).is_zero:
             estimate.error[:] = 0.0
-            doubts = [Doubt("corners", 0)] if self.problem._may_be_corners else []
+            doubts = [Doubt("corners", 0)] if traits(self.problem).may_be_corners else []
         return estimate, doubts
 
     def record(self) -> tuple[Estimate, list[Doubt]]:
@@ -209,7 +205,7 @@ class Run:
         self.history.append(
             Snapshot(
                 self.spent, estimate.mean, estimate.error, estimate.exponent,
-                estimate.weights, self.ledger.n_samples,
+                estimate.weights, self.book.n_samples,
             )
         )  # fmt: skip
         return estimate, doubts

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .._typing import Array
-from ..ledger import Ledger
+from ..ledger._book import Book
 from ..ledger._draws import from_columns
 from ..ledger._estimate import Estimate
+from ..problems._contract import calling
 
 
 def unscale(values: Array, exponent: Array) -> Array:
@@ -21,12 +22,12 @@ def unscale(values: Array, exponent: Array) -> Array:
 class Shaper:
     """Turns arrays whose last axis runs over the ledger's real outputs into the user's shape."""
 
-    def __init__(self, ledger: Ledger, problem: Any = None) -> None:
-        self.shape = () if ledger._shape in (None, (1,)) else tuple(ledger._shape or ())
-        matrix = None if problem is None else problem._output_shape
+    def __init__(self, book: Book, problem: Any = None) -> None:
+        self.shape = () if book.shape in (None, (1,)) else tuple(book.shape or ())
+        matrix = calling(problem).output_shape
         if matrix and math.prod(matrix) == math.prod(self.shape):
             self.shape = matrix
-        self.is_complex = ledger._is_complex
+        self.is_complex = book.is_complex
 
     def values(self, columns: Array) -> Any:
         return _plain(from_columns(columns, self.shape, self.is_complex))
@@ -57,8 +58,8 @@ def _plain(array: Array) -> Any:
 class Answer:
     """The headline figures."""
 
-    def __init__(self, estimate: Estimate, ledger: Ledger, problem: Any = None) -> None:
-        self.estimate, self._shaper = estimate, Shaper(ledger, problem)
+    def __init__(self, estimate: Estimate, book: Book, problem: Any = None) -> None:
+        self.estimate, self._shaper = estimate, Shaper(book, problem)
         shaper, exponent = self._shaper, estimate.exponent
         self.value = shaper.values(unscale(estimate.mean, exponent))
         self.error = shaper.sizes(unscale(estimate.error, exponent))

@@ -11,12 +11,13 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._engine.driver import drive
-from .._engine.interrupts import Abandoned
+from .._engine.execution.interrupts import Abandoned
 from .._engine.limits import Limits
 from .._engine.state import Run
 from .._exceptions import CheckpointError, ReliabilityWarning
 from .._validation import check_real, resolve
-from ..combiners import _COMBINERS
+from ..combiners._names import COMBINERS
+from ..problems._contract import traits
 from . import callers, inputs, messages, tables
 from .answer import Answer
 from .identity import digest
@@ -33,10 +34,10 @@ class AdaptiveMCEstimator(NestedSamplers):
 
     Parameters
     ----------
-    samplers : "auto", sampler, SamplerGrid, function or list, default="auto"
-        The arms. A list may hold samplers, grids, functions and ``(name, sampler)`` pairs. A
-        function takes ``(n, rng)`` and returns n unbiased values, or ``(values, costs)``.
-        ``"auto"`` builds a portfolio for the problem.
+    samplers : "auto", Automatic, sampler, SamplerGrid, function or list, default="auto"
+        The arms. A list may hold any of these, and ``(name, entry)`` pairs. A function takes
+        ``(n, rng)`` and returns n unbiased values, or ``(values, costs)``. ``"auto"`` makes arms
+        for the problem: see `adaptive_mc.portfolio`.
     problem : Problem, optional
         What is estimated. Plain functions need none.
     allocator : str or object, default="ts"
@@ -90,6 +91,9 @@ class AdaptiveMCEstimator(NestedSamplers):
         raised where the common mean shows it to be too low), ``cost`` (of a draw),
         ``efficiency`` (variance x cost; lower is better), ``spent``, ``weight``, ``pareto_k`` and
         ``status``. For log-domain problems, means and variances are relative to the estimate.
+    pilot_results_ : dict of columns
+        For each strategy of ``"auto"``: ``name``, the ``evaluations`` of its pilots, its
+        ``forecast`` of the relative error, and its ``outcome``.
     history_ : dict of arrays
         ``cost``, ``estimate``, ``std_error``, ``log_estimate``, ``relative_error``, and for each
         arm ``n_samples`` and ``spent`` (at its final mean cost), after each round.
@@ -189,7 +193,7 @@ class AdaptiveMCEstimator(NestedSamplers):
                 f"partial_fit keeps the arms and their draws, but {changed[-1]} has changed; "
                 "call fit."
             )
-        run.combiner = resolve(self.combiner, "combiner", _COMBINERS, "weights")
+        run.combiner = resolve(self.combiner, "combiner", COMBINERS, "weights")
         return self._spend(run, limits, self._data_hash)
 
     def _spend(self, run: Run, limits: Limits, data_hash: str | None) -> Self:
@@ -205,7 +209,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         except BaseException as error:
             if isinstance(error, CheckpointError) and run.spent == spent:
                 raise
-            if not run.ledger.n_samples.any() or (not run.history and run.spent > limits.budget):
+            if not run.book.n_samples.any() or (not run.history and run.spent > limits.budget):
                 raise
             self._fitted_job = self._job()
             if not isinstance(error, KeyboardInterrupt) or callers.in_a_larger_job():
@@ -227,7 +231,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         # Two estimators cannot go on in one file.
         other.checkpoint = other._checkpoint = None
         other.combiner, run = combiner, self._run.fork()
-        run.combiner = resolve(combiner, "combiner", _COMBINERS, "weights")
+        run.combiner = resolve(combiner, "combiner", COMBINERS, "weights")
         return other._publish(run, Limits(self.cost_), self.stop_reason_, self._data_hash)._warn()
 
     def ratio(self) -> Ratio:
@@ -246,7 +250,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         0.667
         """
         check_is_fitted(self)
-        return ratio_of(self._answer.estimate, self._run.ledger)
+        return ratio_of(self._answer.estimate, self._run.book)
 
     def score(self, X: Any = None, y: Any = None) -> float:
         """``-log(squared error x cost)``, so that a search ranks by efficiency. Ignores the data.
@@ -280,7 +284,7 @@ class AdaptiveMCEstimator(NestedSamplers):
 
     @property
     def _takes_data(self) -> bool:
-        return getattr(self.problem, "_takes_data", False)
+        return traits(self.problem).takes_data
 
     def _check_data(self, X: Any, y: Any, reset: bool) -> tuple[Any, Any]:
         if X is None:
@@ -298,7 +302,7 @@ class AdaptiveMCEstimator(NestedSamplers):
     def _hash(self, X: Any, y: Any) -> str | None:
         if not self._takes_data:
             return None
-        if y is None or not self.problem._takes_labels:
+        if y is None or not traits(self.problem).takes_labels:
             return digest(X)
         return f"{digest(X)} {digest(np.unique(y, return_inverse=True)[1])}"
 
@@ -307,7 +311,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         original, run = run, dataclasses.replace(run, history=list(run.history))
         estimate, doubts = run.record()
         self._run, self._data_hash = original, data_hash
-        self._answer = answer = Answer(estimate, run.ledger, run.problem)
+        self._answer = answer = Answer(estimate, run.book, run.problem)
         self.estimate_, self.std_error_ = answer.value, answer.error
         self.log_estimate_, self.relative_error_ = answer.log_value, answer.relative_error
         self.arm_results_ = tables.arm_table(run, estimate)
@@ -317,6 +321,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         self.best_index_ = tables.best_arm(run, estimate)
         self.best_sampler_ = self.samplers_[self.best_index_]
         self.best_params_ = self.arm_results_["params"][self.best_index_]
+        self.pilot_results_ = tables.pilot_table(run)
         self.history_ = tables.history_table(run)
         self.regret_curve_ = tables.regret_curve(run, estimate)
         self.warnings_ = [messages.describe_doubt(doubt, run) for doubt in doubts]
@@ -334,7 +339,17 @@ class AdaptiveMCEstimator(NestedSamplers):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.non_deterministic = self.cost != "evals"
-        if self._takes_data and self.problem._takes_labels:
+        if self._takes_data and traits(self.problem).takes_labels:
             tags.target_tags.required = True
             tags.classifier_tags = ClassifierTags(multi_class=False)
         return tags
+
+
+def run_of(est: AdaptiveMCEstimator) -> Run:
+    """The state behind a fitted estimator."""
+    return est._run
+
+
+def drop_unchosen_draws(est: AdaptiveMCEstimator) -> None:
+    """See `Run.drops_unchosen`."""
+    est._drops_unchosen = True

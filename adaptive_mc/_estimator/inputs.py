@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import container
-from .._engine.checkpoint import Checkpoint
 from .._engine.limits import Limits
-from .._engine.state import Roster, Run
-from .._portfolio.automatic import AutomaticArms
-from .._portfolio.listed import ListedArms
+from .._engine.persistence import container
+from .._engine.persistence.checkpoint import Checkpoint
+from .._engine.state import Run
 from .._validation import (
     MAX_ARMS_TIMES_OUTPUTS,
     MAX_BUDGET,
@@ -22,9 +20,11 @@ from .._validation import (
     check_real,
     resolve,
 )
-from ..allocators import _ALLOCATORS
-from ..combiners import _COMBINERS
+from ..allocators._names import ALLOCATORS
+from ..combiners._names import COMBINERS
+from ..portfolio._lineup import Lineup
 from ..problems import Problem
+from ..problems._contract import traits
 from . import callers
 from .identity import JobIdentity, outline_data
 
@@ -59,8 +59,8 @@ def make_limits(est: Any, budget: float) -> Limits:
 
 def make_run(est: Any, X: Any, y: Any) -> Run:
     unit = check_option(est.cost, "cost", ("evals", "cpu", "wall"))
-    allocator = resolve(est.allocator, "allocator", _ALLOCATORS, "allocate")
-    combiner = resolve(est.combiner, "combiner", _COMBINERS, "weights")
+    allocator = resolve(est.allocator, "allocator", ALLOCATORS, "allocate")
+    combiner = resolve(est.combiner, "combiner", COMBINERS, "weights")
     seed = _seed(est.random_state)
     if not isinstance(est.problem, Problem | None):
         raise ValueError(
@@ -69,25 +69,14 @@ def make_run(est: Any, X: Any, y: Any) -> Run:
         )
     # A shallow copy, because the user's function and its data may be large or hold state.
     problem = copy.copy(est.problem)
-    roster: Roster
-    if not (isinstance(est.samplers, str) and est.samplers == "auto"):
-        roster = ListedArms(est.samplers, problem)
-    elif problem is None:
-        raise ValueError(
-            "samplers='auto' needs a problem, such as problem=Integral(f, bounds). Or pass your "
-            "own functions (n, rng) -> values as samplers."
-        )
-    else:
-        roster = AutomaticArms(problem)
+    roster = Lineup(est.samplers, problem)
     if problem is not None:
-        problem.fit(X, y)
-        if isinstance(roster, ListedArms):
-            size = len(roster.arms) * problem._n_outputs
-            check_limit(size, MAX_ARMS_TIMES_OUTPUTS, "arms times outputs")
+        size = len(roster.listed.arms) * problem.fit(X, y).n_outputs_
+        check_limit(size, MAX_ARMS_TIMES_OUTPUTS, "arms times outputs")
     run = Run(seed, problem, roster, allocator, combiner, unit, drops_unchosen=est._drops_unchosen)
-    if problem is not None and problem._takes_data:
+    if problem is not None and traits(problem).takes_data:
         # Even without a checkpoint, because `partial_fit` may be given one and no data.
-        run.data = outline_data(X, y if problem._takes_labels else None)
+        run.data = outline_data(X, y if traits(problem).takes_labels else None)
     return run
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._engine.limits import Limits
 from .._engine.state import Run
-from ..ledger._caveats import by_output
 from ..ledger._doubts import Doubt
 from ..ledger._estimate import Estimate
 
@@ -16,8 +15,10 @@ _NEAR_DIVERGENCE = 0.7
 
 def describe_doubt(doubt: Doubt, run: Run) -> str:
     names = [repr(run.all_arms[run.owners[row]].name) for row in doubt.rows]
-    n_outputs = math.prod(run.ledger._shape or ())
+    n_outputs = math.prod(run.book.shape or ())
     where = f" of output {doubt.output % n_outputs}" if n_outputs > 1 else ""
+    if doubt.cause == "caveat":
+        return doubt.message
     if doubt.cause == "zeros":
         return (
             f"Every draw{where} was zero, so the estimate 0 and its error mean nothing unless the "
@@ -39,37 +40,6 @@ def describe_doubt(doubt: Doubt, run: Run) -> str:
         return (
             f"The estimate{where} rests on a few large draws of {names[0]}, so its error bar is "
             f"uncertain. Try a larger budget{advice}."
-        )
-    if doubt.cause == "modes":
-        return (
-            "Peaks may have been missed: the search had to stop while there were signs of more, "
-            "and the error bar cannot allow for them. Try a larger budget, or split the region."
-        )
-    if doubt.cause == "annealed":
-        return (
-            "No proposal fits this integrand, so it was annealed. The error bar cannot allow for "
-            "mass that the chains never reach, such as the neck of a funnel. Check it against a "
-            "larger budget, or change variables so that the mass is nearer to a normal's shape."
-        )
-    if doubt.cause == "fringe":
-        return (
-            "Some mass lies where the proposal seldom goes, such as the thin end of a ridge or a "
-            "funnel, and the pilot had to stop before it had covered it all. The error has been "
-            "widened, but may still be too small. Try a larger budget, or a change of variables."
-        )
-    if doubt.cause == "edges":
-        return (
-            f"Part of the mass{where}, about {doubt.figure:.2g} times the rest, lies further out "
-            "or closer to a bound than floats can follow the function, unless the integral "
-            "diverges. The error includes it. Change variables to thin the tail or remove the "
-            "singularity, or move that to 0, where floats are dense."
-        )
-    if doubt.cause == "diverges":
-        return (
-            f"The integral{where} may diverge: its mass does not die away towards a limit or a "
-            "pole, as far as floats can follow it. If it diverges, or converges only by "
-            "cancellation, the estimate and its error mean nothing. Check the function, or "
-            "tighten the bounds."
         )
     if doubt.cause == "corners":
         return (
@@ -94,7 +64,7 @@ def describe_shortfall(run: Run, limits: Limits, estimate: Estimate, reason: str
     advice = f"Raise {reason} or loosen the tolerance."
     if not limits.atol and (np.abs(estimate.mean) < 5 * estimate.error).any():
         advice = "The estimate is near zero, where rtol alone cannot be met: set atol."
-    floor = by_output(run.ledger, "edges") + run.precision
+    floor = run.precision
     if limits.excess(run, estimate.mean, floor * estimate.mean, estimate.exponent) > 1:
         advice = (
             f"No budget can bring it under {floor.max():.1g} of the estimate: that is the "

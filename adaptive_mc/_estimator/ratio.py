@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..ledger import Ledger
 from ..ledger._assessment import ROUNDING
+from ..ledger._book import Book
 from ..ledger._estimate import Estimate
 from .answer import Shaper, unscale
 
@@ -17,9 +17,9 @@ class Ratio(NamedTuple):
     std_error: Any
 
 
-def ratio_of(estimate: Estimate, ledger: Ledger) -> Ratio:
+def ratio_of(estimate: Estimate, book: Book) -> Ratio:
     """The error is the delta method's: that of ``numerator - ratio * denominator``."""
-    shaper, mean, draws = Shaper(ledger), estimate.mean, ledger._view.draws
+    shaper, mean, draws = Shaper(book), estimate.mean, book.view.draws
     if not shaper.shape:
         raise ValueError(
             "ratio() needs a function with at least two outputs, the first being the denominator; "

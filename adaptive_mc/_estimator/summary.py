@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._roster import PilotReport
 from ..problems import PosteriorExpectation
+from ..problems._contract import traits
 
 _MOST_ROWS = 40
 _UNITS = {"evals": "evaluations", "cpu": "CPU seconds", "wall": "seconds"}
@@ -17,7 +19,7 @@ def summarise(est: Any) -> str:
     amount = "{:,.0f}" if run.unit == "evals" and est.cost_ >= 100 else "{:.3g}"
     pilots = f" ({amount.format(run.pilot_cost)} on pilots)" if run.pilot_cost else ""
     lines = [
-        *_headlines(est, getattr(run.problem, "_log_domain", False)),
+        *_headlines(est, traits(run.problem).log_domain),
         f"cost: {amount.format(est.cost_)} {_UNITS[run.unit]}{pilots}; "
         f"stopped by: {est.stop_reason_}",
         "",
@@ -35,17 +37,37 @@ def summarise(est: Any) -> str:
             "-" if math.isnan(shape) else f"{shape:.2f}",
             table["status"][k] + (", best" if k == est.best_index_ else ""),
         ])  # fmt: skip
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *figures, status in rows:
-        cells = [cell.rjust(width) for cell, width in zip(figures, widths[1:], strict=False)]
-        lines.append("  ".join([name.ljust(widths[0]), *cells, status]))
+    lines += _aligned(rows)
     if len(shown) < len(table["name"]):
         lines.append(f"... and {len(table['name']) - len(shown):,} more arms in arm_results_")
     lines.append("")
+    if run.reports:
+        lines += [*_aligned(_pilot_rows(run.reports)), ""]
     lines += [textwrap.fill(f"warning: {text}", 100) for text in est.warnings_]
     if not est.warnings_:
         lines.append("checks: no heavy tail in the error, no disagreement between arms")
     return "\n".join(lines)
+
+
+def _pilot_rows(reports: list[PilotReport]) -> list[list[str]]:
+    return [["strategy", "pilot", "forecast", "outcome"]] + [
+        [
+            _printable(name),
+            f"{cost:,.0f}",
+            "-" if math.isnan(error) else f"{error:.0e}",
+            _printable(outcome),
+        ]
+        for name, cost, error, outcome in reports
+    ]
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    """The first and last columns are text, and the others figures."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:]), last])
+        for name, *figures, last in rows
+    ]
 
 
 def _headlines(est: Any, log_domain: bool) -> list[str]:

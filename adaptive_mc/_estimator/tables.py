@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._engine.state import Run
+from .._roster import PilotReport
 from .._typing import Array
 from ..ledger._assessment import assess, over_outputs
 from ..ledger._estimate import Estimate
 from ..ledger._tail import pareto_k
+from ..problems._contract import traits
 from .answer import Shaper, unscale
 
 
@@ -16,8 +18,8 @@ class Units:
     """The user's units, which are relative to the estimate for log-domain problems."""
 
     def __init__(self, run: Run, estimate: Estimate) -> None:
-        self._exponent, self._view = estimate.exponent, run.ledger._view
-        self._relative = getattr(run.problem, "_log_domain", False)
+        self._exponent, self._view = estimate.exponent, run.book.view
+        self._relative = traits(run.problem).log_domain
         self._size = np.where(estimate.mean != 0, np.abs(estimate.mean), 1.0)
 
     def means(self, columns: Array) -> Array:
@@ -32,7 +34,7 @@ class Units:
 
 def _leading_rows(run: Run, estimate: Estimate) -> Array:
     """The row that speaks for each arm: its heaviest, or its latest."""
-    drawn = run.ledger.n_samples > 0
+    drawn = run.book.n_samples > 0
     return np.array(
         [max(a.rows, key=lambda r: (drawn[r], estimate.weights[r], r)) for a in run.all_arms]
     )
@@ -40,7 +42,7 @@ def _leading_rows(run: Run, estimate: Estimate) -> Array:
 
 def _variances(run: Run) -> Array:
     """Assessed variances, with an arm that was always the same number shown as exactly 0."""
-    view, assessment = run.ledger._view, assess(run.ledger)
+    view, assessment = run.book.view, assess(run.book)
     variance = over_outputs(assessment, view)[0]
     constant = (view.points.low == view.points.high) & assessment.trusted & ~assessment.short
     return np.where(constant.all(axis=1) | (variance <= 1e-250), 0.0, variance)
@@ -48,10 +50,10 @@ def _variances(run: Run) -> Array:
 
 def best_arm(run: Run, estimate: Estimate) -> int:
     """The arm with the least variance x cost, among those whose variance is known if any is."""
-    rows, ledger = _leading_rows(run, estimate), run.ledger
-    assessment = assess(ledger)
+    rows, book = _leading_rows(run, estimate), run.book
+    assessment = assess(book)
     trusted: Any = assessment.trusted[rows].any(axis=1) & ~assessment.short[rows].any(axis=1)
-    losses = np.where(ledger.n_samples > 0, _variances(run) * ledger.cost, np.inf)[rows]
+    losses = np.where(book.n_samples > 0, _variances(run) * book.cost, np.inf)[rows]
     # A retired arm has no sampler to offer.
     live = slice(len(run.arms) or None)
     if not trusted[live].any():
@@ -60,9 +62,9 @@ def best_arm(run: Run, estimate: Estimate) -> int:
 
 
 def arm_table(run: Run, estimate: Estimate) -> dict[str, Any]:
-    ledger, rows = run.ledger, _leading_rows(run, estimate)
-    view, assessment = ledger._view, assess(ledger)
-    units, shaper = Units(run, estimate), Shaper(ledger, run.problem)
+    book, rows = run.book, _leading_rows(run, estimate)
+    view, assessment = book.view, assess(book)
+    units, shaper = Units(run, estimate), Shaper(book, run.problem)
     variance = units.variances(_variances(run)[rows])
     errors = np.sqrt(view.draws.variance / np.maximum(view.draws.count, 1))
     errors = np.where(view.draws.count > 1, errors, np.nan)
@@ -71,7 +73,7 @@ def arm_table(run: Run, estimate: Estimate) -> dict[str, Any]:
     status = np.select(
         [
             np.array(run.row_owners) < 0,
-            ledger.n_samples == 0,
+            book.n_samples == 0,
             ~(view.points.mean_abs > 0).any(axis=1),
             assessment.short.any(axis=1),
             ~(assessment.trusted | (view.points.mean_abs == 0)).all(axis=1),
@@ -82,23 +84,32 @@ def arm_table(run: Run, estimate: Estimate) -> dict[str, Any]:
     return {
         "name": np.array([arm.name for arm in run.all_arms], dtype=object),
         "params": [dict(arm.params) for arm in run.all_arms],
-        "n_samples": run.by_arm(ledger.n_samples),
+        "n_samples": run.by_arm(book.n_samples),
         "mean": shaper.values(units.means(view.draws.mean[rows])),
         "std_error": shaper.sizes(units.means(errors[rows])),
         "variance": variance,
-        "cost": ledger.cost[rows],
-        "efficiency": variance * ledger.cost[rows],
-        "spent": run.by_arm(ledger.spent),
+        "cost": book.cost[rows],
+        "efficiency": variance * book.cost[rows],
+        "spent": run.by_arm(book.spent),
         "weight": run.by_arm(estimate.weights),
         "pareto_k": np.array([
-            pareto_k(ledger._tails[row, outputs[row]], view.points.count[row, 0]) for row in rows
+            pareto_k(book.tails[row, outputs[row]], view.points.count[row, 0]) for row in rows
         ]),
         "status": status[rows].astype(object),
     }  # fmt: skip
 
 
+def pilot_table(run: Run) -> dict[str, Array]:
+    return {
+        name: np.array(
+            [getattr(report, name) for report in run.reports], object if kind is str else kind
+        )
+        for name, kind in PilotReport.__annotations__.items()
+    }
+
+
 def history_table(run: Run) -> dict[str, Array]:
-    shaper, costs = Shaper(run.ledger, run.problem), run.ledger.cost
+    shaper, costs = Shaper(run.book, run.problem), run.book.cost
     means, errors, exponents = (
         np.array([getattr(point, name) for point in run.history])
         for name in ("mean", "error", "exponent")
@@ -123,7 +134,7 @@ def regret_curve(run: Run, estimate: Estimate) -> Array:
     """``t^2 (sum_k w_k^2 V_k / n_k - min_k d_k V_k / t)`` at each round, with the final V and d."""
     variance = _variances(run)
     best = _leading_rows(run, estimate)[best_arm(run, estimate)]
-    least = variance[best] * run.ledger.cost[best]
+    least = variance[best] * run.book.cost[best]
     regret = [
         point.cost**2
         * (point.weights**2 / np.maximum(point.n_samples, 1))

@@ -13,18 +13,6 @@ from ._ucb1 import UCB1Allocator
 from ._ucbv import UCBVAllocator
 from ._uniform import UniformAllocator
 
-_ALLOCATORS = {
-    "ts": ThompsonAllocator,
-    "ts-beta": BetaThompsonAllocator,
-    "ucb1": UCB1Allocator,
-    "ucbv": UCBVAllocator,
-    "klucb": KLUCBAllocator,
-    "moss": MOSSAllocator,
-    "ucb-heavy": HeavyTailUCBAllocator,
-    "pmc": PMCAllocator,
-    "uniform": UniformAllocator,
-}
-
 __all__ = [
     "Allocator",
     "BanditAllocator",

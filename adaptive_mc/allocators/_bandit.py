@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._typing import Array
 from ..ledger import Ledger
 from ._base import Allocator
+from ._player import replay
 
 
 class BanditAllocator(Allocator):
@@ -102,7 +103,4 @@ class BanditAllocator(Allocator):
         >>> bool((choices == 0).mean() > 0.9)
         True
         """
-        # The loop imports every rule, and the rules import this class.
-        from ._player import replay
-
         return replay(self, values, costs, np.random.default_rng(random_state))

@@ -38,7 +38,7 @@ class FixedAllocator(Allocator):
                 f"shares must be {len(ledger)} finite numbers >= 0, one for each arm and not all "
                 f"zero; got {self.shares!r:.80}."
             )
-        if ledger._outlook is not None and ledger._outlook.staged:
+        if ledger.outlook is not None and ledger.outlook.staged:
             return shares  # The ledger then shows only the cost at each point set's last size.
         # Aim at the split that the total should have when it has grown by about a round.
         return np.maximum(1.3 * ledger.spent.sum() * shares / shares.sum() - ledger.spent, 0)

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._native.jit import inline, kernel
 from .._typing import Array
-from . import _beta_thompson, _heavy_tail, _klucb, _moss, _pmc, _ucb1, _ucbv
 from . import _table as rules
+from ._rules import beta_thompson, heavy_tail, klucb, moss, pmc, ucb1, ucbv
 from ._table import BOUND, COUNT, DRAWS, M2, MEAN, SPENT
 
 # Of `cursors`: a buffer's next draw, its first that is not yet paid for, and its end.
@@ -35,18 +35,18 @@ def _choose(
     rng: np.random.Generator,
 ) -> int:  # fmt: skip
     if rule == rules.UCB1:
-        return _ucb1.choose(table, t, first)
+        return ucb1.choose(table, t, first)
     if rule == rules.UCBV:
-        return _ucbv.choose(table, t, first, second)
+        return ucbv.choose(table, t, first, second)
     if rule == rules.KLUCB:
-        return _klucb.choose(table, t, last, first)
+        return klucb.choose(table, t, last, first)
     if rule == rules.MOSS:
-        return _moss.choose(table, first)
+        return moss.choose(table, first)
     if rule == rules.BETA_THOMPSON:
-        return _beta_thompson.choose(table, own, first, second, rng)
+        return beta_thompson.choose(table, own, first, second, rng)
     if rule == rules.HEAVY_TAIL:
-        return _heavy_tail.choose(table, own, t, first)
-    return _pmc.choose(own, rng)
+        return heavy_tail.choose(table, own, t, first)
+    return pmc.choose(own, rng)
 
 
 @inline
@@ -56,7 +56,7 @@ def _widen(
 ) -> None:  # fmt: skip
     for k in range(start, stop):
         if rule == rules.BETA_THOMPSON:
-            _beta_thompson.widen(own, k, table[k, BOUND] / bound, rng)
+            beta_thompson.widen(own, k, table[k, BOUND] / bound, rng)
         table[k, BOUND] = bound
 
 
@@ -130,10 +130,10 @@ def play(
         table[arm, MEAN] += deviation / table[arm, COUNT]
         table[arm, M2] += max(deviation * (loss - table[arm, MEAN]), 0.0)
         if rule == rules.BETA_THOMPSON:
-            _beta_thompson.observe(table, own, arm, loss, rng)
+            beta_thompson.observe(table, own, arm, loss, rng)
         elif rule == rules.HEAVY_TAIL:
-            _heavy_tail.observe(table, own, arm, loss, first, second > 0)
+            heavy_tail.observe(table, own, arm, loss, first, second > 0)
         elif rule == rules.PMC:
-            _pmc.observe(own, arm, loss, t, first, second > 0)
+            pmc.observe(own, arm, loss, t, first, second > 0)
     clock[ARM], clock[DUE], clock[PHASE], clock[REWARDS], purse[PAID] = arm, due, phase, t, paid
     return status

@@ -1,26 +1,10 @@
-"""MOSS (Audibert and Bubeck 2009)."""
+"""The allocator for MOSS (Audibert and Bubeck 2009)."""
 
-import math
 from typing import Any
 
-from .._native.jit import inline
-from .._typing import Array
 from .._validation import check_real
 from ._bandit import BanditAllocator
-from ._table import BOUND, COUNT, MEAN, MOSS, beats
-
-
-@inline
-def choose(table: Array, horizon: float) -> int:
-    even = horizon / len(table)
-    leader, best = 0, -math.inf
-    for k in range(len(table)):
-        n, index = table[k, COUNT], -table[k, MEAN]
-        if n < even:
-            index += table[k, BOUND] * math.sqrt(math.log(even / n) / n)
-        if beats(table, k, index, leader, best):
-            leader, best = k, index
-    return leader
+from ._table import MOSS
 
 
 class MOSSAllocator(BanditAllocator):

@@ -4,7 +4,7 @@ All that changes lives in one dict of numeric arrays, so a run can be saved and 
 """
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from .._ranges import as_floats, check_one_each, check_within, range_of_each, st
 from .._typing import Array
 from .._validation import check_option, check_real
 from . import _loop as loop
-from ._bandit import BanditAllocator
 from ._table import BOUND, HEAVY_TAIL, M2, MEAN, N_COLUMNS
 
 _GROUPS = {"auto": 0, "square": 1, "pair": 2, "triple": 3}
@@ -25,10 +24,27 @@ _LOOP_ARRAYS = (
 )  # fmt: skip
 
 
+class Rule(Protocol):
+    """What a player reads of a `BanditAllocator`."""
+
+    reward: str
+    value_range: Any
+    max_cost: Any
+    growth: float
+    lookahead: float
+    _rule: int
+    _n_own: int
+    _own_power: float
+
+    def _settings(self, horizon: float) -> tuple[float, float]: ...
+
+    def _loss_bound(self) -> float | None: ...
+
+
 class Player:
     """Checks a rule's parameters, and runs it on the arrays in `state`."""
 
-    def __init__(self, rule: BanditAllocator, state: dict[str, Array]) -> None:
+    def __init__(self, rule: Rule, state: dict[str, Array]) -> None:
         self.rule, self.state = rule, state
         self._group = _GROUPS[check_option(rule.reward, "reward", _GROUPS)]
         self._growth = check_real(rule.growth, "growth", closed=True)
@@ -174,7 +190,7 @@ def _max_cost(value: Any) -> Array | None:
     return costs
 
 
-def replay(rule: BanditAllocator, values: Any, costs: Any, rng: np.random.Generator) -> Array:
+def replay(rule: Rule, values: Any, costs: Any, rng: np.random.Generator) -> Array:
     """The arms that `rule` chooses on recorded draws."""
     player, values = Player(rule, {}), as_floats(values)
     if values.ndim != 2 or not values.size or not np.isfinite(values).all():

@@ -8,6 +8,7 @@ from .._typing import Array
 from .._validation import check_real
 from ..ledger import Ledger
 from ..ledger._assessment import assess, over_outputs
+from ..ledger._ledger import book_of
 from ._base import Allocator
 
 _N_SCENARIOS = 128
@@ -37,10 +38,10 @@ class ThompsonAllocator(Allocator):
     def allocate(self, ledger: Ledger, rng: np.random.Generator) -> Array:
         exploration = check_real(self.exploration, "exploration", closed=True)
         audit = check_real(self.audit, "audit", high=1.0, closed=True)
-        n_arms, outlook = len(ledger), ledger._outlook
-        variance, dof = over_outputs(assess(ledger), ledger._view)
+        n_arms, outlook, book = len(ledger), ledger.outlook, book_of(ledger)
+        variance, dof = over_outputs(assess(book), book.view)
         loss = np.log(variance) + np.log(ledger.cost)
-        if (dead := assess(ledger).dead).any():
+        if (dead := assess(book).dead).any():
             loss = np.where(dead, np.maximum(loss, loss[~dead].min() + _DEAD_HANDICAP), loss)
         size = (_N_SCENARIOS, n_arms)
         scenarios = loss - np.log(np.maximum(rng.chisquare(dof, size) / dof, 1e-12))

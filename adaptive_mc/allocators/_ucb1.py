@@ -1,24 +1,10 @@
-"""UCB1 (Auer, Cesa-Bianchi and Fischer 2002)."""
+"""The allocator for UCB1 (Auer, Cesa-Bianchi and Fischer 2002)."""
 
-import math
 from typing import Any
 
-from .._native.jit import inline
-from .._typing import Array
 from .._validation import check_real
 from ._bandit import BanditAllocator
-from ._table import BOUND, COUNT, MEAN, UCB1, beats
-
-
-@inline
-def choose(table: Array, t: int, exploration: float) -> int:
-    level = exploration * math.log(t)
-    leader, best = 0, -math.inf
-    for k in range(len(table)):
-        index = table[k, BOUND] * math.sqrt(level / table[k, COUNT]) - table[k, MEAN]
-        if beats(table, k, index, leader, best):
-            leader, best = k, index
-    return leader
+from ._table import UCB1
 
 
 class UCB1Allocator(BanditAllocator):

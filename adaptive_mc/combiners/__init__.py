@@ -7,13 +7,6 @@ from ._robust import RobustCombiner
 from ._ucbw import UCBWCombiner
 from ._uniform import UniformCombiner
 
-_COMBINERS = {
-    "robust": RobustCombiner,
-    "uniform": UniformCombiner,
-    "graybill-deal": GraybillDealCombiner,
-    "ucb-w": UCBWCombiner,
-}
-
 __all__ = [
     "Combiner",
     "GraybillDealCombiner",

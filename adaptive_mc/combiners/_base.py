@@ -19,6 +19,10 @@ class Combiner(BaseEstimator):
     ...         return ledger.spent
     """
 
+    #: Whether its weights come from the arms' variances as the common mean corrects them. The error
+    #: then uses those variances too, and allows for weights that were fitted to the same draws.
+    assesses_variance = False
+
     def weights(self, ledger: Ledger) -> Array:
         """Return a weight >= 0 for each row of the ledger. Only their ratios matter."""
         raise NotImplementedError

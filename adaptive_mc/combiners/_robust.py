@@ -5,6 +5,7 @@ import numpy as np
 from .._typing import Array
 from ..ledger import Ledger
 from ..ledger._assessment import Assessment, assess, assess_draws, over_outputs
+from ..ledger._ledger import book_of
 from ..ledger._statistics import View
 from ._base import Combiner
 
@@ -25,19 +26,18 @@ class RobustCombiner(Combiner):
     weighted by the other three.
     """
 
-    _assesses_variance = True
+    assesses_variance = True
 
     def weights(self, ledger: Ledger) -> Array:
-        view, whole = ledger._view, assess(ledger)
+        book = book_of(ledger)
+        view, whole = book.view, assess(book)
         counts = view.folds.count[..., 0]
         costs = np.maximum(ledger.cost, 1e-300)
         overall = _precision(whole, view, costs)
         # Means over large point sets are near symmetric, and too few to spare a fold.
         unfolded, precision = view.is_set[:, 0] & whole.trusted.any(axis=1), overall
         if not unfolded.all():
-            by_folds = _precision(
-                assess_draws(view.other_folds, view, ledger._lineage), view, costs
-            )
+            by_folds = _precision(assess_draws(view.other_folds, view, book.lineage), view, costs)
             precision = np.where(unfolded, overall, by_folds)
         # An arm that has shown a spread must not win a fold because the other three are flat.
         precision = np.minimum(precision, 1e4 * overall)

@@ -9,6 +9,7 @@ from .._ranges import check_within, range_of_each, stated_range
 from .._typing import Array
 from .._validation import check_option, check_real
 from ..ledger import Ledger
+from ..ledger._ledger import book_of
 from ._base import Combiner, inverse_variance_weights
 
 
@@ -63,7 +64,7 @@ class UCBWCombiner(Combiner):
         kind = check_option(self.width, "width", ("hoeffding", "bernstein"))
         scale = check_real(self.scale, "scale", closed=True)
         level = math.log(len(ledger) / check_real(self.delta, "delta", high=1.0))
-        view, (low, high) = ledger._view, self._ends(ledger)
+        view, (low, high) = book_of(ledger).view, self._ends(ledger)
         n, variance = np.maximum(view.draws.count, 2), view.draws.variance
         if kind == "hoeffding":
             width = 5 * np.maximum(low**2, high**2) * np.sqrt((level + math.log(4)) / (2 * n))
@@ -77,7 +78,7 @@ class UCBWCombiner(Combiner):
 
     def _ends(self, ledger: Ledger) -> tuple[Array, Array]:
         """The range of each row and output, in the ledger's units."""
-        view, ends = ledger._view, stated_range(self.value_range)
+        view, ends = book_of(ledger).view, stated_range(self.value_range)
         low, high, drawn = view.draws.low, view.draws.high, ledger.n_samples > 0
         if ends is None:
             common = self.value_range == "learn"

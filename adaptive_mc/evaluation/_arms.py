@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from .._typing import Array
 from .._validation import check_real
 from ..ledger import Draws
+from ..samplers import SamplerTags
 
 
 class _TestArm(BaseEstimator):
@@ -38,12 +39,12 @@ class _TestArm(BaseEstimator):
     def _deviations(self, uniforms: Array) -> Array:
         raise NotImplementedError
 
-    def _pilot_key(self) -> None:
+    def pilot_key(self) -> None:
         return None
 
-    def _kind(self) -> str:
+    def sampler_tags(self) -> SamplerTags:
         """Each stands for a different method, as a plain function does."""
-        return repr(self)
+        return SamplerTags(kind=repr(self))
 
 
 class ScaledBernoulliArm(_TestArm):

@@ -10,11 +10,14 @@ from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from .._estimator.estimator import AdaptiveMCEstimator
+from .._estimator.estimator import AdaptiveMCEstimator, drop_unchosen_draws, run_of
 from .._exceptions import ReliabilityWarning
 from .._ranges import as_floats, check_one_each
 from .._typing import Array
 from .._validation import check_count, check_real
+from ..ledger._ledger import ledger_of
+from ..portfolio._lineup import has_automatic
+from ..problems._contract import traits
 from ._result import Evaluation
 
 
@@ -116,7 +119,7 @@ def _evaluate(
 ) -> list[Evaluation]:  # fmt: skip
     if not isinstance(estimator, AdaptiveMCEstimator):
         raise ValueError(f"estimator must be an AdaptiveMCEstimator; got {estimator!r:.80}.")
-    if isinstance(estimator.samplers, str):
+    if has_automatic(estimator.samplers):
         raise ValueError("Runs can be compared only on the same arms: list the samplers.")
     truth = check_real(truth, "truth", low=-math.inf)
     variances, costs = _per_arm(variances, "variances"), _per_arm(costs, "costs")
@@ -145,7 +148,7 @@ def _one_run(
 ) -> list[dict[str, Array]]:  # fmt: skip
     # Runs that shared a checkpoint would resume each other.
     est = clone(estimator).set_params(random_state=seed, checkpoint=None)
-    est._drops_unchosen = True
+    drop_unchosen_draws(est)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReliabilityWarning)
         est.fit(X, y)
@@ -155,8 +158,8 @@ def _one_run(
 
 
 def _read(est: AdaptiveMCEstimator, truth: float, log: bool, rounds: slice) -> dict[str, Array]:
-    run, history = est._run, est.history_
-    ledger, relative = run.ledger, getattr(run.problem, "_log_domain", False)
+    run, history = run_of(est), est.history_
+    ledger, relative = ledger_of(run.book), traits(run.problem).log_domain
     if np.ndim(est.estimate_) or np.iscomplexobj(est.estimate_):
         raise ValueError("Only a problem with one real output can be evaluated.")
     if any(arm.grows for arm in run.arms):

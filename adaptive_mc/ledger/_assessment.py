@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
-from ._ledger import Ledger, Lineage
+from ._book import Book, Lineage
 from ._resolution import beside_larger_rows, from_counting, from_the_tail, is_far_smaller
 from ._statistics import Statistics, View
 
@@ -37,17 +37,17 @@ class Assessment:
     dead: Array
 
 
-def assess(ledger: Ledger, alone: bool = False) -> Assessment:
+def assess(book: Book, alone: bool = False) -> Assessment:
     """Assess every row on all its draws.
 
     If `alone`, or outside a run's answer, a point set is taken at its word. That suits a race, in
     which a small set of a fast rule looks rough until it has grown.
     """
-    lineage = None if alone else ledger._lineage
+    lineage = None if alone else book.lineage
     key = "assessment alone" if lineage is None else "assessment"
-    if key not in ledger._memo:
-        ledger._memo[key] = assess_draws(ledger._view.draws, ledger._view, lineage)
-    return ledger._memo[key]
+    if key not in book.memo:
+        book.memo[key] = assess_draws(book.view.draws, book.view, lineage)
+    return book.memo[key]
 
 
 def assess_draws(draws: Statistics, view: View, lineage: Lineage | None = None) -> Assessment:

@@ -1,35 +1,99 @@
-"""What the pilots know and the draws cannot show, and what it does to the error.
+"""What the pilots know and the draws cannot show, and what it does to the error."""
 
-A ledger's caveats are numbers by name:
-
-- "modes" and "annealed" are 1 if peaks may have been missed, or if chains were run;
-- "fringe" and "edges" are shares of the mass that a proposal seldom hits, or that is out of reach;
-- "unseen modes" is the share that peaks like the known ones may hold, where those are many;
-- "diverges" is 1 if the mass does not die away towards some end.
-"""
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
-from ._ledger import Ledger
+from .._validation import check_count, check_real
+
+# A caveat on arms with less of the weight than this is not raised.
+_SLIGHT_WEIGHT = 0.02
 
 
-def tied(cause: str, arm: str) -> str:
-    """The key of a caveat that counts only as far as the estimate rests on this arm."""
-    return f"{cause}/{arm}"
+@dataclass(frozen=True)
+class Caveat:
+    """Something that a pilot knows, and that no draw will show.
+
+    Parameters
+    ----------
+    message : str
+        The text of the `ReliabilityWarning`: the cause, and what to try.
+    share : float, optional
+        The share of the mass that the draws may lack. The error is widened by it, and the warning
+        is raised only if that is most of the error. None is an unknown amount, and always warns.
+    slight : float, default=0.001
+        A `share` up to this never warns.
+    arms : tuple of str, default=()
+        Names of the offer's arms. It counts only as far as the estimate rests on them. By default
+        it concerns the whole run, and asks for larger pilots if the run goes on.
+    output : int, optional
+        Marks a fault of this output of the problem itself, which no arm and no budget can mend.
+        Without a `share`, it is the only warning raised.
+    """
+
+    message: str
+    share: float | None = None
+    slight: float = 1e-3
+    arms: tuple[str, ...] = ()
+    output: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.message, str) or not self.message:
+            raise ValueError(f"A caveat's message must be some text; got {self.message!r:.80}.")
+        if not isinstance(self.arms, tuple) or not all(isinstance(a, str) for a in self.arms):
+            raise ValueError(f"A caveat's arms must be a tuple of names; got {self.arms!r:.80}.")
+        check_real(self.slight, "slight", closed=True)
+        if self.share is not None:
+            check_real(self.share, "share", closed=True)
+        if self.output is not None:
+            check_count(self.output, "output", low=0)
 
 
-def of_output(cause: str, output: int) -> str:
-    """The key of a caveat that concerns one output."""
-    return f"{cause}#{output}"
+class Placed(NamedTuple):
+    """A caveat, and whether it bears on each row of the book."""
+
+    caveat: Caveat
+    rows: Array
 
 
-def by_output(ledger: Ledger, cause: str) -> Array:
-    """A caveat's figure for each real output. One that names no output concerns them all."""
-    width = ledger._folds.shape[2]
-    figures = np.full(width // (1 + ledger._is_complex), ledger._caveats.get(cause, 0.0))
-    for key, figure in ledger._caveats.items():
-        name, _, output = key.partition("#")
-        if name == cause and output.isdigit() and int(output) < len(figures):
-            figures[int(output)] = figure
-    return np.resize(figures, width)
+def unreachable(caveats: Sequence[Placed], n_outputs: int) -> Array:
+    """For each output, the share of its mass that no draw can reach."""
+    shares = np.zeros(n_outputs)
+    for caveat, _ in caveats:
+        if caveat.output is not None and caveat.output < n_outputs:
+            shares[caveat.output] = max(shares[caveat.output], caveat.share or 0.0)
+    return shares
+
+
+def worst_fault(caveats: Sequence[Placed]) -> Caveat | None:
+    """Of those of the problem itself that deserve a warning."""
+    faults = [
+        c for c, _ in caveats if c.output is not None and (c.share is None or c.share > c.slight)
+    ]
+    return max(faults, key=lambda c: np.inf if c.share is None else c.share, default=None)
+
+
+def weigh(
+    caveats: Sequence[Placed], weights: Array, mass: Array, error: Array
+) -> tuple[Array, list[str]]:
+    """What the caveats on arms add to `error`, and the messages of those that matter."""
+    by_text: dict[tuple[str, bool, float], Array] = {}
+    for caveat, rows in caveats:
+        if caveat.output is None:
+            key = caveat.message, caveat.share is None, caveat.slight
+            size = 1.0 if caveat.share is None else caveat.share
+            by_text[key] = np.maximum(by_text.get(key, 0.0), size * rows)
+    added, messages = np.zeros(len(error)), []
+    for (message, is_unknown, slight), by_row in by_text.items():
+        carried = float(weights @ by_row)
+        if is_unknown:
+            matters = carried > _SLIGHT_WEIGHT
+        else:
+            added += carried * mass
+            matters = carried > slight and bool((carried * mass > error).any())
+        if matters and message not in messages:
+            messages.append(message)
+    return added, messages

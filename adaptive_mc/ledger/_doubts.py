@@ -1,14 +1,15 @@
 """Reasons not to believe an estimate's error bar."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._typing import Array
 from ._assessment import ROUNDING, TRUSTED_DOF, assess
-from ._caveats import by_output, tied
+from ._book import Book
+from ._caveats import Placed, weigh, worst_fault
 from ._estimate import Estimate
-from ._ledger import Ledger
 from ._tail import pareto_k
 
 # With this many degrees of freedom, no single point sways the variance, whatever the tail.
@@ -16,82 +17,51 @@ _SAFE_DOF = 100.0
 # Among fewer points the largest are not far out, and a light tail often fits a shape over 0.5.
 _DEEP_TAIL = 20_000
 _FEWEST_IN_SETS, _STEEPEST_ALLOWED_FOR = 6.0, 0.75
-# Shares of the mass and of the weight that are too slight for a pilot's caveat to be raised.
-_SLIGHT_MASS, _SLIGHT_WEIGHT = 1e-3, 0.02
-# Mass out of reach is in the error in any case, and from this share on it is worth a warning too.
-_MUCH_MASS = 0.01
 
 
 @dataclass
 class Doubt:
-    """The draws can show the causes "zeros", "few draws", "heavy tail" and "disagreement".
-
-    Only pilots can know of "modes", "edges", "diverges", "fringe" and "annealed".
-    """
+    """Its cause is "zeros", "few draws", "heavy tail", "disagreement" or a pilot's "caveat"."""
 
     cause: str
     output: int
     rows: tuple[int, ...] = ()
     #: The Pareto shape for a heavy tail; standard errors apart for a disagreement.
     figure: float = 0.0
+    #: Of a caveat.
+    message: str = ""
 
 
-def examine(ledger: Ledger, estimate: Estimate, unbiased: Array, arms: list[str]) -> list[Doubt]:
-    """List the doubts, and widen `estimate.error` for arms that disagree or lack a fringe.
+def examine(
+    book: Book, estimate: Estimate, unbiased: Array, caveats: Sequence[Placed]
+) -> list[Doubt]:
+    """List the doubts, and widen `estimate.error` for arms that disagree or may lack mass.
 
-    `unbiased` marks the rows whose samplers are built in, and so known to have the right mean.
-    `arms` names each row's arm.
+    `unbiased` marks the rows whose samplers are known to have the right mean.
     """
-    doubts = _zeros(ledger) + _weak(ledger, estimate) + _disagreement(ledger, estimate, unbiased)
-    doubts += _caveats(ledger, estimate, arms)
-    ends = _ends(ledger)
-    # Every other sign of trouble follows from a divergence, and would only mislead.
-    return ends if ends and ends[0].cause == "diverges" else ends + doubts
+    doubts = _zeros(book) + _weak(book, estimate) + _disagreement(book, estimate, unbiased)
+    if not caveats:
+        return doubts
+    mass = estimate.weights @ book.view.points.mean_abs
+    added, messages = weigh(caveats, estimate.weights, mass, estimate.error)
+    estimate.error = np.hypot(estimate.error, added)
+    doubts += [Doubt("caveat", 0, message=message) for message in messages]
+    if (fault := worst_fault(caveats)) is None:
+        return doubts
+    # Every other sign of trouble follows from a fault of unknown size, and would only mislead.
+    return [Doubt("caveat", 0, message=fault.message), *([] if fault.share is None else doubts)]
 
 
-def _caveats(ledger: Ledger, estimate: Estimate, arms: list[str]) -> list[Doubt]:
-    known = ledger._caveats
-    if not any(known.values()):
-        return []
-
-    def carried(cause: str) -> float:
-        return float(estimate.weights @ [known.get(tied(cause, arm), 0.0) for arm in arms])
-
-    causes = [name for name in ("modes", "annealed") if known.get(name, 0) > _SLIGHT_MASS]
-    if "annealed" not in causes and carried("annealed") > _SLIGHT_WEIGHT:
-        causes.append("annealed")
-    mass = estimate.weights @ ledger._view.points.mean_abs
-    in_fringe, in_modes = carried("fringe") * mass, known.get("unseen modes", 0.0) / 2 * mass
-    if carried("fringe") > _SLIGHT_MASS and (in_fringe > estimate.error).any():
-        causes.append("fringe")
-    # An error that allows for one more peak needs no warning, unless it spoils the answer.
-    if (
-        "modes" not in causes
-        and (in_modes > np.maximum(estimate.error, 0.05 * np.abs(estimate.mean))).any()
-    ):
-        causes.append("modes")
-    estimate.error = np.hypot(estimate.error, in_fringe + in_modes)
-    return [Doubt(cause, 0) for cause in causes]
-
-
-def _ends(ledger: Ledger) -> list[Doubt]:
-    if (diverges := by_output(ledger, "diverges")).any():
-        return [Doubt("diverges", int(diverges.argmax()))]
-    shares = by_output(ledger, "edges")
-    worst = int(shares.argmax())
-    return [Doubt("edges", worst, (), shares[worst])] if shares[worst] > _MUCH_MASS else []
-
-
-def _zeros(ledger: Ledger) -> list[Doubt]:
-    seen = (ledger._view.points.mean_abs > 0).any(axis=0)
-    if ledger._is_complex:
+def _zeros(book: Book) -> list[Doubt]:
+    seen = (book.view.points.mean_abs > 0).any(axis=0)
+    if book.is_complex:
         seen = seen.reshape(2, -1).any(axis=0)
     return [] if seen.all() else [Doubt("zeros", int(seen.argmin()))]
 
 
-def _weak(ledger: Ledger, estimate: Estimate) -> list[Doubt]:
+def _weak(book: Book, estimate: Estimate) -> list[Doubt]:
     """The error bar rests on a few points, or on not many from a heavy tail."""
-    view, trusted = ledger._view, assess(ledger).trusted
+    view, trusted = book.view, assess(book).trusted
     total = estimate.parts.sum(axis=0)
     fractions = estimate.parts / np.maximum(total, 1e-300)
     dof = np.where(view.points.mean_abs > 0, view.points.dof, 1.0)
@@ -107,15 +77,15 @@ def _weak(ledger: Ledger, estimate: Estimate) -> list[Doubt]:
     output = int(suspects[pooled_dof[suspects].argmin()])
     row = int(fractions[:, output].argmax())
     # If the arm that took most of the budget never settled, the others may just have been lucky.
-    busiest = int(ledger.spent.argmax())
+    busiest = int(book.spent.argmax())
     for suspect in [row] if busiest == row or trusted[busiest, output] else [row, busiest]:
         count = view.points.count[suspect, output]
-        shape = pareto_k(ledger._tails[suspect, output], count)
+        shape = pareto_k(book.tails[suspect, output], count)
         if in_sets[output] and not weak.any():
             is_known = count > _DEEP_TAIL / 4 or pooled_dof[output] < 2 * _FEWEST_IN_SETS
             most = (
                 _STEEPEST_ALLOWED_FOR
-                if is_known and not _is_flat(ledger, suspect, output)
+                if is_known and not _is_flat(book, suspect, output)
                 else np.inf
             )
         else:
@@ -125,15 +95,15 @@ def _weak(ledger: Ledger, estimate: Estimate) -> list[Doubt]:
     return [Doubt("few draws", output, (row,))] if weak.any() else []
 
 
-def _is_flat(ledger: Ledger, row: int, output: int) -> bool:
+def _is_flat(book: Book, row: int, output: int) -> bool:
     """Whether the largest magnitudes are alike, as where a few points hit a plateau."""
-    logs = np.sort(ledger._tails[row, output])
+    logs = np.sort(book.tails[row, output])
     return bool(logs[-1] - logs[-5] < 0.15)
 
 
-def _disagreement(ledger: Ledger, estimate: Estimate, unbiased: Array) -> list[Doubt]:
+def _disagreement(book: Book, estimate: Estimate, unbiased: Array) -> list[Doubt]:
     """A trusted arm lies further from the estimate than chance allows."""
-    view, assessment = ledger._view, assess(ledger)
+    view, assessment = book.view, assess(book)
     draws, dof = view.draws, assessment.dof
     rounding = 4 * ROUNDING * (1 + np.abs(view.exponent)) * view.points.mean_abs
     own = np.sqrt(assessment.own_variance / np.maximum(draws.count, 1)) + rounding

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._exceptions import InvalidValueError
 from .._native.maths import scaled_exp
 from .._typing import Array
-from .._validation import MAX_OUTPUTS, check_limit
+from .._validation import MAX_OUTPUTS, check_count, check_limit
 from ._moments import N_FOLDS
 from ._tally import Entry, Tally
 
@@ -29,6 +29,8 @@ class Draws:
         The cost of each draw, in evaluations of the user's function.
     log_scale : float, default=0.0
         Lets draws lie far outside the range of a float.
+    terms : object, optional
+        Where each draw is a mean over points, what `averaged` has noted of those points.
 
     Examples
     --------
@@ -40,8 +42,7 @@ class Draws:
     values: Any
     costs: Any = 1.0
     log_scale: float = 0.0
-    # Where a draw is the mean over a point set: a tally of the single points.
-    _terms: Tally | None = field(default=None, repr=False, compare=False)
+    terms: Tally | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def from_log(
@@ -70,6 +71,30 @@ class Draws:
         values = np.empty(logs.shape)
         scaled_exp(np.ravel(logs), shift, values.reshape(-1))
         return cls(values if factors is None else values * factors, costs, shift)
+
+    def averaged(self, size: int) -> "Draws":
+        """Make one draw of each `size` in a row, which need not be independent of each other.
+
+        The estimator is still shown the single points' spread and tail, so it can trust a few
+        such means as it does the replicates of a built-in point set.
+
+        Examples
+        --------
+        >>> sets = Draws([1.0, 3.0, 2.0, 6.0]).averaged(2)
+        >>> sets.values, float(sets.costs)
+        (array([2., 4.]), 2.0)
+        """
+        points = as_draws(self, len(self.values))
+        if len(points.values) % check_count(size, "size"):
+            raise InvalidValueError(f"{len(points.values)} points do not make sets of {size}.")
+        columns = as_columns(points.values)
+        terms = Tally(len(columns))
+        terms.add(columns, self.log_scale)
+        means = points.values.reshape(-1, size, *points.values.shape[1:]).mean(axis=1)
+        costs = (
+            points.costs.reshape(-1, size).sum(axis=1) if points.costs.ndim else size * points.costs
+        )
+        return Draws(means, costs, self.log_scale, terms)
 
 
 def as_draws(result: Any, n: int) -> Draws:
@@ -101,7 +126,7 @@ def as_draws(result: Any, n: int) -> Draws:
         )
     if not math.isfinite(result.log_scale):
         raise InvalidValueError(f"log_scale must be finite; got {result.log_scale}.")
-    return Draws(values, costs, result.log_scale, result._terms)
+    return Draws(values, costs, result.log_scale, result.terms)
 
 
 def as_columns(values: Array) -> Array:
@@ -129,4 +154,4 @@ def summarise(draws: Draws, first_draw: int = 0) -> Entry:
         cost, squares = float(costs.sum()), float(np.square(costs).sum())
     else:
         cost, squares = n * float(costs), n * float(costs) ** 2
-    return Entry(tally, draws._terms, n, cost, squares, values.shape[1:], values.dtype.kind == "c")
+    return Entry(tally, draws.terms, n, cost, squares, values.shape[1:], values.dtype.kind == "c")

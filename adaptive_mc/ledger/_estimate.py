@@ -8,8 +8,8 @@ import numpy as np
 
 from .._typing import Array
 from ._assessment import ROUNDING, assess
-from ._caveats import by_output
-from ._ledger import Ledger
+from ._book import Book
+from ._ledger import ledger_of
 from ._moments import N_FOLDS
 from ._resolution import unmet_range
 
@@ -30,16 +30,16 @@ class Estimate:
     leverage: Array
 
 
-def combine(ledger: Ledger, combiner: Any, precision: Array | float = 0.0) -> Estimate:
+def combine(book: Book, combiner: Any, precision: Array | float = 0.0) -> Estimate:
     """Weight the rows as `combiner` says. `precision` is the relative error of the values."""
-    view, assessment = ledger._view, assess(ledger)
-    weights = _checked(combiner.weights(ledger), ledger, combiner)
+    view, assessment = book.view, assess(book)
+    weights = _checked(combiner.weights(ledger_of(book)), book, combiner)
     by_fold = weights.ndim == 2
     source = view.folds if by_fold else view.draws
     weights = np.where(source.count[..., 0] > 0, weights, 0.0)
     if not weights.sum() > 0:
         weights = source.count[..., 0]
-    weights = (weights / weights.sum()).reshape(-1, len(ledger), 1)
+    weights = (weights / weights.sum()).reshape(-1, len(book), 1)
     shares = weights.sum(axis=0)
     # Summing differences from the leading row keeps equal values exactly equal.
     centre = view.draws.mean[shares.argmax()]
@@ -47,7 +47,7 @@ def combine(ledger: Ledger, combiner: Any, precision: Array | float = 0.0) -> Es
     leverage = (weights**2 / np.maximum(source.count[..., :1], 1)).sum(axis=0)
 
     dof = assessment.dof
-    if getattr(combiner, "_assesses_variance", False):
+    if getattr(combiner, "assesses_variance", False):
         # Meier's correction for weights that were estimated from the same draws.
         variance = assessment.variance * (1 + 4 * (1 - shares) / dof)
     else:
@@ -67,24 +67,24 @@ def combine(ledger: Ledger, combiner: Any, precision: Array | float = 0.0) -> Es
     used = shares > 1e-12
     constant = (view.points.low == view.points.high) & (view.points.count > 1)
     constant &= view.draws.low == view.draws.high
-    if ledger._lineage is not None:
-        constant &= unmet_range(view, ledger._lineage) == 0
+    if book.lineage is not None:
+        constant &= unmet_range(view, book.lineage) == 0
     exact = (constant | ~used).all(axis=0) & (assessment.trusted | ~used).all(axis=0)
     # A logarithm of size L carries a rounding error of L units in the last place.
     rounding = ROUNDING * (1 + np.abs(view.exponent) * math.log(2) / 8)
-    rounding += by_output(ledger, "edges") + precision
+    rounding += precision
     error = np.hypot(np.sqrt(squared), rounding * (shares * view.points.mean_abs).sum(axis=0))
-    if ledger.n_samples.sum() < 2:
+    if book.n_samples.sum() < 2:
         error = np.full_like(error, np.inf)
     error = np.where(exact, 0.0, error)
     return Estimate(mean, error, pooled_dof, view.exponent, shares[:, 0], parts, leverage[:, 0])
 
 
-def _checked(weights: Any, ledger: Ledger, combiner: Any) -> Array:
+def _checked(weights: Any, book: Book, combiner: Any) -> Array:
     weights = np.asarray(weights, dtype=float)
-    if weights.shape not in ((len(ledger),), (N_FOLDS, len(ledger))):
+    if weights.shape not in ((len(book),), (N_FOLDS, len(book))):
         raise ValueError(
-            f"{type(combiner).__name__}.weights must return {len(ledger)} weights, one for each "
+            f"{type(combiner).__name__}.weights must return {len(book)} weights, one for each "
             f"row of the ledger; got shape {weights.shape}."
         )
     if not (np.isfinite(weights).all() and (weights >= 0).all()):

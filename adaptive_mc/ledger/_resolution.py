@@ -8,7 +8,7 @@ replicate that comes close. The single points are many, and show both cases.
 import numpy as np
 
 from .._typing import Array
-from ._ledger import Lineage
+from ._book import Lineage
 from ._statistics import View
 
 _STEEPEST = 0.85
@@ -78,5 +78,7 @@ def beside_larger_rows(view: View, variance: Array, lineage: Lineage) -> Array:
         # The budget went to the arm that seemed best, so no far smaller row is more accurate.
         top = int(n_points.argmax())
         as_accurate = losses[..., [top], :] * n_points / n_points[top]
-        losses = np.maximum(losses, np.where(is_far_smaller(view), as_accurate, 0.0))
+        # Another kind of draw may take any number of evaluations, so its count says nothing.
+        is_smaller = is_far_smaller(view) & (view.is_set | np.array(lineage.is_plain)[:, None])
+        losses = np.maximum(losses, np.where(is_smaller, as_accurate, 0.0))
     return losses / sizes

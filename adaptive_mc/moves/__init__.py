@@ -6,13 +6,4 @@ from ._hamiltonian import HMC, MALA
 from ._metropolis import CrankNicolson, Independence, RandomWalk
 from ._slice import Slice
 
-_MOVES = {
-    "slice": Slice,
-    "random-walk": RandomWalk,
-    "independence": Independence,
-    "crank-nicolson": CrankNicolson,
-    "mala": MALA,
-    "hmc": HMC,
-}
-
 __all__ = ["HMC", "MALA", "CrankNicolson", "Gibbs", "Independence", "Move", "RandomWalk", "Slice"]

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._estimator.estimator import AdaptiveMCEstimator
 from .._typing import Array
 from .._validation import check_count
+from ..problems._contract import traits
 
 _COST_LABELS = {
     "evals": "cost (evaluations)",
@@ -45,7 +46,7 @@ def fitted(estimator: Any) -> Any:
 
 
 def is_log_domain(estimator: Any) -> bool:
-    return getattr(estimator.problem_, "_log_domain", False)
+    return traits(estimator.problem_).log_domain
 
 
 def cost_label(estimator: Any) -> str:

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._portfolio.listed import describe
 from .._typing import Array
+from ..portfolio._listed import describe
 from ._base import Display, fitted, plain
 
 _MOST_LABELLED_TILES = 150

@@ -20,6 +20,8 @@ class PointSet:
     max_size: ClassVar[int] = MAX_SIZE
     #: Whether one random number for each coordinate fixes all the points.
     is_shifted: ClassVar[bool] = False
+    #: See `Growth`.
+    steepening: ClassVar[float] = 1.0
 
     def __init__(self, dim: int, size: int, n_sets: int, rng: np.random.Generator) -> None:
         self.dim, self.size, self.n_sets, self.rng = dim, size, n_sets, rng

@@ -40,6 +40,7 @@ class Lattice(PointSet):
 
     max_size = 2**24
     is_shifted = True
+    steepening = 1.6
     _tent = True
 
     def __init__(self, dim: int, size: int, n_sets: int, rng: np.random.Generator) -> None:
@@ -58,4 +59,5 @@ class Lattice(PointSet):
 class PeriodicLattice(Lattice):
     """Without the tent, for integrands that are periodic or vanish at the faces of the cube."""
 
+    steepening = 0.7
     _tent = False

@@ -25,6 +25,8 @@ def _fill(n_bits: int, start: int, random: Array, out: Array) -> None:
 class Stratified(PointSet):
     """The cube is halved along each axis in turn until there are as many cells as points."""
 
+    steepening = 0.3
+
     def __init__(self, dim: int, size: int, n_sets: int, rng: np.random.Generator) -> None:
         super().__init__(dim, size, n_sets, rng)
         self._random = new_state(rng)

@@ -1,7 +1,7 @@
 """The one form that all problems share."""
 
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Hashable
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -15,7 +15,9 @@ from ._distributions import Distribution
 from ._function import BatchFunction
 from ._pardons import Pardons
 from ._values import refuse_invalid
-from ._witnesses import Witnesses
+from ._wiring import Wiring
+
+_T = TypeVar("_T")
 
 
 class Problem(BaseEstimator):
@@ -27,6 +29,8 @@ class Problem(BaseEstimator):
     ----------
     base_ : Distribution
         The base distribution.
+    n_outputs_ : int
+        The numbers in one value of the function.
     n_evaluations_ : int
         Points evaluated so far. A pilot is charged what it adds to this.
     pilot_budget_ : float
@@ -44,10 +48,12 @@ class Problem(BaseEstimator):
     _may_be_corners = False
     #: Whether the first output is a density that every other output is a multiple of.
     _first_output_leads = False
-    #: If set, pilots evaluate through ``_route(function, x)``.
-    _route: Callable[[Any, Array], Array] | None = None
-    #: If set, it is shown every batch, so that a checkpoint can recognise the function.
-    _witnesses: Witnesses | None = None
+    #: Whether it adds outputs to another problem's, so that its probe says nothing of its values.
+    _is_wrapper = False
+    #: Where the inputs are a path's normal steps, the time that each takes.
+    _time_step: float | None = None
+    #: See `_contract.Process`.
+    _process: Any = None
     #: Gradient of the function as given, with respect to x.
     _gradient: Callable[[Array], Array] | None = None
 
@@ -61,84 +67,41 @@ class Problem(BaseEstimator):
         """Check the parameters and try the function. Problems without data ignore `X` and `y`."""
         base, function = self._build(X, y)
         check_limit(base.dim, MAX_DIMENSIONS, "dimensions")
-        points = self._probe_points = base.sample(4, np.random.default_rng(0))
+        points, values, n_probed = base.sample(4, np.random.default_rng(0)), np.zeros(1), 0
         watch = Stopwatch()
         if isinstance(function, BatchFunction):
-            self._probe_values = function.probe(points).copy()
-            self.n_evaluations_ = function.n_probed
+            values, n_probed = function.probe(points).copy(), function.n_probed
             if self._log_domain and function.is_complex:
                 raise InvalidValueError(f"{function.name} must return real values.")
-        else:
-            self._probe_values, self.n_evaluations_ = np.zeros(1), 0
-        self._probe_seconds = watch.seconds / max(self.n_evaluations_, 1)
-        self.base_, self._function, self._pardons = base, function, Pardons()
-        self.pilot_budget_, self._witnesses = 100_000.0, None
-        # What pilots have learnt, for other pilots to reuse.
-        self._shared: dict[Any, Any] = {}
-        # Set to 1 to make every worker thread give up its block.
-        self._halt = np.zeros(1, dtype=np.int64)
+        seconds = watch.seconds / max(n_probed, 1)
+        self._wiring = Wiring(function, self._gradient, points, values, seconds, n_probed)
+        self.base_, self._pardons = base, Pardons()
+        self.n_evaluations_, self.pilot_budget_ = n_probed, 100_000.0
         return self
 
-    def _fitted(self) -> Self:
-        if not hasattr(self, "base_"):
-            if self._takes_data:
-                raise ValueError(f"{type(self).__name__} needs data: call its fit(X, y) first.")
-            self.fit()
-        return self
+    def shared_pilot(self, key: Hashable, run: Callable[[], _T]) -> _T:
+        """Return ``run()``, unless another sampler of this fit has called it under this `key`."""
+        pilots = self._wiring.pilots
+        if key not in pilots:
+            pilots[key] = run()
+        return pilots[key]
 
-    def __getstate__(self) -> dict[str, Any]:
-        state = dict(super().__getstate__())
-        state.pop("_route", None)
-        if "base_" in state:
-            state.update(_shared={}, _halt=np.zeros(1, dtype=np.int64))
-        return state
+    @property
+    def _function(self) -> BatchFunction | bridge.CompiledFunction:
+        return self._wiring.function
 
     @property
     def _is_compiled(self) -> bool:
         return isinstance(self._function, bridge.CompiledFunction)
 
     @property
-    def _is_pointwise(self) -> bool:
-        """Whether the function takes one point a call, and so gains nothing from batches."""
-        return isinstance(self._function, BatchFunction) and not self._function.vectorized
-
-    @property
     def _is_plain_log(self) -> bool:
         """Whether `log_magnitude` says all there is to know of the function's value."""
-        return self._log_domain and self._probe_values.ndim == 1
+        return self._log_domain and self._wiring.probe_values.ndim == 1
 
     @property
-    def _n_outputs(self) -> int:
-        return self._probe_values[0].size
-
-    @property
-    def _output_shape(self) -> tuple[int, ...] | None:
-        """The shape that the user's outputs had before they were laid in a row, if it differs."""
-        return getattr(self._function, "matrix_shape", None)
-
-    def _precision(self, log_size: float) -> float:
-        """Relative error from a function of a narrow type, and from the base's map.
-
-        `log_size` is the log of the answer's magnitude, to within about 40.
-        """
-        unit = 2 * getattr(self._function, "precision", 0.0)
-        if self._log_domain:
-            unit *= max(abs(log_size), 16.0)
-        return unit + self.base_.accuracy
-
-    def _no_values(self) -> Array:
-        """An empty array with the shape and type of the outputs."""
-        return self._probe_values[:0]
-
-    def _typical_value(self) -> Any:
-        """A value that `evaluate` gave as its factors, if its log part is always the same."""
-        if self._log_domain or self._is_compiled or self._is_zero:
-            return None
-        values = self._probe_values
-        logs, factors = self._split(self._probe_points[: len(values)], values)
-        if np.ndim(logs) or factors is None or not np.isfinite(factors).all():
-            return None
-        return factors[np.abs(factors).reshape(len(factors), -1).max(axis=1).argmin()]
+    def n_outputs_(self) -> int:
+        return self._wiring.probe_values[0].size
 
     def evaluate(self, x: Array, log_weights: Any = 0.0) -> tuple[Any, Array | None]:
         """Evaluate the function at the rows of `x`, times ``exp(log_weights)``.
@@ -157,13 +120,14 @@ class Problem(BaseEstimator):
 
     def log_magnitude(self, x: Array) -> Array:
         """Log of the function's magnitude (its largest output's) at the rows of `x`."""
-        logs = self._log_magnitudes(x)
+        logs = self.log_magnitudes(x)
         return logs if logs.ndim == 1 else logs.max(axis=1)
 
-    def _log_magnitudes(self, x: Array, strict: bool = True) -> Array:
-        """Log magnitude of each output. Unless `strict`, values that are not finite count as 0.
+    def log_magnitudes(self, x: Array, strict: bool = True) -> Array:
+        """Log magnitude of each output, in columns if there are several.
 
-        Searches are lenient because they visit extremes where sound formulas overflow.
+        Unless `strict`, values that are not finite count as 0. That suits a search, which
+        visits extremes where sound formulas overflow.
         """
         logs = self._as_log_magnitudes(x, self._call(x, strict))
         return logs if strict else np.where(logs < np.inf, logs, -np.inf)
@@ -188,16 +152,14 @@ class Problem(BaseEstimator):
         return (values, None) if self._log_domain else (0.0, values)
 
     def _call(self, x: Array, strict: bool = True) -> Array:
-        if self._halt[0]:
+        wiring = self._wiring
+        if wiring.halt[0]:
             raise KeyboardInterrupt
         self.n_evaluations_ += len(x)
-        values = self._routed(self._function, x)
-        if self._witnesses is not None:
-            self._witnesses.offer(x, values)
+        values = wiring.routed(wiring.function, x)
+        if wiring.witnesses is not None:
+            wiring.witnesses.offer(x, values)
         return self._screened(x, values) if strict else values
-
-    def _routed(self, function: Any, x: Array) -> Array:
-        return function(x) if self._route is None else self._route(function, x)
 
     def _screened(self, x: Array, values: Array) -> Array:
         """The values, with harmless NaNs and infinities made zero. Others are refused."""
@@ -231,11 +193,15 @@ class Problem(BaseEstimator):
     def _log_gradient(self, x: Array) -> Array | None:
         """Gradient in x of `log_magnitude`, or None if the problem has none. One evaluation a row,
         and one more for the value that a gradient of a linear function is divided by."""
-        if self._gradient is None or self._n_outputs > 1 or np.iscomplexobj(self._probe_values):
+        if (
+            self._gradient is None
+            or self.n_outputs_ > 1
+            or np.iscomplexobj(self._wiring.probe_values)
+        ):
             return None
         self.n_evaluations_ += len(x)
         with np.errstate(all="ignore"):
-            gradient = np.reshape(self._routed(self._gradient, x), x.shape)
+            gradient = np.reshape(self._wiring.routed(self._gradient, x), x.shape)
             if not self._log_domain:
                 gradient = gradient / self._call(x, strict=False)[:, None]
         return np.where(np.isfinite(gradient), gradient, 0.0)

@@ -100,11 +100,11 @@ class ChainSpace:
     def gradient_cost(self) -> int:
         """Evaluations that `given_gradient` takes for a state; 0 if the problem has none."""
         problem = self.problem
-        if problem._gradient is None or problem._n_outputs > 1:
+        if problem._gradient is None or problem.n_outputs_ > 1:
             return 0
         z = np.zeros((1, self.dim))
         x = self.to_points(z)
-        if np.iscomplexobj(problem._probe_values) or not (
+        if np.iscomplexobj(problem._wiring.probe_values) or not (
             self.is_direct or problem.base_._pull_back(z, x, np.ones(x.shape)) is not None
         ):
             return 0
@@ -165,10 +165,10 @@ class ChainSpace:
         problem, function = self.problem, self.problem._function
         if self.is_direct and isinstance(function, bridge.CompiledFunction):
             return bridge.run_compiled(
-                chain_kernel, function, problem._log_domain, problem._halt, *args,
+                chain_kernel, function, problem._log_domain, problem._wiring.halt, *args,
                 n_evaluations=n_evaluations,
             )  # fmt: skip
-        return bridge.run_python(chain_kernel, self.log_magnitude, problem._halt, *args)
+        return bridge.run_python(chain_kernel, self.log_magnitude, problem._wiring.halt, *args)
 
     def charge(self, n_evaluations: int) -> None:
         """Count evaluations that a kernel made without passing through Python."""

@@ -17,13 +17,11 @@ class Magnitude:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        if Magnitude not in problem._shared:
-            problem._shared[Magnitude] = _log_sizes(problem)
-        self._log_sizes = problem._shared[Magnitude]
+        self._log_sizes = problem.shared_pilot(Magnitude, lambda: _log_sizes(problem))
 
     def log(self, x: Array, strict: bool = True) -> Array:
         """Its logarithm at the rows of `x`. Unless `strict`, invalid values count as zero."""
-        return self._largest(self.problem._log_magnitudes(x, strict))
+        return self._largest(self.problem.log_magnitudes(x, strict))
 
     def apart(self, x: Array) -> tuple[Array, Array | None]:
         """Its logarithm, and the function divided by it (None for 1)."""
@@ -56,10 +54,10 @@ class Magnitude:
 def _log_sizes(problem: Problem) -> Array | float:
     """Each output's largest value on a few base points, relative to the largest of all."""
     n = int(min(problem.pilot_budget_ / 8, _SIZING_POINTS))
-    if problem._n_outputs == 1 or problem._first_output_leads or not n:
+    if problem.n_outputs_ == 1 or problem._first_output_leads or not n:
         return 0.0
     problem.pilot_budget_ -= n
-    tops = problem._log_magnitudes(problem.base_.sample(n, np.random.default_rng(1))).max(axis=0)
+    tops = problem.log_magnitudes(problem.base_.sample(n, np.random.default_rng(1))).max(axis=0)
     seen = tops > -np.inf
     if not seen.any():
         return 0.0

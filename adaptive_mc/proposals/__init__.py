@@ -1,19 +1,11 @@
 """Proposals for importance sampling, fitted on a pilot and then frozen."""
 
-from ._base import Proposal
+from ._base import Proposal, ProposalTags
 from ._drift import DriftProposal
 from ._efficient import EfficientProposal
 from ._laplace import LaplaceProposal
 from ._mixture import MixtureProposal
 from ._vegas import VegasProposal
-
-_PROPOSALS = {
-    "laplace": LaplaceProposal,
-    "vegas": VegasProposal,
-    "mixture": MixtureProposal,
-    "efficient": EfficientProposal,
-    "drift": DriftProposal,
-}
 
 __all__ = [
     "DriftProposal",
@@ -21,5 +13,6 @@ __all__ = [
     "LaplaceProposal",
     "MixtureProposal",
     "Proposal",
+    "ProposalTags",
     "VegasProposal",
 ]

@@ -1,5 +1,6 @@
 """What every proposal does, and the two that need no fitting."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,30 @@ from .._typing import Array
 from ..ledger import Draws
 from ..problems import Problem
 from ..problems._scipy import as_distribution
+
+
+@dataclass
+class ProposalTags:
+    """What `Proposal.proposal_tags` returns. It is read once, after `fit`.
+
+    Parameters
+    ----------
+    stays_inside : bool, default=False
+        Whether all its points lie in the base's support, so that none need be checked.
+    overhead, accuracy : float
+        As in `SamplerTags`.
+    steepening : float, optional
+        As in `Growth`, if the proposal sets it whatever the point set.
+    level : Draws, optional
+        One draw that is about the mean of the weighted function, if that is nearly constant. It
+        takes the noise of the point sets' warp off that constant.
+    """
+
+    stays_inside: bool = False
+    overhead: float = 0.0
+    accuracy: float = 0.0
+    steepening: float | None = None
+    level: Draws | None = None
 
 
 class Proposal(BaseEstimator):
@@ -27,16 +52,6 @@ class Proposal(BaseEstimator):
 
     n_uniforms_: int
     shares_: tuple[float, ...] = (1.0,)
-    #: Whether all its points lie in the base's support.
-    _stays_inside = False
-    #: Forecast of its own seconds for a point.
-    _overhead = 0.0
-    #: The relative error that its own map may put into a mean, above rounding.
-    _accuracy = 0.0
-    #: The factor by which a point set may converge faster through it than its first sizes show.
-    _steepening = 1.0
-    #: About the mean of the weighted function, if that is nearly constant.
-    _level: Draws | None = None
 
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         """Adapt to `problem` within ``problem.pilot_budget_`` evaluations, and freeze."""
@@ -53,19 +68,25 @@ class Proposal(BaseEstimator):
         """
         raise NotImplementedError
 
-    def _n_uniforms(self, part: int) -> int:
+    def proposal_tags(self) -> ProposalTags:
+        """Describe the fitted proposal."""
+        return ProposalTags()
+
+    def part_dimension(self, part: int) -> int:
+        """The uniforms that one part takes, if that is less than `n_uniforms_`."""
         return self.n_uniforms_
 
-    def _sample(self, n: int, part: int, rng: np.random.Generator) -> tuple[Array, Any]:
+    def sample_part(self, n: int, part: int, rng: np.random.Generator) -> tuple[Array, Any]:
         """As `transform`, on independent points."""
-        u = rng.random((self._n_uniforms(part), n))
+        u = rng.random((self.part_dimension(part), n))
         return self.transform(np.maximum(u, 2.0**-54, out=u).T, part)
 
 
 class BaseProposal(Proposal):
     """The base distribution itself."""
 
-    _stays_inside = True
+    def proposal_tags(self) -> ProposalTags:
+        return ProposalTags(stays_inside=True)
 
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         self._base = problem.base_
@@ -75,7 +96,7 @@ class BaseProposal(Proposal):
     def transform(self, u: Array, part: int) -> tuple[Array, float]:
         return self._base.from_unit(u), 0.0
 
-    def _sample(self, n: int, part: int, rng: np.random.Generator) -> tuple[Array, float]:
+    def sample_part(self, n: int, part: int, rng: np.random.Generator) -> tuple[Array, float]:
         return self._base.sample(n, rng), 0.0
 
 
@@ -95,14 +116,17 @@ class GivenProposal(Proposal):
                 f"The proposal has {self._given.dim} dimensions but the problem has "
                 f"{self._base.dim}."
             )
-        self.n_uniforms_, self._accuracy = self._given.n_latent, self._given.accuracy
+        self.n_uniforms_ = self._given.n_latent
         return self
 
+    def proposal_tags(self) -> ProposalTags:
+        return ProposalTags(accuracy=self._given.accuracy)
+
     def transform(self, u: Array, part: int) -> tuple[Array, Array]:
-        return self._weighted(self._given.from_unit(u))
+        return self.weighted(self._given.from_unit(u))
 
-    def _sample(self, n: int, part: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        return self._weighted(self._given.sample(n, rng))
+    def sample_part(self, n: int, part: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        return self.weighted(self._given.sample(n, rng))
 
-    def _weighted(self, x: Array) -> tuple[Array, Array]:
+    def weighted(self, x: Array) -> tuple[Array, Array]:
         return x, self._base.log_density(x) - self._given.log_density(x)

@@ -1,18 +1,18 @@
 """A frozen mixture with its defensive parts."""
 
 import math
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from .._native.maths import normal_quantiles
+from .._survey.mixtures.components import Components
+from .._survey.mixtures.kernels import split_weights, to_log_densities
 from .._typing import Array
 from .._validation import check_count, check_real
 from ..problems import Distribution
 from ..problems._distributions import LOG_SQRT_2PI
-from ._base import Proposal
-from ._components import Components
-from ._normal_kernels import split_weights, to_log_densities
+from ._base import Proposal, ProposalTags
 
 _TAIL_DF = 6
 _TAIL_SHARE, _BASE_SHARE = 1 / 16, 1 / 32
@@ -34,7 +34,6 @@ class DefendedMixture(Proposal):
 
     df: int | None
     inflation: float | None
-    _stays_inside = True
 
     def _check_shape(self) -> None:
         if self.df is not None and check_count(self.df, "df", low=2, high=30) % 2:
@@ -44,7 +43,7 @@ class DefendedMixture(Proposal):
 
     def _freeze(self, base: Distribution, fitted: Components) -> Self:
         dim, n_main = fitted.dim, len(fitted)
-        self._base, self._fitted = base, fitted
+        self._base = base
         main = fitted.widened(self.inflation or default_inflation(dim))
         self.weights_, self.means_, self.covariances_ = main.weights, main.means, main.covariances
         self._parts = main.joined(main.pooled(), 0.5).joined(Components.standard(dim), 0.5)
@@ -60,11 +59,16 @@ class DefendedMixture(Proposal):
             if df:
                 ratio = math.lgamma((df + dim) / 2) - math.lgamma(df / 2)
                 self._constants[k] += ratio - 0.5 * dim * math.log(df / 2)
-        pairs = dim * (dim + 6) / 2
-        self._overhead = 1e-9 * (40 + 17 * dim + 6 * n_main + 0.3 * pairs * (n_main + (n_main > 1)))
         return self
 
-    def _n_uniforms(self, part: int) -> int:
+    def proposal_tags(self) -> ProposalTags:
+        dim, n_main = self._parts.dim, len(self.weights_)
+        pairs = dim * (dim + 6) / 2
+        overhead = 1e-9 * (40 + 17 * dim + 6 * n_main + 0.3 * pairs * (n_main + (n_main > 1)))
+        # The weights are not smooth where the defensive parts take over.
+        return ProposalTags(stays_inside=True, overhead=overhead, steepening=0.85)
+
+    def part_dimension(self, part: int) -> int:
         return self._parts.dim + self._dfs[part] // 2
 
     def transform(self, u: Array, part: int) -> tuple[Array, Any]:
@@ -75,7 +79,6 @@ class DefendedMixture(Proposal):
         return self._base.from_normal(z.T), log_weights
 
     def _log_density(self, z: Array) -> Array:
-        """Of all the parts together, at points in normal space."""
         logs, dim = np.empty((len(self._dfs), len(z))), z.shape[1]
         self._parts.distances(np.ascontiguousarray(z.T), logs)
         to_log_densities(logs, self._constants, np.array(self._dfs, dtype=float), dim)
@@ -109,3 +112,16 @@ class DefendedMixture(Proposal):
         to_log_densities(logs, self._constants, np.array(self._dfs, dtype=float), dim)
         split_weights(logs, n_main, part < n_main, work, out)
         return out
+
+
+_Mixture = TypeVar("_Mixture", bound=DefendedMixture)
+
+
+def frozen(proposal: _Mixture, base: Distribution, components: Components) -> _Mixture:
+    """Fit `proposal` to components that a search has already found."""
+    return proposal._freeze(base, components)
+
+
+def log_density(mixture: DefendedMixture, z: Array) -> Array:
+    """Of all the parts together, at points in normal space."""
+    return mixture._log_density(z)

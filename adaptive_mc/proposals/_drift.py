@@ -9,13 +9,13 @@ from typing import Self
 
 import numpy as np
 
+from .._survey.mixtures.components import Components
+from .._survey.mixtures.fitting import MAX_DENSE_DIMENSIONS
+from .._survey.survey import Survey
+from .._survey.weights import effective_size, flattening, normalised
 from .._validation import check_count, check_limit, check_real
 from ..problems import Problem
-from ._components import Components
 from ._defended import DefendedMixture
-from ._mixture import MAX_DENSE_DIMENSIONS
-from ._survey import Survey
-from ._weights import effective_size, flattening, normalised
 
 _FEWEST_POINTS = 16
 
@@ -60,7 +60,7 @@ class DriftProposal(DefendedMixture):
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         n_iterations = check_count(self.n_iterations, "n_iterations")
         gain, radius = check_real(self.gain, "gain"), check_real(self.radius, "radius")
-        survey = Survey.of(problem._fitted())
+        survey = Survey.of(problem)
         dim, budget, end = survey.dim, problem.pilot_budget_, survey.spent + problem.pilot_budget_
         check_limit(dim, MAX_DENSE_DIMENSIONS, "dimensions for a drift proposal")
         batch = int(max(min(0.8 * budget / n_iterations, 200 + 4 * dim), _FEWEST_POINTS))

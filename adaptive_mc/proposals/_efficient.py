@@ -9,14 +9,14 @@ from typing import Self
 
 import numpy as np
 
+from .._survey.mixtures.components import Components
+from .._survey.mixtures.fitting import MAX_DENSE_DIMENSIONS
+from .._survey.survey import Sample, Survey
+from .._survey.weights import flattening, normalised
 from .._validation import check_count, check_limit
 from ..problems import Problem
 from ..problems._distributions import log_standard_normal
-from ._components import Components
 from ._defended import DefendedMixture
-from ._mixture import MAX_DENSE_DIMENSIONS
-from ._survey import Sample, Survey
-from ._weights import flattening, normalised
 
 _MOST_WITH_CROSS_TERMS = 40
 # One fit may widen the normal by this factor, or narrow it by that one.
@@ -62,7 +62,7 @@ class EfficientProposal(DefendedMixture):
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         self._check_shape()
         n_iterations = check_count(self.n_iterations, "n_iterations")
-        survey = Survey.of(problem._fitted())
+        survey = Survey.of(problem)
         dim, end = survey.dim, survey.spent + problem.pilot_budget_
         check_limit(dim, MAX_DENSE_DIMENSIONS, "dimensions for efficient importance sampling")
         affordable = min(problem.pilot_budget_ / (n_iterations + 1), survey.most_points)

@@ -4,13 +4,13 @@ from typing import Self
 
 import numpy as np
 
+from .._survey.mixtures.components import Components
+from .._survey.mixtures.fitting import MAX_DENSE_DIMENSIONS
+from .._survey.modes.search import search_modes
+from .._survey.survey import Survey
 from .._validation import check_count, check_limit
 from ..problems import Problem
-from ._components import Components
 from ._defended import DefendedMixture
-from ._mixture import MAX_DENSE_DIMENSIONS
-from ._modes import Modes, find_modes
-from ._survey import Survey
 
 
 class LaplaceProposal(DefendedMixture):
@@ -51,20 +51,8 @@ class LaplaceProposal(DefendedMixture):
         self.inflation = inflation
 
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
-        return self._fit(Survey.of(problem._fitted()), problem.pilot_budget_, rng)
-
-    def _fit(
-        self, survey: Survey, allowance: float, rng: np.random.Generator, modes: Modes | None = None
-    ) -> Self:
-        """A search goes on from `modes`, and adds to them."""
         self._check_shape()
-        n_starts = check_count(self.n_starts, "n_starts", high=10_000)
+        n_starts, survey = check_count(self.n_starts, "n_starts", high=10_000), Survey.of(problem)
         check_limit(survey.dim, MAX_DENSE_DIMENSIONS, "dimensions for a Laplace proposal")
-        end, modes = survey.spent + allowance, modes or Modes()
-        if allowance >= 20:
-            hits = survey.find_mass(int(min(allowance / 12, 2048)), allowance / 2, rng)
-            if len(hits):
-                find_modes(survey, modes, hits, n_starts, end, rng)
-        found = modes.components()
-        self._arrived = found is not None
-        return self._freeze(survey.problem.base_, found or Components.standard(survey.dim))
+        found = search_modes(survey, n_starts, problem.pilot_budget_, rng).components()
+        return self._freeze(problem.base_, found or Components.standard(survey.dim))

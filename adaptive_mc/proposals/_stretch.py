@@ -6,11 +6,11 @@ into a corner, that is Duffy's change of variables. See `problems._reach` for de
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from .._survey.ends.findings import Pole, Rise
 from .._typing import Array
 from ..problems._distributions import unit_to_normal
 from ..problems._reach import depth_to_normal
@@ -19,27 +19,6 @@ from ..problems._reach import depth_to_normal
 _MILD = 0.15
 _STEEPEST, _MARGIN = 0.995, 2.0
 _MOST_CORNERS = 16
-
-
-class Growth(NamedTuple):
-    """The function grows as the base's tail to the power ``-power``, towards one end."""
-
-    #: In depths. Its largest entry is 1 in size.
-    direction: Array
-    power: float
-
-
-class Pole(NamedTuple):
-    """The function grows as ``distance ** -power`` towards one value of one coordinate."""
-
-    coordinate: int
-    #: In normal space, as is the `gap` within which floats cannot follow it.
-    place: float
-    power: float
-    gap: float
-
-    def is_near(self, other: "Pole") -> bool:
-        return self.coordinate == other.coordinate and abs(self.place - other.place) < 1e-6
 
 
 def lengthening(power: Array | float) -> Array:
@@ -57,13 +36,13 @@ class Stretch:
     gains: Array
     #: Where those tails begin. The more of them are stretched, the less of the bulk may be.
     knee: float
-    corners: tuple[Growth, ...]
+    corners: tuple[Rise, ...]
     poles: tuple[Pole, ...]
 
     @classmethod
-    def following(cls, dim: int, growths: list[Growth], poles: list[Pole]) -> "Stretch | None":
+    def following(cls, dim: int, rises: list[Rise], poles: list[Pole]) -> "Stretch | None":
         """None if all growth is mild."""
-        steep = [growth for growth in growths if growth.power > _MILD]
+        steep = [rise for rise in rises if rise.power > _MILD]
         if not steep and not poles:
             return None
         powers = np.zeros((2, dim))
@@ -107,7 +86,7 @@ class Stretch:
         return (np.log(slopes) + 0.5 * (given - z) * (given + z)).sum(axis=0)
 
 
-def _lead_into(corner: Growth, t: Array) -> Array:
+def _lead_into(corner: Rise, t: Array) -> Array:
     """Move the columns of `t` that lie in the corner's orthant, and return all log weights."""
     moving = np.flatnonzero(corner.direction)
     direction = corner.direction[moving, None]
@@ -132,17 +111,17 @@ def _draw_towards(pole: Pole, reach: float, z: Array) -> Array:
     return logs
 
 
-def _corners(growths: list[Growth], along_axes: Array) -> tuple[Growth, ...]:
+def _corners(rises: list[Rise], along_axes: Array) -> tuple[Rise, ...]:
     """The oblique rays whose growth is not that of their axes, or of a simpler such ray."""
-    chosen: list[Growth] = []
-    for growth in sorted(growths, key=lambda g: (np.count_nonzero(g.direction), -g.power)):
-        direction, sizes = growth.direction, np.abs(growth.direction)
+    chosen: list[Rise] = []
+    for rise in sorted(rises, key=lambda g: (np.count_nonzero(g.direction), -g.power)):
+        direction, sizes = rise.direction, np.abs(rise.direction)
         by_axis = sizes * np.where(direction < 0, *along_axes)
         explained = by_axis.sum()
         for other, power in chosen:
             shared = other != 0
             overlap = (direction[shared] / other[shared]).min() * np.abs(other).sum()
             explained = max(explained, overlap * power + by_axis[~shared].sum())
-        if np.count_nonzero(direction) > 1 and growth.power > explained / sizes.sum() + 0.1:
-            chosen.append(growth)
+        if np.count_nonzero(direction) > 1 and rise.power > explained / sizes.sum() + 0.1:
+            chosen.append(rise)
     return tuple(sorted(chosen, key=lambda g: -g.power)[:_MOST_CORNERS])

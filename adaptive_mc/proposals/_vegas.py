@@ -5,25 +5,25 @@ That profile is denoised and multiplied into the coordinate's density. For a sep
 the weights tend to a constant, so the noise dies out as the map improves.
 """
 
-from typing import Any, Self
+import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
+from .._survey.profiles import profiles_of
+from .._survey.survey import Survey
+from .._survey.weights import effective_size
 from .._typing import Array
 from .._validation import check_count, check_real
 from ..ledger import Draws
 from ..problems import Problem
-from ._base import Proposal
+from ._base import Proposal, ProposalTags
 from ._spline import apply_splines, spline_table
 from ._stretch import Stretch
-from ._survey import Survey
-from ._weights import effective_size, flattening, normalised
 
 _TYPICAL_STEPS = 10
 _MOST_STEPS = 40
-# No region loses more than this factor of its density in one step.
-_DEEPEST_CUT = 0.1
 _NARROWEST = 1e-15
 _NEARLY_LEVEL, _N_FOR_LEVEL = 0.7, 12
 
@@ -55,62 +55,70 @@ class VegasProposal(Proposal):
     array([0.9, 0.5])
     """
 
-    _stays_inside = True
-    _stretch: Stretch | None = None
-
     def __init__(self, n_intervals: int = 256, defence: float = 0.02) -> None:
         self.n_intervals = n_intervals
         self.defence = defence
 
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
-        problem = problem._fitted()
-        allowance = problem.pilot_budget_
-        return self._fit(Survey.of(problem), min(allowance, 200_000), allowance, rng)
+        survey, allowance = Survey.of(problem), problem.pilot_budget_
+        self._start(survey, None)._adapt(survey, min(allowance, 200_000), allowance, rng)
+        return self
 
-    def _fit(
-        self,
-        survey: Survey,
-        usual: float,
-        allowance: float,
-        rng: np.random.Generator,
-        stretch: Stretch | None = None,
-    ) -> Self:
-        """Plan for `usual` evaluations, and stop by `allowance`. `stretch` follows the map."""
+    def proposal_tags(self) -> ProposalTags:
+        overhead = 1e-9 * (10 + (6 if self._stretch is None else 30) * self.n_uniforms_)
+        return ProposalTags(stays_inside=True, overhead=overhead, level=self._level)
+
+    def _start(self, survey: Survey, stretch: Stretch | None) -> Self:
         n_intervals = check_count(self.n_intervals, "n_intervals", low=4, high=4096)
-        dim, start = survey.dim, survey.spent
-        defence = check_real(self.defence, "defence", high=1.0) * min(1.0, 5 / dim)
-        self._base, self.n_uniforms_ = survey.problem.base_, dim
-        self._stretch, self._overhead = stretch, 1e-9 * (10 + (6 if stretch is None else 30) * dim)
-        self._set_knots(np.tile(np.linspace(0, 1, n_intervals + 1), (dim, 1)))
-        self._quality, self._has_moved, self._level = 0.0, stretch is not None, None
-        batch = int(min(max(usual / _TYPICAL_STEPS, 40), allowance / 2, survey.most_points))
+        check_real(self.defence, "defence", high=1.0)
+        self._base, self.n_uniforms_, self._stretch = survey.problem.base_, survey.dim, stretch
+        self._set_knots(np.tile(np.linspace(0, 1, n_intervals + 1), (survey.dim, 1)))
+        self._has_moved, self._is_new = stretch is not None, True
+        return self
+
+    def _adapt(
+        self, survey: Survey, usual: float, allowance: float, rng: np.random.Generator
+    ) -> list[float]:
+        """Plan for `usual` evaluations, and stop by `allowance`. Returns each step's loss."""
+        dim, start, losses = survey.dim, survey.spent, list[float]()
+        defence = self.defence * min(1.0, 5 / dim)
+        self._level: Draws | None = None
+        is_new, self._is_new = self._is_new, False
+        batch = int(
+            min(
+                max(usual / (_TYPICAL_STEPS if is_new else 3), 40),
+                allowance / 2,
+                survey.most_points,
+            )
+        )
         if batch < 16:
-            return self
-        if stretch is None:
+            return losses
+        if not self._has_moved:
             scan = survey.scan(batch, rng)
             u, log_weights = special.ndtr(scan.z.T), scan.log_f
         else:
             u, log_weights = self._try(survey, batch, rng)
         least_spread, stalled = np.inf, 0
         for _ in range(_MOST_STEPS):
-            self._quality = effective_size(log_weights) / len(log_weights)
-            profiles, power = _profiles(u, log_weights)
+            quality = effective_size(log_weights) / len(log_weights)
+            profiles, power = profiles_of(u, log_weights)
             if (profiles != 1).any():
                 self._refine(profiles, defence)
-            spread = 1 / max(self._quality, 1e-9) - 1
+            spread = 1 / max(quality, 1e-9) - 1
+            losses.append(max(spread, 0.0))
             stalled = 0 if spread < 0.9 * least_spread or power < 0.3 else stalled + 1
             least_spread = min(least_spread, spread)
             limit = allowance if power < 1 else usual
             if stalled > 1 or spread < 1e-12 or survey.spent + batch > start + limit - _N_FOR_LEVEL:
                 break
             u, log_weights = self._try(survey, batch, rng)
-        if self._has_moved and self._quality > _NEARLY_LEVEL and allowance > 20 * _N_FOR_LEVEL:
+        if self._has_moved and quality > _NEARLY_LEVEL and allowance > 20 * _N_FOR_LEVEL:
             x, log_jacobians = self.transform(rng.uniform(0.01, 0.99, (_N_FOR_LEVEL, dim)), 0)
             draws = Draws.from_log(*survey.problem.evaluate(x, log_jacobians))
             self._level = Draws(
                 (draws.values / _N_FOR_LEVEL).sum(axis=0, keepdims=True), 1.0, draws.log_scale
             )
-        return self
+        return losses
 
     def _try(self, survey: Survey, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         u = np.maximum(rng.random((survey.dim, n)), 2.0**-54)
@@ -148,38 +156,23 @@ class VegasProposal(Proposal):
         self._has_moved = True
 
 
-def _profiles(u: Array, log_weights: Array) -> tuple[Array, float]:
-    """The factor that each coordinate's density lacks, on a fine grid, and the power used.
-
-    The best factor is the root of the mean squared weight. While a few weights dominate, a
-    lower power of them takes a shorter, safer step.
-    """
-    (dim, n), hits = u.shape, log_weights > -1e100
-    if not hits.any():
-        return np.ones((dim, 1)), 0.0
-    power = flattening(log_weights[hits], 0.15 * n, most=2.0)
-    values = n * normalised(power * np.where(hits, log_weights, -np.inf))
-    n_bins = int(np.clip(2 ** np.floor(np.log2(n / 12)), 4, 128))
-    bins = np.minimum((u * n_bins).astype(np.intp), n_bins - 1)
-    bins += n_bins * np.arange(dim)[:, None]
-    counts, sums = (
-        np.bincount(bins.ravel(), w, dim * n_bins).reshape(dim, n_bins)
-        for w in (None, np.tile(values - 1, dim))
-    )
-    waves = fft.dct(sums / np.maximum(counts, 1), norm="ortho")
-    waves *= _above_noise(waves**2, values.var() * n_bins / n)
-    n_cells = 2048 if dim <= 128 else 256
-    smooth = 1 + fft.idct(waves, n=n_cells, norm="ortho") * np.sqrt(n_cells / n_bins)
-    return np.maximum(np.maximum(smooth, 0) ** (1 / max(power, 1.0)), _DEEPEST_CUT), power
+class MapFit(NamedTuple):
+    proposal: VegasProposal
+    #: Whether it differs from the base.
+    has_moved: bool
+    #: The relative variance of the weights before each step.
+    losses: list[float]
 
 
-def _above_noise(energies: Array, noise: float) -> Array:
-    """How much of each cosine to keep, judged by octaves, so that an idle coordinate stays put."""
-    kept, start = np.zeros(energies.shape), 1
-    while start < energies.shape[1]:
-        band = slice(start, 2 * start)
-        energy = energies[:, band].mean(axis=1, keepdims=True)
-        bar = noise * (1 + 2.5 / np.sqrt(start))
-        kept[:, band] = np.maximum(1 - bar / np.maximum(energy, 1e-300), 0)
-        start *= 2
-    return kept
+def unadapted(proposal: VegasProposal, survey: Survey, stretch: Stretch | None) -> VegasProposal:
+    """Fit `proposal` as a map that moves nothing, followed by `stretch`."""
+    return proposal._start(survey, stretch)
+
+
+def adapted(
+    start: VegasProposal, survey: Survey, usual: float, allowance: float, rng: np.random.Generator
+) -> MapFit:
+    """Go on from a fitted proposal, which is left as it is."""
+    proposal = copy.copy(start)
+    losses = proposal._adapt(survey, usual, allowance, rng)
+    return MapFit(proposal, proposal._has_moved, losses)

@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Array
 from ..problems import Problem
 from ..problems._distributions import unit_to_normal
-from ._base import Proposal
+from ._base import Proposal, ProposalTags
 from ._stretch import lengthening
 
 
@@ -20,20 +20,18 @@ class WidenedProposal(Proposal):
     no defence, being wider than the base.
     """
 
-    _stays_inside = True
-    _steepening = 1.4
+    def __init__(self, power: float = 0.0) -> None:
+        """It is wider still if the integrand grows with this `power` towards an end."""
+        self.power = power
 
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         self._base = problem.base_
-        dim = self.n_uniforms_ = problem.base_.n_latent
-        self._width = 1.6 + 2.4 / dim
-        self._overhead = 1e-9 * (20 + 14 * dim)
+        self.n_uniforms_ = problem.base_.n_latent
+        self._width = max(1.6 + 2.4 / self.n_uniforms_, 1.2 * math.sqrt(lengthening(self.power)))
         return self
 
-    def _outlasting(self, power: float) -> Self:
-        """Widen it further, if the integrand grows with this power towards an end."""
-        self._width = max(self._width, 1.2 * math.sqrt(lengthening(power)))
-        return self
+    def proposal_tags(self) -> ProposalTags:
+        return ProposalTags(True, 1e-9 * (20 + 14 * self.n_uniforms_), steepening=4.0)
 
     def transform(self, u: Array, part: int) -> tuple[Array, Any]:
         z = unit_to_normal(u)

@@ -16,6 +16,7 @@ from ._rejection import RejectionSampler
 from ._smc import SMC
 from ._splitting import Splitting
 from ._stratification import AdaptiveStratification
+from ._tags import Growth, SamplerTags
 
 __all__ = [
     "AIS",
@@ -26,6 +27,7 @@ __all__ = [
     "Draws",
     "DriftSampler",
     "GreedyIS",
+    "Growth",
     "ImportanceSampler",
     "MonteCarlo",
     "ParticleFilter",
@@ -33,5 +35,6 @@ __all__ = [
     "RejectionSampler",
     "Sampler",
     "SamplerGrid",
+    "SamplerTags",
     "Splitting",
 ]

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .._validation import check_count, check_real, resolve
+from .._validation import check_count, check_real
 from ..ledger import Draws
-from ..moves import _MOVES
 from ..moves._base import Chains
+from ..moves._mover import Mover, resolve_move
 from ..problems import Problem
+from ..problems._contract import calling
 from ._base import Sampler, in_batches
 from ._ladder import ladder_key, shared_ladder
 from ._populations import weighted
@@ -62,23 +63,24 @@ class AIS(Sampler):
         self.move = move
         self.schedule = schedule
 
-    def _pilot_key(self) -> Hashable:
-        return ladder_key(resolve(self.move, "move", _MOVES, "_anneal"), _PILOT_ESS)
+    def pilot_key(self) -> Hashable:
+        return ladder_key(resolve_move(self.move), _PILOT_ESS)
 
     def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
         n_moves = check_count(self.n_moves, "n_moves")
         self.betas_ = _betas(self.schedule, check_count(self.n_steps, "n_steps", high=10**7))
-        self.move_ = resolve(self.move, "move", _MOVES, "_anneal")
-        space = self._space = self.move_._space_for(problem)
-        ladder = shared_ladder(space, self.move_, _PILOT_ESS, rng)
+        self.move_ = resolve_move(self.move)
+        self._mover = Mover(self.move_, problem)
+        self._space = self._mover.space
+        ladder = shared_ladder(self._mover, _PILOT_ESS, rng)
         # A move at beta = 1 would not change the weight.
         self._path = ladder.path(self.betas_[:-1])
-        moving = len(self._path.stages) * self.move_._least_cost(space, n_moves)
+        moving = len(self._path.stages) * self._mover.least_cost(n_moves)
         self._least_cost = 1 + moving * ladder.support
         # A call into Python costs as much as many evaluations, so chains should share it.
-        is_native = space.is_native and self.move_._is_compiled
-        self._least_block = 1 if is_native or problem._is_pointwise else 128
-        self._batch = space.n_in_step if is_native else 1024
+        is_native = self._mover.is_native
+        self._least_block = 1 if is_native or calling(problem).is_pointwise else 128
+        self._batch = self._space.n_in_step if is_native else 1024
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
         return in_batches(lambda size: self._run_chains(size, rng), n, self._batch)
@@ -86,7 +88,7 @@ class AIS(Sampler):
     def _run_chains(self, n: int, rng: np.random.Generator) -> Draws:
         space, betas = self._space, self.betas_
         chains = Chains.start(space, n, rng)
-        self.move_._anneal(space, chains, self._path, int(self.n_moves), rng)
+        self._mover.anneal(chains, self._path, int(self.n_moves), rng)
         log_weights = chains.log_weights + (1.0 - betas[-2]) * chains.log_f
         logs, factors, extra = space.finish(chains.states, chains.log_f, log_weights)
         return weighted(logs, factors, chains.costs + extra)

@@ -14,6 +14,7 @@ from .._native import bridge
 from .._native.random import new_state
 from .._typing import Array
 from .._validation import check_option, check_real
+from ..problems._contract import wiring
 from ._antithetic_chains import DIFFERENCES, FIXED, GIVEN, grow
 from ._local_search import LocalSearch
 from ._populations import check_flag
@@ -146,7 +147,7 @@ class AMCS(LocalSearch):
             return 0.0
 
         def with_slopes(handle: Array) -> None:
-            halt = space.problem._halt
+            halt = wiring(space.problem).halt
             bridge.run_python(lambda slopes: grow(handle, slopes, *arguments), overwrite, halt)
 
         space.run(with_slopes)

@@ -1,5 +1,6 @@
 """What every sampler does."""
 
+import copy
 from collections.abc import Callable, Hashable
 from typing import Any, Self
 
@@ -8,6 +9,8 @@ from sklearn.base import BaseEstimator
 
 from ..ledger import Draws
 from ..problems import Problem
+from ..problems._contract import ensure_fitted
+from ._tags import SamplerTags
 
 
 class Sampler(BaseEstimator):
@@ -35,12 +38,9 @@ class Sampler(BaseEstimator):
     1.72
     """
 
-    #: The fewest evaluations that a draw is likely to take, for refusing a budget in advance.
-    _least_cost = 1.0
-    #: The fewest draws worth making in one call.
-    _least_block = 1
-    #: Whether the engine may choose the size of a draw, through `_resized`.
-    _grows = False
+    n_points_: int
+    # For `sampler_tags`.
+    _least_cost, _least_block = 1.0, 1
 
     def fit(self, problem: Problem, rng: Any = None) -> Self:
         """Do the pilot work for `problem`, and freeze."""
@@ -49,7 +49,7 @@ class Sampler(BaseEstimator):
                 f"{type(self).__name__} needs a problem, such as problem=Integral(f, bounds); "
                 f"got {problem!r:.80}."
             )
-        self.problem_ = problem._fitted()
+        self.problem_ = ensure_fitted(problem)
         self._fit(problem, np.random.default_rng(rng))
         return self
 
@@ -60,13 +60,24 @@ class Sampler(BaseEstimator):
         """Make `n` draws, with `rng` as the only source of randomness."""
         raise NotImplementedError
 
-    def _pilot_key(self) -> Hashable | None:
+    def pilot_key(self) -> Hashable | None:
         """Equal for samplers that share one pilot; None for one that needs no pilot budget."""
         return id(self)
 
-    def _kind(self) -> str:
-        """Samplers of one kind may miss the same mass, so they do not audit each other."""
-        return type(self).__name__
+    def sampler_tags(self) -> SamplerTags:
+        """Describe the fitted sampler. A subclass changes what this returns."""
+        own = type(self).__module__.partition(".")[0] == __name__.partition(".")[0]
+        return SamplerTags(type(self).__name__, self._least_cost, self._least_block, is_proven=own)
+
+    def resized(self, size: int) -> Self:
+        """A copy of a growing sampler, with `size` points in each draw as its `n_points_`."""
+        other = copy.copy(self)
+        other.n_points_ = size
+        return other
+
+    def cost_at(self, size: int) -> float:
+        """The evaluations in one draw of a growing sampler at this size."""
+        return size
 
 
 class FunctionSampler(BaseEstimator):
@@ -84,7 +95,7 @@ class FunctionSampler(BaseEstimator):
     def __call__(self, n: int, rng: np.random.Generator) -> Any:
         return self.function(n, rng)
 
-    def _pilot_key(self) -> None:
+    def pilot_key(self) -> None:
         return None
 
 

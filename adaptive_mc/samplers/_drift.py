@@ -7,6 +7,7 @@ import numpy as np
 from .._validation import check_real
 from ..ledger import Draws
 from ..problems import Problem
+from ..problems._contract import traits
 from ..problems._distributions import Normal
 from ._base import Sampler, in_batches
 
@@ -36,13 +37,13 @@ class DriftSampler(Sampler):
     def __init__(self, drift: float = 0.0) -> None:
         self.drift = drift
 
-    def _pilot_key(self) -> None:
+    def pilot_key(self) -> None:
         return None
 
     def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
         if not isinstance(problem.base_, Normal):
             raise ValueError("DriftSampler needs a problem whose inputs are all normal.")
-        time_step = getattr(problem, "_time_step", 1 / problem.base_.dim)
+        time_step = traits(problem).time_step or 1 / problem.base_.dim
         self._shift = check_real(self.drift, "drift", low=-math.inf) * math.sqrt(time_step)
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:

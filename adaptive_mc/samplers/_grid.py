@@ -47,3 +47,8 @@ class SamplerGrid(BaseEstimator):
 
     def __iter__(self) -> Iterator[Any]:
         return map(self._make, self._settings())
+
+
+def expanded(grid: SamplerGrid) -> Iterator[tuple[dict[str, Any], Any]]:
+    """Each setting, and the sampler that has it."""
+    return ((setting, grid._make(setting)) for setting in grid._settings())

@@ -1,14 +1,17 @@
 """Importance sampling (thesis 2.1.1)."""
 
+import dataclasses
 from typing import Any, Self
 
 import numpy as np
 
 from .._validation import resolve
 from ..problems import Problem
-from ..proposals import _PROPOSALS, Proposal
+from ..proposals import Proposal
 from ..proposals._base import GivenProposal
+from ..proposals._names import PROPOSALS
 from ._point_sampler import PointSampler
+from ._tags import SamplerTags
 
 
 class ImportanceSampler(PointSampler):
@@ -47,9 +50,9 @@ class ImportanceSampler(PointSampler):
     def _unfitted_proposal(self) -> Any:
         if self._is_given:
             return GivenProposal(self.proposal)
-        return resolve(self.proposal, "proposal", _PROPOSALS, "transform")
+        return resolve(self.proposal, "proposal", PROPOSALS, "transform")
 
-    def _pilot_key(self) -> Any:
+    def pilot_key(self) -> Any:
         if self._is_given:
             return None
         proposal = self._unfitted_proposal()
@@ -58,22 +61,28 @@ class ImportanceSampler(PointSampler):
             return type(proposal), tuple(sorted(params.items()))
         return id(self)
 
-    def _kind(self) -> str:
-        return type(self.proposal_).__name__
+    def sampler_tags(self) -> SamplerTags:
+        return dataclasses.replace(super().sampler_tags(), kind=type(self.proposal_).__name__)
 
     def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
         self._check_points()
-        key = self._pilot_key()
-        proposal = problem._shared.get(key)
-        if proposal is None:
+
+        def fit_proposal() -> Proposal:
             proposal = self._unfitted_proposal()
             proposal.fit(problem, rng)
-            if isinstance(key, tuple):
-                problem._shared[key] = proposal
-        self._set_up(problem, proposal)
+            return proposal
 
-    def _adopt(self, problem: Problem, proposal: Proposal) -> Self:
-        """Become fitted with a proposal that already is."""
-        self.problem_ = problem
-        self._set_up(problem, proposal)
-        return self
+        key = self.pilot_key()
+        is_shared = isinstance(key, tuple)
+        self._set_up(
+            problem, problem.shared_pilot(key, fit_proposal) if is_shared else fit_proposal()
+        )
+
+    @classmethod
+    def from_fitted(cls, problem: Problem, proposal: Proposal, points: str = "sobol") -> Self:
+        """A fitted sampler, from a `proposal` that is already fitted to `problem`."""
+        sampler = cls(proposal, points)
+        sampler._check_points()
+        sampler.problem_ = problem
+        sampler._set_up(problem, proposal)
+        return sampler

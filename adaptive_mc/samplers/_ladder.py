@@ -11,8 +11,8 @@ import numpy as np
 
 from .._typing import Array
 from ..moves import Move
+from ..moves._mover import Mover
 from ..moves._tuning import Path, Tuning
-from ..problems._chain_space import ChainSpace
 from ._resampling import effective_size, normalise
 from ._scouts import Scouts, move_key
 
@@ -45,18 +45,17 @@ def ladder_key(move: Move, ess: float) -> Hashable:
     return "ladder", move_key(move), ess
 
 
-def shared_ladder(space: ChainSpace, move: Move, ess: float, rng: np.random.Generator) -> Ladder:
+def shared_ladder(mover: Mover, ess: float, rng: np.random.Generator) -> Ladder:
     """Run the pilot, unless another sampler has for the same move and `ess`."""
-    shared, key = space.problem._shared, ladder_key(move, ess)
-    if key not in shared:
-        # The move is kept so that the identities in its key cannot be reused.
-        shared[key] = _climb(space, move, ess, rng), move
-    return shared[key][0]
+    problem, key = mover.space.problem, ladder_key(mover.move, ess)
+    # The move is kept so that the identities in its key cannot be reused.
+    return problem.shared_pilot(key, lambda: (_climb(mover, ess, rng), mover))[0]
 
 
-def _climb(space: ChainSpace, move: Move, ess: float, rng: np.random.Generator) -> Ladder:
+def _climb(mover: Mover, ess: float, rng: np.random.Generator) -> Ladder:
+    space = mover.space
     expected = (4 + 3 * math.sqrt(space.dim)) / math.sqrt(1 / ess - 1)
-    scouts = Scouts(space, move, space.problem.pilot_budget_, expected, rng)
+    scouts = Scouts(mover, space.problem.pilot_budget_, expected, rng)
     if not scouts.size:
         return Ladder(_BLIND_BETAS, scouts.stages[0], scouts.half_lives)
     support = float(np.mean(scouts.chains.log_f > -np.inf))

@@ -14,6 +14,7 @@ from .._validation import check_real
 from ..ledger import Draws
 from ..problems import Problem
 from ..problems._chain_space import ChainSpace
+from ..problems._contract import calling, traits
 from ._base import Sampler, in_batches
 from ._populations import weighted
 
@@ -40,7 +41,7 @@ class LocalSearch(Sampler):
         picked in proportion to its part in that estimate."""
         raise NotImplementedError
 
-    def _pilot_key(self) -> Hashable | None:
+    def pilot_key(self) -> Hashable | None:
         return _KEY if self.threshold is None and self.quantile else None
 
     def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
@@ -49,26 +50,26 @@ class LocalSearch(Sampler):
         self._check()
         if self.quantile is not None:
             check_real(self.quantile, "quantile", high=1.0, closed=True)
-        self._batch = max(min(2**15, 2**19 // (space.dim + problem._n_outputs)), 16)
-        self._least_block = 1 if problem._is_pointwise else 64
+        self._batch = max(min(2**15, 2**19 // (space.dim + problem.n_outputs_)), 16)
+        self._least_block = 1 if calling(problem).is_pointwise else 64
         self.log_threshold_ = -math.inf
-        if self.threshold is not None and problem._log_domain:
+        if self.threshold is not None and traits(problem).log_domain:
             self.log_threshold_ = check_real(self.threshold, "threshold", low=-math.inf)
         elif self.threshold is not None:
             if check_real(self.threshold, "threshold", closed=True):
                 self.log_threshold_ = math.log(self.threshold)
-        elif self.quantile and len(heights := self._pilot(problem, rng)):
-            self.log_threshold_ = float(np.quantile(heights, self.quantile, method="lower"))
+        elif self.quantile:
+            heights = problem.shared_pilot(_KEY, lambda: self._pilot(problem, rng))
+            if len(heights):
+                self.log_threshold_ = float(np.quantile(heights, self.quantile, method="lower"))
 
     def _pilot(self, problem: Problem, rng: np.random.Generator) -> Array:
-        if _KEY not in problem._shared:
-            budget, heights = problem.pilot_budget_, [np.empty(0)]
-            n = int(min(max(budget / 10, _USUAL_POINTS), _MOST_POINTS, budget))
-            for start in range(0, n if n >= _FEWEST_POINTS else 0, self._batch):
-                states = self._space.sample(min(self._batch, n - start), rng)
-                heights.append(self._space.log_magnitude(states) + self._space.log_density(states))
-            problem._shared[_KEY] = np.concatenate(heights)
-        return problem._shared[_KEY]
+        budget, heights = problem.pilot_budget_, [np.empty(0)]
+        n = int(min(max(budget / 10, _USUAL_POINTS), _MOST_POINTS, budget))
+        for start in range(0, n if n >= _FEWEST_POINTS else 0, self._batch):
+            states = self._space.sample(min(self._batch, n - start), rng)
+            heights.append(self._space.log_magnitude(states) + self._space.log_density(states))
+        return np.concatenate(heights)
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
         return in_batches(lambda size: self._draw(size, rng), n, self._batch)

@@ -1,10 +1,14 @@
 """Sampling the base distribution."""
 
+import dataclasses
+
 import numpy as np
 
 from ..problems import Problem
+from ..problems._contract import typical_value
 from ..proposals._base import BaseProposal
 from ._point_sampler import PointSampler
+from ._tags import SamplerTags
 
 
 class MonteCarlo(PointSampler):
@@ -32,12 +36,15 @@ class MonteCarlo(PointSampler):
         self.points = points
         self.n_points = n_points
 
-    def _pilot_key(self) -> None:
+    def pilot_key(self) -> None:
         return None
+
+    def sampler_tags(self) -> SamplerTags:
+        return dataclasses.replace(super().sampler_tags(), is_plain=True)
 
     def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
         self._check_points()
         if self.points != "iid" and not problem.base_.has_map:
             problem.base_.from_normal(np.empty((0, 0)))
         self._set_up(problem, BaseProposal().fit(problem, rng))
-        self._centre = problem._typical_value()
+        self._centre = typical_value(problem)

@@ -10,6 +10,7 @@ from .._typing import Array
 from .._validation import check_count, check_option, check_real
 from ..ledger import Draws
 from ..problems import Problem
+from ..problems._contract import traits, wiring
 from ._base import Sampler, in_batches
 from ._populations import MOST_PARTICLES, runs_at_once
 from ._resampling import SCHEMES, effective_size, normalise, resample
@@ -62,7 +63,7 @@ class ParticleFilter(Sampler):
         self.ess = ess
         self.guide = guide
 
-    def _pilot_key(self) -> None:
+    def pilot_key(self) -> None:
         return None
 
     def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
@@ -72,7 +73,7 @@ class ParticleFilter(Sampler):
             check_option(self.resampling, "resampling", SCHEMES)
         if not (self.guide is None or callable(self.guide)):
             raise ValueError(f"guide must be None or callable; got {self.guide!r:.80}.")
-        self._process: Any = getattr(problem, "_process", None)
+        self._process: Any = traits(problem).process
         if self._process is None:
             raise ValueError(
                 f"ParticleFilter needs a StateSpaceModel; got {type(problem).__name__}. "
@@ -88,7 +89,7 @@ class ParticleFilter(Sampler):
         process, size = self._process, int(self.n_particles)
         states, log_weights = None, np.zeros((n_runs, size))
         for time in range(len(process.observations)):
-            if self.problem_._halt[0]:
+            if wiring(self.problem_).halt[0]:
                 raise KeyboardInterrupt
             if states is not None and self.resampling is not None:
                 states = states[self._ancestors(log_weights, self.resampling, rng)]

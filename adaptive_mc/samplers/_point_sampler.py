@@ -1,6 +1,7 @@
 """Averaging a function over a proposal and a point set."""
 
 import copy
+import dataclasses
 import functools
 from typing import Any, Self
 
@@ -11,11 +12,13 @@ from .._validation import check_count, check_option
 from ..ledger import Draws
 from ..ledger._draws import as_columns
 from ..ledger._tally import Tally
-from ..points import _POINT_SETS
+from ..points._names import POINT_SETS
 from ..points._warp import warp, warp_strengths
 from ..problems import Problem
+from ..problems._contract import no_values
 from ..proposals import Proposal
 from ._base import Sampler, concatenate, in_batches
+from ._tags import Growth, SamplerTags
 
 _DEFAULT_SIZE = 1024
 # Numbers in one batch of points: enough to hide the calls, few enough for the cache.
@@ -34,29 +37,44 @@ class PointSampler(Sampler):
 
     def _set_up(self, problem: Problem, proposal: Proposal) -> None:
         self.proposal_ = proposal
-        self._point_set = _POINT_SETS[self.points]
+        self._point_set = POINT_SETS[self.points]
         fixed = 1 if self._point_set is None else self._point_set.fixed_size
         self._is_regular = fixed is None
-        self._grows = self._is_regular and self.n_points is None
-        self._least_size = fixed or 2
-        self._overhead, self._accuracy = proposal._overhead, proposal._accuracy
-        # A lattice's error is a function of its shifts alone, and so of a few far from normal.
-        is_shifted = self._is_regular and self._point_set.is_shifted
-        self._least_replicates = 4 + 10 // proposal.n_uniforms_ if is_shifted else 0
-        self._steepening = proposal._steepening
-        self._most_size = fixed or self._point_set.max_size
-        size = fixed or self.n_points or _DEFAULT_SIZE
-        self.n_points_ = int(size)
-        self._least_cost = self._cost_at(self._least_size if self._grows else size)
+        self._proposal_tags = proposal.proposal_tags()
+        self._growth = self._usual_growth() if self._is_regular and self.n_points is None else None
+        self.n_points_ = int(fixed or self.n_points or _DEFAULT_SIZE)
         rows = min(
             max(_BATCH_NUMBERS // proposal.n_uniforms_, 128),
-            _MOST_OUTPUT_NUMBERS // problem._n_outputs,
+            _MOST_OUTPUT_NUMBERS // problem.n_outputs_,
             16384,
         )
         self._batch = 1 << (rows.bit_length() - 1)
 
+    def _usual_growth(self) -> Growth:
+        points = self._point_set
+        # A lattice's error is a function of its shifts alone, and so of a few far from normal.
+        replicates = 4 + 10 // self.proposal_.n_uniforms_ if points.is_shifted else 0
+        return Growth(
+            2, points.max_size, replicates, self._proposal_tags.steepening or points.steepening
+        )
+
+    def sampler_tags(self) -> SamplerTags:
+        tags, own, growth = super().sampler_tags(), self._proposal_tags, self._growth
+        tags.overhead, tags.accuracy = own.overhead, own.accuracy
+        tags.n_points, tags.growth = self.n_points_, growth
+        tags.least_cost = self.cost_at(self.n_points_ if growth is None else growth.least_size)
+        return tags
+
+    def with_growth(self, **changes: Any) -> Self:
+        """A copy of a fitted sampler that grows, with these fields of its `Growth` changed."""
+        if self._growth is None:
+            raise ValueError(f"The point set of {self!r:.80} does not grow.")
+        other = copy.copy(self)
+        other._growth = dataclasses.replace(self._growth, **changes)
+        return other
+
     def _check_points(self) -> None:
-        point_set = _POINT_SETS[check_option(self.points, "points", _POINT_SETS)]
+        point_set = POINT_SETS[check_option(self.points, "points", POINT_SETS)]
         if self.n_points is not None and point_set is not None:
             size = check_count(self.n_points, "n_points", low=2, high=point_set.max_size)
             if size & (size - 1):
@@ -65,15 +83,9 @@ class PointSampler(Sampler):
     def _part_sizes(self, size: int) -> list[int]:
         return [max(round(size * share), 1) for share in self.proposal_.shares_]
 
-    def _cost_at(self, size: int) -> int:
+    def cost_at(self, size: int) -> int:
         """Evaluations in one draw of this size. Defensive parts come on top of it."""
         return sum(self._part_sizes(size)) if self._is_regular else size
-
-    def _resized(self, size: int) -> Self:
-        """The same frozen sampler with `size` points in each draw."""
-        other = copy.copy(self)
-        other.n_points_ = size
-        return other
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
         _keep_freed_memory()
@@ -82,7 +94,7 @@ class PointSampler(Sampler):
         tally: list[Tally] = []
         batch = max(self._batch // self.n_points_, 1)
         draws = in_batches(lambda n_sets: self._sets(n_sets, rng, tally), n, batch)
-        draws._terms = tally[0] if tally else None
+        draws.terms = tally[0] if tally else None
         return draws
 
     def _by_random_part(self, n: int, rng: np.random.Generator, make: Any) -> Draws:
@@ -96,7 +108,7 @@ class PointSampler(Sampler):
 
     def _independent(self, n: int, rng: np.random.Generator) -> Draws:
         def make(count: int, part: int) -> Draws:
-            return self._evaluate(*self.proposal_._sample(count, part, rng))
+            return self._evaluate(*self.proposal_.sample_part(count, part, rng))
 
         return self._by_random_part(n, rng, make)
 
@@ -113,7 +125,7 @@ class PointSampler(Sampler):
             draws = self._by_random_part(
                 n_sets, rng, lambda n, k: self._means(n, size, k, rng, None)
             )
-        return Draws(draws.values, float(self._cost_at(size)), draws.log_scale)
+        return Draws(draws.values, float(self.cost_at(size)), draws.log_scale)
 
     def _means(
         self, n_sets: int, size: int, part: int, rng: np.random.Generator, tally: list[Tally] | None
@@ -122,12 +134,12 @@ class PointSampler(Sampler):
 
         Regular sets come with a `tally` for their single points, and are warped.
         """
-        dim, count = self.proposal_._n_uniforms(part), min(size, self._batch)
+        dim, count = self.proposal_.part_dimension(part), min(size, self._batch)
         points = self._point_set(dim, size, n_sets, rng)
         strengths = warp_strengths(dim, size, n_sets, rng)
         centre = None if tally is None else self._centre
         u, jacobians = np.empty((dim, n_sets, count)), np.full((n_sets, count), 1 / size)
-        level = None if tally is None else self.proposal_._level
+        level = None if tally is None else self._proposal_tags.level
         sums: list[Draws] = []
         volumes = np.zeros(n_sets)
         for start in range(0, size, count):
@@ -161,10 +173,10 @@ class PointSampler(Sampler):
 
     def _evaluate(self, x: Array, log_weights: Any) -> Draws:
         problem = self.problem_
-        if self.proposal_._stays_inside or np.all(inside := log_weights > -np.inf):
+        if self._proposal_tags.stays_inside or np.all(inside := log_weights > -np.inf):
             return Draws.from_log(*problem.evaluate(x, log_weights))
         # The function need not be defined outside the base's support, so it is not called there.
-        part = Draws(problem._no_values())
+        part = Draws(no_values(problem))
         if inside.any():
             part = Draws.from_log(*problem.evaluate(x[inside], log_weights[inside]))
         values = np.zeros((len(x), *part.values.shape[1:]), part.values.dtype)

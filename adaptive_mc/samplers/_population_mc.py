@@ -17,6 +17,7 @@ from .._validation import check_count, check_real
 from ..ledger import Draws
 from ..problems import Problem
 from ..problems._chain_space import ChainSpace
+from ..problems._contract import no_values
 from ..problems._distributions import LOG_SQRT_2PI
 from ._base import Sampler, in_batches
 from ._populations import add_draws, runs_at_once, sum_runs
@@ -119,7 +120,7 @@ class PopulationMC(Sampler):
         self.kernel_shares_ = _shares(credits)[0]
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
-        batch = runs_at_once(self._size, self._space.dim + self.problem_._n_outputs)
+        batch = runs_at_once(self._size, self._space.dim + self.problem_.n_outputs_)
         return in_batches(lambda n_runs: self._run(n_runs, rng), n, batch)
 
     def _run(self, n_runs: int, rng: np.random.Generator) -> Draws:
@@ -141,7 +142,7 @@ class PopulationMC(Sampler):
         rows = np.flatnonzero(log_weights > -np.inf)
         costs = np.bincount(rows // size, minlength=n_runs).astype(float)
         if not len(rows):
-            blank = self.problem_._no_values()
+            blank = no_values(self.problem_)
             return Draws(np.zeros((n_runs, *blank.shape[1:]), blank.dtype), costs)
         log_f, units = space.evaluate(states[rows])
         log_kernels = self._log_kernels(points, centres, shares).ravel()[rows] - log_weights[rows]

@@ -45,15 +45,15 @@ class RejectionSampler(Sampler):
         self.proposal = proposal
         self.bound = bound
 
-    def _pilot_key(self) -> None:
+    def pilot_key(self) -> None:
         return None
 
     def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
         self._log_bound = math.log(check_real(self.bound, "bound", low=1.0, high=1e9, closed=True))
         self._proposal = GivenProposal(self.proposal).fit(problem, rng)
-        self._batch = max(_BATCH_NUMBERS // (problem.base_.dim + problem._n_outputs), 16)
+        self._batch = max(_BATCH_NUMBERS // (problem.base_.dim + problem.n_outputs_), 16)
         # Only the base's own points can show mass that the proposal never reaches.
-        self._check_bound(*self._proposal._weighted(problem.base_.sample(self._batch // 16, rng)))
+        self._check_bound(*self._proposal.weighted(problem.base_.sample(self._batch // 16, rng)))
 
     def _check_bound(self, x: Array, log_ratios: Array) -> None:
         worst = int(np.nan_to_num(log_ratios, nan=-np.inf).argmax())
@@ -76,7 +76,7 @@ class RejectionSampler(Sampler):
                     "discrete where the base is, and continuous where it is."
                 )
             size = int(min(1.1 * (n - n_found) * self.bound + 8, self._batch))
-            x, log_ratios = self._proposal._sample(size, 0, rng)
+            x, log_ratios = self._proposal.sample_part(size, 0, rng)
             self._check_bound(x, log_ratios)
             accepted = np.flatnonzero(
                 log_ratios - self._log_bound > -rng.standard_exponential(size)

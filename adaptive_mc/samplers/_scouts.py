@@ -8,8 +8,8 @@ import numpy as np
 from .._typing import Array
 from ..moves import Move
 from ..moves._base import Chains
+from ..moves._mover import Mover
 from ..moves._tuning import Path, Tuning
-from ..problems._chain_space import ChainSpace
 from ._resampling import effective_size, resample
 
 _FEWEST, _MOST = 16, 4096
@@ -41,17 +41,12 @@ class Scouts:
     """
 
     def __init__(
-        self,
-        space: ChainSpace,
-        move: Move,
-        budget: float,
-        n_stages: float,
-        rng: np.random.Generator,
+        self, mover: Mover, budget: float, n_stages: float, rng: np.random.Generator
     ) -> None:
-        self.space, self.move, self.rng = space, move, rng
-        self.stages = [Tuning.of_base(space, move._first_step(space))]
-        self.half_lives = [1 + move._moves_to_mix(space) // 4]
-        affordable = budget / (1 + n_stages * move._moves_to_mix(space) * move._usual_cost(space))
+        self.mover, self.rng, space = mover, rng, mover.space
+        self.stages = [Tuning.of_base(space, mover.first_step)]
+        self.half_lives = [1 + mover.moves_to_mix // 4]
+        affordable = budget / (1 + n_stages * mover.moves_to_mix * mover.usual_cost)
         # Past what a covariance needs, more particles are worth only a sliver of the budget.
         wanted = max(128 + 32 * space.dim, 0.05 * affordable)
         size = min(max(0.5 * affordable, 4 * _FEWEST), affordable, wanted, _MOST)
@@ -62,12 +57,12 @@ class Scouts:
 
     def advance(self, weights: Array, beta: float, floor: float, n_stages_left: float) -> bool:
         """Resample by `weights` and tune for the next target; False if that is unaffordable."""
-        space, move, size = self.space, self.move, self.size
-        affordable = self.remaining / (size * move._usual_cost(space))
+        mover, size = self.mover, self.size
+        affordable = self.remaining / (size * mover.usual_cost)
         if affordable < 1:
             return False
-        n_moves = int(min(max(affordable / max(n_stages_left, 1), 1), move._moves_to_mix(space)))
-        tuning, refits = self.stages[-1], beta > 0 or move._fits_levels
+        n_moves = int(min(max(affordable / max(n_stages_left, 1), 1), mover.moves_to_mix))
+        tuning, refits = self.stages[-1], beta > 0 or mover.fits_levels
         if refits:
             tuning = tuning.refitted(self.chains.states, weights, float(effective_size(weights)))
         chains = self.chains = self.chains.take(
@@ -79,14 +74,13 @@ class Scouts:
         for count in filter(None, counts):
             before = chains.log_f.copy()
             chains.n_accepted, chains.allowance = 0, float(self.remaining - chains.costs.sum())
-            move._anneal(space, chains, Path.at(beta, tuning, 0, floor), count, self.rng)
+            mover.anneal(chains, Path.at(beta, tuning, 0, floor), count, self.rng)
             visited.append(chains.states.copy())
-            if move._acceptance is not None:
-                excess = chains.n_accepted / (count * size) - move._acceptance
-                step = tuning.steps[0] * math.exp(move._gain * excess)
-                tuning = tuning.with_step(min(step, move._largest_step))
+            tuning = tuning.with_step(
+                mover.next_step(tuning.steps[0], chains.n_accepted / (count * size))
+            )
         self.remaining -= chains.costs.sum()
-        self.half_lives.append(_half_life(before, chains.log_f, 4 * move._moves_to_mix(space)))
+        self.half_lives.append(_half_life(before, chains.log_f, 4 * mover.moves_to_mix))
         if refits:
             states = np.concatenate(visited)
             tuning = tuning.refitted(states, np.full(len(states), 1 / len(states)), size)

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import check_count, check_option, check_real, resolve
+from .._validation import check_count, check_option, check_real
 from ..ledger import Draws
-from ..moves import _MOVES
 from ..moves._base import Chains
+from ..moves._mover import Mover, resolve_move
 from ..moves._tuning import Path
 from ..problems import Problem
 from ._base import Sampler, in_batches
@@ -52,6 +52,8 @@ class SMC(Sampler):
         The temperatures, from 0 to 1.
     n_moves_ : ndarray
         Moves at each temperature but the first and the last.
+    is_tuned_ : bool
+        Whether the pilot's budget lasted to the last temperature.
 
     Examples
     --------
@@ -80,8 +82,8 @@ class SMC(Sampler):
         self.resampling = resampling
         self.waste_free = waste_free
 
-    def _pilot_key(self) -> Hashable:
-        move = resolve(self.move, "move", _MOVES, "_anneal")
+    def pilot_key(self) -> Hashable:
+        move = resolve_move(self.move)
         return ladder_key(move, check_real(self.ess, "ess", high=0.999))
 
     def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
@@ -90,11 +92,12 @@ class SMC(Sampler):
         size = check_count(self.n_particles, "n_particles", low=fewest, high=MOST_PARTICLES)
         check_option(self.resampling, "resampling", SCHEMES)
         ess = check_real(self.ess, "ess", high=0.999)
-        self.move_ = resolve(self.move, "move", _MOVES, "_anneal")
-        space = self._space = self.move_._space_for(problem)
-        ladder = shared_ladder(space, self.move_, ess, rng)
+        self.move_ = resolve_move(self.move)
+        self._mover = Mover(self.move_, problem)
+        self._space = self._mover.space
+        ladder = shared_ladder(self._mover, ess, rng)
         self.betas_, self._path = ladder.betas, ladder.path(ladder.betas[:-1])
-        self._is_tuned = len(ladder.tuning.steps) >= len(ladder.betas) - 1
+        self.is_tuned_ = len(ladder.tuning.steps) >= len(ladder.betas) - 1
         self.n_moves_ = np.take(ladder.half_lives, self._path.stages)
         if self.n_moves is None and self.waste_free:
             n_moves = min(10 * max(ladder.half_lives[1:] or ladder.half_lives), size - 1)
@@ -103,11 +106,11 @@ class SMC(Sampler):
         self._chain_length = n_moves + 1 if self.waste_free else 1
         self._n_chains = size // self._chain_length
         self._size = self._n_chains * self._chain_length
-        moving = self._n_chains * sum(self.move_._least_cost(space, n) for n in self.n_moves_)
+        moving = self._n_chains * sum(self._mover.least_cost(n) for n in self.n_moves_)
         self._least_cost = self._size + moving * ladder.support
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
-        batch = runs_at_once(self._size, self._space.dim + self.problem_._n_outputs)
+        batch = runs_at_once(self._size, self._space.dim + self.problem_.n_outputs_)
         return in_batches(lambda n_runs: self._run(n_runs, rng), n, batch)
 
     def _run(self, n_runs: int, rng: np.random.Generator) -> Draws:
@@ -123,7 +126,7 @@ class SMC(Sampler):
             if self.waste_free:
                 chains = self._all_states(chains, path, rng)
             else:
-                self.move_._anneal(space, chains, path, int(self.n_moves_[k]), rng)
+                self._mover.anneal(chains, path, int(self.n_moves_[k]), rng)
             costs += chains.costs.reshape(n_runs, -1).sum(axis=1)
         log_weights = np.repeat(log_means - np.log(size), size) + (1 - betas[-2]) * chains.log_f
         logs, factors, extra = space.finish(chains.states, chains.log_f, log_weights)
@@ -134,6 +137,6 @@ class SMC(Sampler):
         states, log_f = np.empty((n, self._chain_length, dim)), np.empty((n, self._chain_length))
         for k in range(self._chain_length):
             if k:
-                self.move_._anneal(self._space, chains, path, 1, rng)
+                self._mover.anneal(chains, path, 1, rng)
             states[:, k], log_f[:, k] = chains.states, chains.log_f
         return Chains(states.reshape(-1, dim), log_f.ravel(), chains.log_weights, chains.costs)

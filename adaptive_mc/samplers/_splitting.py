@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .._validation import check_count, check_real, resolve
+from .._validation import check_count, check_real
 from ..ledger import Draws
-from ..moves import _MOVES, Gibbs, Independence
+from ..moves import Gibbs, Independence
 from ..moves._base import Chains
+from ..moves._mover import Mover, resolve_move
 from ..moves._tuning import Path, Tuning
 from ..problems import Problem
-from ..problems._function import BatchFunction
-from ..problems._values import refuse_invalid
+from ..problems._contract import calling, wiring
+from ..problems._derived import Score
 from ._base import Sampler, in_batches
 from ._populations import MOST_PARTICLES, add_draws, runs_at_once, sum_runs
 from ._resampling import effective_size, normalise, resample
@@ -29,24 +30,6 @@ from ._scouts import Scouts, move_key
 # The pilot plans for an event this rare, and gives up at one that a float cannot hold.
 _USUAL_LOG_CHANCE, _LEAST_LOG_CHANCE = -25.0, -700.0
 _FAIR_SIZE = 64
-
-
-class _Score(Problem):
-    """A score in the place of a log-likelihood, so that moves can read it."""
-
-    _log_domain = True
-
-    def __init__(self, problem: Problem, score: Callable[..., Any]) -> None:
-        self.problem = problem
-        self.score = score
-
-    def _build(self, X: Any, y: Any) -> tuple[Any, BatchFunction]:
-        return self.problem.base_, BatchFunction(self.score, "score")
-
-    def _screened(self, x: Array, values: Array) -> Array:
-        """A score says nothing of where the mass is, so no NaN of it is known to be harmless."""
-        refuse_invalid("score", x, values, is_log=True)
-        return values
 
 
 class Splitting(Sampler):
@@ -99,39 +82,39 @@ class Splitting(Sampler):
         self.move = move
         self.survival = survival
 
-    def _pilot_key(self) -> Hashable:
-        move = resolve(self.move, "move", _MOVES, "_anneal")
+    def pilot_key(self) -> Hashable:
+        move = resolve_move(self.move)
         survival = check_real(self.survival, "survival", high=0.9)
         return "levels", id(self.score), move_key(move), survival
 
     def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
         self._size = check_count(self.n_particles, "n_particles", high=MOST_PARTICLES)
         check_count(self.n_moves, "n_moves")
-        key = self._pilot_key()
-        self.move_ = resolve(self.move, "move", _MOVES, "_anneal")
+        key = self.pilot_key()
+        self.move_ = resolve_move(self.move)
         if isinstance(self.move_, Gibbs | Independence):
             raise ValueError(
                 f"Splitting cannot use {type(self.move_).__name__}, which does not explore beyond "
                 "a level. Use move='crank-nicolson' or move='slice'."
             )
-        self._space = self.move_._space_for(problem)
-        if key not in problem._shared:
-            problem._shared[key] = (*self._pilot(problem, rng), self.score)
-        self._space, self.levels_, self._tuning, _ = problem._shared[key]
+        Mover(self.move_, problem)  # It refuses bad parameters, also where the pilot is shared.
+        pilot = problem.shared_pilot(key, lambda: (*self._pilot(problem, rng), self.score))
+        self._mover, self.levels_, self._tuning, _ = pilot
+        self._space = self._mover.space
         self._least_cost = self._size
 
-    def _pilot(self, problem: Problem, rng: np.random.Generator) -> tuple[Any, Array, Tuning]:
+    def _pilot(self, problem: Problem, rng: np.random.Generator) -> tuple[Mover, Array, Tuning]:
         scored, budget, survival = problem, problem.pilot_budget_, self.survival
         if self.score is not None:
-            scored = _Score(problem, self.score).fit()
-            if scored._n_outputs > 1:
+            scored = Score(problem, self.score).fit()
+            if scored.n_outputs_ > 1:
                 raise ValueError("score must return one number for each point.")
-            scored._halt, budget = problem._halt, budget - scored.n_evaluations_
-        space = self.move_._space_for(scored)
+            wiring(scored).halt, budget = wiring(problem).halt, budget - scored.n_evaluations_
+        mover = Mover(self.move_, scored)
         # A few levels are better than none, so a small budget plans for fewer.
-        level_cost = _FAIR_SIZE * self.move_._moves_to_mix(space) * self.move_._usual_cost(space)
+        level_cost = _FAIR_SIZE * mover.moves_to_mix * mover.usual_cost
         expected = min(_USUAL_LOG_CHANCE / math.log(survival), max(budget / level_cost, 3))
-        scouts = Scouts(space, self.move_, budget, expected, rng)
+        scouts = Scouts(mover, budget, expected, rng)
         levels: list[float] = []
         while scouts.size and len(levels) * math.log(survival) > _LEAST_LOG_CHANCE:
             log_f = scores = scouts.chains.log_f
@@ -139,7 +122,7 @@ class Splitting(Sampler):
                 if scouts.remaining < scouts.size:
                     break
                 scouts.remaining -= scouts.size
-                log_f = problem.log_magnitude(space.to_points(scouts.chains.states))
+                log_f = problem.log_magnitude(mover.space.to_points(scouts.chains.states))
             weights, log_mean = normalise(log_f)
             if log_mean > -np.inf and effective_size(weights) >= survival * scouts.size:
                 break
@@ -151,10 +134,10 @@ class Splitting(Sampler):
             levels.append(level)
         if scored is not problem:
             problem.n_evaluations_ += scored.n_evaluations_
-        return space, np.array(levels), Tuning.join(scouts.stages)
+        return mover, np.array(levels), Tuning.join(scouts.stages)
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
-        batch = runs_at_once(self._size, self._space.dim + self.problem_._n_outputs)
+        batch = runs_at_once(self._size, self._space.dim + self.problem_.n_outputs_)
         return in_batches(lambda n_runs: self._run(n_runs, rng), n, batch)
 
     def _run(self, n_runs: int, rng: np.random.Generator) -> Draws:
@@ -175,7 +158,7 @@ class Splitting(Sampler):
             # A run that has died out stops spending.
             chains.log_f[np.repeat(log_weights == -np.inf, size)] = -np.inf
             path = Path.at(0.0, self._tuning, k + 1, level)
-            self.move_._anneal(self._space, chains, path, int(self.n_moves), rng)
+            self._mover.anneal(chains, path, int(self.n_moves), rng)
         total = add_draws(shells)
         if self.score is not None:
             self.problem_.n_evaluations_ += int(costs.sum() - total.costs.sum())
@@ -185,7 +168,7 @@ class Splitting(Sampler):
         """Each run's sum over its `counted` particles. Any cost goes on `chains` as well."""
         problem, rows = self.problem_, np.flatnonzero(counted)
         runs, costs = rows // self._size, np.zeros(len(counted))
-        if self.score is None and problem._is_plain_log:
+        if self.score is None and calling(problem).is_plain_log:
             return sum_runs(chains.log_f[rows] + log_weights[runs], None, costs, runs)
         chains.costs[rows] += 1
         terms = problem.evaluate(self._space.to_points(chains.states[rows]), log_weights[runs])

@@ -84,7 +84,7 @@ class AdaptiveStratification(Sampler):
     def _pilot(self, count: int, rng: np.random.Generator) -> Array:
         """Upper bounds on the strata's standard deviations. The rule is applied in batches."""
         problem, magnitude = self.problem_, Magnitude(self.problem_)
-        most = 2**23 // (problem._n_outputs + problem.base_.dim)
+        most = 2**23 // (problem.n_outputs_ + problem.base_.dim)
         budget = int(min(problem.pilot_budget_, 1000 + _PILOT_POINTS_PER_STRATUM * count, most))
         counts, bounds, seen = np.zeros(count, np.int64), np.ones(count), []
         wanted = np.full(count, _FIRST_POINTS)
@@ -106,7 +106,7 @@ class AdaptiveStratification(Sampler):
             terms = problem.evaluate(x, np.tile(self._log_weights, n_sets))
             return sum_runs(*terms, np.full(n_sets, float(size)))
 
-        return in_batches(make, n, runs_at_once(size, problem.base_.dim + problem._n_outputs))
+        return in_batches(make, n, runs_at_once(size, problem.base_.dim + problem.n_outputs_))
 
 
 def _grid(most: int, dim: int) -> Array:

@@ -6,11 +6,13 @@ The combiners' parts in the bandit experiments (6.4.2) are in `caplet` and `pima
 import numpy as np
 
 from adaptive_mc._validation import resolve
-from adaptive_mc.combiners import _COMBINERS, UCBWCombiner
+from adaptive_mc.combiners import UCBWCombiner
+from adaptive_mc.combiners._names import COMBINERS
 from adaptive_mc.evaluation import ScaledBernoulliArm
-from adaptive_mc.ledger import Ledger
+from adaptive_mc.ledger._book import Book
 from adaptive_mc.ledger._draws import as_draws, summarise
 from adaptive_mc.ledger._estimate import combine
+from adaptive_mc.ledger._ledger import ledger_of
 
 from .common import combiners_for, parser_for, row, verdict, with_error
 
@@ -24,12 +26,12 @@ def one_run(share: float, combiners: list, rng: np.random.Generator) -> np.ndarr
     The best weights' own squared error, whose mean is known, is the control variate.
     """
     first = 2 + rng.binomial(N_DRAWS - 4, share)
-    ledger = Ledger(2)
+    ledger = Book(2)
     for k, n in enumerate((first, N_DRAWS - first)):
-        ledger._add(k, summarise(as_draws(ScaledBernoulliArm(0.5, VARIANCES[k])(n, rng), n)))
+        ledger.add(k, summarise(as_draws(ScaledBernoulliArm(0.5, VARIANCES[k])(n, rng), n)))
     errors = np.array([combine(ledger, combiner).mean[0] - 0.5 for combiner in combiners])
     precisions = ledger.n_samples / VARIANCES
-    best = precisions @ (ledger.mean - 0.5) / precisions.sum()
+    best = precisions @ (ledger_of(ledger).mean - 0.5) / precisions.sum()
     return 1 + (errors**2 - best**2) * precisions.sum()
 
 
@@ -39,7 +41,7 @@ def main() -> None:
     named = combiners_for(VARIANCES, value_range=(0, 1))
     named["ucb-w x 0.01"] = UCBWCombiner(scale=0.01, value_range=(0, 1))
     del named["known"]
-    combiners = [resolve(each, "combiner", _COMBINERS, "weights") for each in named.values()]
+    combiners = [resolve(each, "combiner", COMBINERS, "weights") for each in named.values()]
     print(f"Squared error over that of the best weights, in {n_runs} runs")
     row("first arm's share", named, 18)
     for share in (0.99, 0.9, 0.5, 0.1, 0.01):

@@ -7,22 +7,22 @@ import pytest
 from scipy import stats
 
 from adaptive_mc import AdaptiveMCEstimator, Evidence, Integral
-from adaptive_mc.allocators import _ALLOCATORS
-from adaptive_mc.combiners import _COMBINERS
+from adaptive_mc.allocators._names import ALLOCATORS
+from adaptive_mc.combiners._names import COMBINERS
 from adaptive_mc.evaluation import UniformArm
 from adaptive_mc.samplers import ImportanceSampler, MonteCarlo
 
 from ..helpers import assert_agrees, assert_log_agrees
 
 pytestmark = [
-    pytest.mark.parametrize("name", _ALLOCATORS),
+    pytest.mark.parametrize("name", ALLOCATORS),
     pytest.mark.filterwarnings("ignore::adaptive_mc.ReliabilityWarning"),
 ]
 
 
 def answers(samplers, name, budget, **params):
     est = AdaptiveMCEstimator(samplers, allocator=name, random_state=0, **params).fit(budget)
-    return [est.recombine(combiner) for combiner in _COMBINERS]
+    return [est.recombine(combiner) for combiner in COMBINERS]
 
 
 def test_log_domain(name):

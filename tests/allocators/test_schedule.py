@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 
 from adaptive_mc import AdaptiveMCEstimator, Draws
-from adaptive_mc._engine import per_draw
 from adaptive_mc._engine.limits import Limits
+from adaptive_mc._engine.scheduling import per_draw
 from adaptive_mc._engine.streams import ALLOCATOR_STREAM, stream
 from adaptive_mc.allocators import (
     BetaThompsonAllocator,
@@ -121,7 +121,7 @@ def test_a_run_resumes_from_any_saved_state_to_the_same_bits():
     def finish(run, on_block):
         while per_draw.advance(run, Limits(1500), None, lambda: on_block(run)):
             pass
-        return run.ledger._folds.tobytes(), run.spent
+        return run.book.folds.tobytes(), run.spent
 
     saved = []
     whole = finish(start, lambda run: saved.append(copy.deepcopy(run)))

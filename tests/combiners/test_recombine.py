@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from adaptive_mc import AdaptiveMCEstimator
-from adaptive_mc.combiners import _COMBINERS, Combiner, KnownVarianceCombiner, UCBWCombiner
+from adaptive_mc.combiners import Combiner, KnownVarianceCombiner, UCBWCombiner
+from adaptive_mc.combiners._names import COMBINERS
 from adaptive_mc.evaluation import UniformArm
 
 from ..helpers import assert_agrees
@@ -19,7 +20,7 @@ def fitted(combiner, allocator="uniform"):
 
 
 @pytest.mark.parametrize("allocator", ["ts", "ts-beta"])
-@pytest.mark.parametrize("name", _COMBINERS)
+@pytest.mark.parametrize("name", COMBINERS)
 def test_recombining_equals_fitting_with_that_combiner(name, allocator):
     est = fitted("uniform", allocator)
     before, other, direct = est.estimate_, est.recombine(name), fitted(name, allocator)

@@ -15,18 +15,19 @@ from adaptive_mc.combiners import (
     UCBWCombiner,
     UniformCombiner,
 )
-from adaptive_mc.ledger import Ledger
+from adaptive_mc.ledger._book import Book
 from adaptive_mc.ledger._draws import as_draws, summarise
+from adaptive_mc.ledger._ledger import ledger_of
 
 # Sample variances 1/3 and 1/100.
 WIDE, NARROW = [0.0, 1.0, 0.0, 1.0], [0.4, 0.5, 0.6]
 
 
 def shares(combiner, *arms, log_scale=0.0):
-    ledger = Ledger(len(arms))
+    ledger = Book(len(arms))
     for row, values in enumerate(arms):
-        ledger._add(row, summarise(as_draws(Draws(values, 1.0, log_scale), len(values))))
-    weights = np.atleast_2d(combiner.weights(ledger)).sum(axis=0)
+        ledger.add(row, summarise(as_draws(Draws(values, 1.0, log_scale), len(values))))
+    weights = np.atleast_2d(combiner.weights(ledger_of(ledger))).sum(axis=0)
     return weights / weights.sum()
 
 

@@ -1,7 +1,8 @@
 """Jobs that the saved files in this folder belong to, each with a twin that is another job.
 
 `format_1/` holds a file for each of `DISTRIBUTIONS` and `OTHERS`, written by the last release of
-that format, and `format_2/` one for each of `OTHERS`. Never write them again, or change a job.
+that format, and each later folder one for each of `OTHERS`. Every folder has one for each of
+`AUTOMATIC`. Never write them again, or change a job.
 """
 
 import numpy as np
@@ -132,3 +133,18 @@ def _functions(k, **params):
 
 #: Each fits a job, given a whole number that is 1 for the saved one.
 OTHERS = {"arms": _arms, "data": _data, "args": _args, "functions": _functions}
+
+#: Integrands and budgets for ``"auto"``, with their values. The last two leave caveats.
+AUTOMATIC = {
+    "auto": (lambda x: np.exp(-30 * ((x - 0.5) ** 2).sum(axis=1)), 2, 20_000, 0.10469723924187962),
+    "auto edge": (lambda x: (1 - x) ** -0.9, 1, 20_000, 10.0),
+    "auto divergent": (lambda x: 1 / x, 1, 5_000, np.inf),
+}
+
+
+def automatic(name, path, factor=1):
+    f, dim, budget, _ = AUTOMATIC[name]
+    problem = Integral(f, [(0, 1)] * dim)
+    return AdaptiveMCEstimator(problem=problem, random_state=0, checkpoint=path).fit(
+        factor * budget
+    )

@@ -20,7 +20,8 @@ from adaptive_mc import (
     Integral,
     integrate,
 )
-from adaptive_mc._engine import checkpoint, container, records, tape, workers
+from adaptive_mc._engine.execution import tape, workers
+from adaptive_mc._engine.persistence import checkpoint, container, records
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS, ImportanceSampler, MonteCarlo
 from benchmarks import kill_resume

@@ -13,8 +13,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from adaptive_mc import AdaptiveMCEstimator, CheckpointError, integrate
-from adaptive_mc._engine import container, lock, tape
-from adaptive_mc._portfolio.automatic import AutomaticArms
+from adaptive_mc._engine.execution import tape
+from adaptive_mc._engine.persistence import container, lock
+from adaptive_mc._roster import Intake
+from adaptive_mc.portfolio import Caveat
+from adaptive_mc.portfolio._raced import RacedArms
 from tests.engine.support import Tripwire, assert_refused, assert_same_bits, crude, peak
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
@@ -47,17 +50,17 @@ def test_a_finished_run_is_only_read(path, limits):
 
 @pytest.mark.parametrize("change", ["other arms", "failing pilots", "dear pilots"])
 def test_opening_under_another_portfolio_changes_nothing(monkeypatch, path, change):
-    first, before, recruit = auto(path, random_state=0), state(path), AutomaticArms.recruit
+    first, before, recruit = auto(path, random_state=0), state(path), RacedArms.recruit
 
     def other(self, rng, situation):
         if change == "failing pilots":
             raise ValueError("a new check")
-        arms = recruit(self, rng.spawn(2)[1], situation)
-        self.caveats["modes"] = 1.0
-        return arms[1:]
+        arms = recruit(self, rng.spawn(2)[1], situation).arms
+        renamed = [arm._replace(name=f"new {arm.name}") for arm in arms]
+        return Intake(renamed, [Caveat("A new doubt.")])
 
     with monkeypatch.context() as patch:
-        patch.setattr(AutomaticArms, "recruit", other)
+        patch.setattr(RacedArms, "recruit", other)
         if change == "dear pilots":
             patch.setattr(tape, "_LONGEST_DETOUR", 0.0)
         opened = auto(path, function := Tripwire(peak))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from adaptive_mc import AdaptiveMCEstimator, Integral, integrate
-from adaptive_mc._engine import container
+from adaptive_mc._engine.persistence import container
 from adaptive_mc.moves import RandomWalk
 from adaptive_mc.samplers import AIS, MonteCarlo
 from tests.engine import jobs
@@ -61,6 +61,30 @@ def test_every_format(path, name, version):
     header, arrays = copied(version, name, path)
     assert_refused(path, "is from another", lambda: fit(10_000, k=2))
     assert_opens_and_carries_on(path, header, arrays, fit)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("name", jobs.AUTOMATIC)
+def test_auto_keeps_its_draws_and_caveats_under_a_new_portfolio(path, name, version):
+    header, arrays = copied(version, name, path)
+    before, truth = path.read_bytes(), jobs.AUTOMATIC[name][-1]
+    opened = jobs.automatic(name, path)
+    assert opened.cost_ == header["spent"] and path.read_bytes() == before
+    assert opened.n_samples_.sum() == arrays["costs"][:, 0].sum()
+    more = jobs.automatic(name, path, 4)
+    assert more.cost_ > 3 * opened.cost_ and more.n_samples_.sum() > opened.n_samples_.sum()
+    assert more.history_["cost"][0] == header["history"][0][0]
+    assert_same_bits(jobs.automatic(name, path, 4), more)
+    # The first format's pilots did not tell a divergence from mass that is out of reach.
+    cause = {"auto edge": "closer to a bound", "auto divergent": "diverge" * (version > 1)}
+    for est in (opened, more):
+        assert (
+            any(cause[name] in text for text in est.warnings_)
+            if name in cause
+            else not est.warnings_
+        )
+    if truth < np.inf:
+        assert_agrees(more, truth, truth * (0.15 if name in cause else 1e-3))
 
 
 def test_format_1_bounds_may_differ_in_the_last_bit(path):

@@ -15,8 +15,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from adaptive_mc import AdaptiveMCEstimator, Integral, WholeSample, integrate
-from adaptive_mc._engine import interrupts, workers
-from adaptive_mc.ledger import Ledger
+from adaptive_mc._engine.execution import interrupts, workers
+from adaptive_mc.ledger._book import Book
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS
 from tests.engine.support import Tripwire, assert_same_bits, careful, crude, peak
@@ -53,14 +53,14 @@ def test_ctrl_c_leaves_an_estimate_that_can_go_on():
 @pytest.mark.parametrize("at", [1, 2, 3, 40, 41, 42, 43])
 def test_ctrl_c_waits_for_a_ledger_update(monkeypatch, tmp_path, at):
     unbroken = AdaptiveMCEstimator([crude, careful], random_state=0).fit(20_000)
-    count, add = iter(range(1, 10**6)), Ledger._add
+    count, add = iter(range(1, 10**6)), Book.add
 
     def add_then_signal(*args):
         add(*args)
         if next(count) == at:
             ctrl_c()
 
-    monkeypatch.setattr(Ledger, "_add", add_then_signal)
+    monkeypatch.setattr(Book, "add", add_then_signal)
     est = AdaptiveMCEstimator([crude, careful], random_state=0, checkpoint=tmp_path / "run")
     assert est.fit(20_000).stop_reason_ == "interrupted"
     assert est.cost_ == est.n_samples_.sum() and "interrupted" in est.summary()
@@ -206,7 +206,7 @@ def test_an_exception_leaves_the_work_in_the_estimator(first_budget):
         est.partial_fit(1_000_000)
     assert est.stop_reason_ == "interrupted"
     in_hand = est._run.pending[0]
-    most = in_hand.n * est.samplers_[in_hand.arm]._cost_at(in_hand.size)
+    most = in_hand.n * est.samplers_[in_hand.arm].cost_at(in_hand.size)
     assert 0 <= function.n_points - est.cost_ < most
     spent = est.cost_
     assert spent < est.partial_fit(100_000).cost_ <= spent + 100_000

@@ -18,7 +18,7 @@ import pytest
 
 import adaptive_mc
 from adaptive_mc import AdaptiveMCEstimator, integrate
-from adaptive_mc._engine import backends, processes, workers
+from adaptive_mc._engine.execution import backends, processes, workers
 from adaptive_mc._native import clock
 from tests.engine.support import assert_same_bits, crude, peak
 from tools.run_on_floors import ROOT, floors
@@ -114,7 +114,7 @@ class TestAClusterWithoutWorkers:
         assert est.stop_reason_ == "max_time" and est.cost_ == est.n_samples_.sum() >= 1000
 
     def test_says_why_it_waits_and_keeps_to_the_limit_of_joblib(self, monkeypatch):
-        monkeypatch.setattr("adaptive_mc._engine.cluster._SILENCE", 0.0)
+        monkeypatch.setattr("adaptive_mc._engine.execution.cluster._SILENCE", 0.0)
         with (
             joblib.parallel_config("dask", wait_for_workers_timeout=1.5),
             pytest.warns(UserWarning, match="waiting for one to join"),
@@ -181,7 +181,7 @@ def test_a_second_fit_needs_no_loky_of_its_own(monkeypatch):
 TERMINATED = """
 import os, pathlib, signal, sys
 from adaptive_mc import AdaptiveMCEstimator
-from adaptive_mc._engine import processes, workers
+from adaptive_mc._engine.execution import processes, workers
 
 workers._WORTH_SENDING = 0.0
 processes._OWN_PROCESS = pathlib.Path(sys.argv[1])  # As on a system without it.

@@ -12,7 +12,7 @@ from joblib import parallel_config
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from adaptive_mc import AdaptiveMCEstimator, CheckpointError, Integral, SamplerGrid, integrate
-from adaptive_mc._engine import backends, pools, workers
+from adaptive_mc._engine.execution import backends, pools, workers
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS, MonteCarlo
 from tests.engine.support import assert_same_bits, careful, crude, peak, priced
@@ -111,7 +111,7 @@ def test_compiled_problems_get_threads_and_python_functions_processes():
 @pytest.mark.filterwarnings("ignore:Stopped at budget")
 def test_the_problem_reaches_each_process_once(tmp_path):
     function = Logged(tmp_path)
-    est = integrate(function, SQUARE, rtol=1e-12, n_jobs=2, random_state=0)
+    est = integrate(function, SQUARE, rtol=1e-14, n_jobs=2, random_state=0)
     assert len(est.history_["cost"]) > 2
     function.assert_arrived_once_in_each_worker()
 

@@ -224,7 +224,7 @@ class FakeTime:
 
     def __init__(self, monkeypatch):
         self.wall = self.cpu = 0.0
-        for module in (clock, limits, "adaptive_mc._engine.rounds"):
+        for module in (clock, limits, "adaptive_mc._engine.scheduling.rounds"):
             name = module if isinstance(module, str) else module.__name__
             monkeypatch.setattr(f"{name}.time", self)
 

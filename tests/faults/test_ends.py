@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from adaptive_mc import Evidence, Expectation, Integral
-from adaptive_mc.proposals._stretch import Growth, Pole, Stretch
+from adaptive_mc import Evidence, Expectation, Integral, integrate
+from adaptive_mc.proposals._stretch import Pole, Rise, Stretch
 from adaptive_mc.samplers import ImportanceSampler
 from tests.faults.support import HALF_LINE, UNIT, assert_right, assert_says, fit
 
@@ -106,10 +106,21 @@ def test_a_function_may_refuse_inputs_that_only_the_probes_reach():
     place=st.floats(-2, 2),
 )
 def test_a_stretch_keeps_every_mean(axis, corner, slant, place):
-    growths = [Growth(np.array([1.0, 0.0]), axis), Growth(np.array([-1.0, -slant]), corner)]
-    stretch = Stretch.following(2, growths, [Pole(1, place, 0.5, 0.0)])
+    rises = [Rise(np.array([1.0, 0.0]), axis), Rise(np.array([-1.0, -slant]), corner)]
+    stretch = Stretch.following(2, rises, [Pole(1, place, 0.5, 0.0)])
     z, logs = stretch.apply(np.random.default_rng(0).random((100_000, 2)))
     values = np.exp(logs)[:, None] * np.column_stack([np.ones(len(z)), np.cos(z), z < -1])
     truth = [1, math.exp(-0.5), math.exp(-0.5), special.ndtr(-1), special.ndtr(-1)]
     errors = values.std(axis=0) / math.sqrt(len(z))
     assert (abs(values.mean(axis=0) - truth) < 5 * errors).all() and errors.max() < 0.01
+
+
+@pytest.mark.parametrize("power", [0.6, 0.8])
+@pytest.mark.filterwarnings("ignore::adaptive_mc.ReliabilityWarning")
+def test_the_error_allows_for_the_mass_beside_a_slanting_pole(power):
+    truth = 2 / (1 - power) / (2 - power)
+    for seed in range(40):
+        est = integrate(
+            lambda x: abs(x[:, 0] - x[:, 1]) ** -power, [(0, 1)] * 2, budget=5000, random_state=seed
+        )
+        assert abs(est.estimate_ - truth) < 5 * est.std_error_ or est.warnings_

@@ -8,10 +8,10 @@ from scipy import stats
 
 from adaptive_mc import Expectation, Integral
 from adaptive_mc.combiners import RobustCombiner
-from adaptive_mc.ledger import Draws, Ledger
+from adaptive_mc.ledger import Draws
+from adaptive_mc.ledger._book import Book, Lineage
 from adaptive_mc.ledger._draws import as_draws, summarise
 from adaptive_mc.ledger._estimate import combine
-from adaptive_mc.ledger._ledger import Lineage
 from adaptive_mc.ledger._tail import fit_tails
 from adaptive_mc.ledger._tally import Tally
 from adaptive_mc.samplers import MonteCarlo
@@ -85,11 +85,11 @@ def test_random_families_are_right_or_loud(family):
 
 
 def test_a_small_row_that_strays_cannot_rule_out_the_largest():
-    rng, ledger = np.random.default_rng(0), Ledger(2)
+    rng, ledger = np.random.default_rng(0), Book(2)
     for row, (size, centre, spread) in enumerate([(64, 1.001, 1e-4), (4096, 1.0, 1e-9)]):
         draws = as_draws(Draws(rng.normal(centre, spread, 12), size), 12)
-        draws._terms = Tally(1)
-        draws._terms.add(rng.uniform(0, 2, (1, 12 * size)))
-        ledger._add(row, summarise(draws))
-    ledger._relate(Lineage((0, 1), (True, False), is_raced=True))
+        draws.terms = Tally(1)
+        draws.terms.add(rng.uniform(0, 2, (1, 12 * size)))
+        ledger.add(row, summarise(draws))
+    ledger.relate(Lineage((0, 1), (True, False), is_raced=True))
     assert combine(ledger, RobustCombiner()).mean[0] == pytest.approx(1, abs=1e-8)

@@ -4,17 +4,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from adaptive_mc.ledger import Draws, Ledger
+from adaptive_mc.ledger import Draws
+from adaptive_mc.ledger._book import Book
 from adaptive_mc.ledger._draws import as_draws, summarise
+from adaptive_mc.ledger._ledger import ledger_of
 
 #: The length and the log scale of each block.
 block_sets = st.lists(st.tuples(st.integers(1, 40), st.floats(-30, 30)), min_size=2, max_size=8)
 
 
 def merged(blocks):
-    ledger = Ledger(1)
+    ledger = Book(1)
     for draws in blocks:
-        ledger._add(0, summarise(as_draws(draws, len(draws.values)), ledger.n_samples[0]))
+        ledger.add(0, summarise(as_draws(draws, len(draws.values)), ledger.n_samples[0]))
     return ledger
 
 
@@ -29,8 +31,8 @@ def test_any_order_gives_the_moments_of_the_whole(settings, seed, shift):
     for order in (range(len(blocks)), rng.permutation(len(blocks))):
         ledger = merged([blocks[k] for k in order])
         found, whole = (
-            ledger._view.draws,
-            values * np.exp(shift - ledger._view.exponent * np.log(2)),
+            ledger.view.draws,
+            values * np.exp(shift - ledger.view.exponent * np.log(2)),
         )
         size = np.abs(whole).mean(axis=0)
         assert found.mean[0] / size == pytest.approx(whole.mean(axis=0) / size, abs=1e-9)
@@ -51,4 +53,6 @@ def test_any_order_gives_the_moments_of_the_whole(settings, seed, shift):
 def test_an_offset_does_not_swamp_the_variance(log_offset, n_blocks):
     values = np.random.default_rng(n_blocks).random(1000) + 10**log_offset
     ledger = merged([Draws(part) for part in np.array_split(values, n_blocks)])
-    assert ledger.variance[0] == pytest.approx((values - values[0]).var(ddof=1), rel=1e-4)
+    assert ledger_of(ledger).variance[0] == pytest.approx(
+        (values - values[0]).var(ddof=1), rel=1e-4
+    )

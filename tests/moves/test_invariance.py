@@ -7,14 +7,15 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from adaptive_mc import Evidence
-from adaptive_mc.moves import _MOVES, HMC, Gibbs, Slice
+from adaptive_mc.moves import HMC, Gibbs, Slice
 from adaptive_mc.moves._base import Chains
+from adaptive_mc.moves._names import MOVES as NAMED
 from adaptive_mc.moves._tuning import Path, Tuning
 from adaptive_mc.samplers import SMC
 from tests.samplers.harness import fit
 
 N, BETA = 60_000, 0.5
-MOVES = {name: kind() for name, kind in _MOVES.items()} | {"sweep": Slice(sweep=True)}
+MOVES = {name: kind() for name, kind in NAMED.items()} | {"sweep": Slice(sweep=True)}
 # At BETA the target is a beta distribution that presses against 0, times a normal.
 MARGINALS = stats.beta(1, 4), stats.norm(1.0, 0.5**0.5)
 CONDITIONALS = [

@@ -7,14 +7,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from adaptive_mc import AdaptiveMCEstimator, Integral
-from adaptive_mc.points import _POINT_SETS, _sobol
+from adaptive_mc.points import _sobol
+from adaptive_mc.points._names import POINT_SETS
 from adaptive_mc.samplers import MonteCarlo
 
 REGULAR = ["stratified", "sobol", "lattice", "periodic-lattice"]
 
 
 def make(name, dim, size, n_sets, seed, count=None):
-    points = _POINT_SETS[name](dim, size, n_sets, np.random.default_rng(seed))
+    points = POINT_SETS[name](dim, size, n_sets, np.random.default_rng(seed))
     pieces = [np.empty((dim, n_sets, count or size)) for _ in range(size // (count or size))]
     for index, piece in enumerate(pieces):
         points.fill(index * piece.shape[2], piece)
@@ -54,7 +55,7 @@ def test_the_scramble_keeps_a_net():
 
 @pytest.mark.parametrize("name", [*REGULAR, "antithetic"])
 def test_a_random_point_of_a_set_is_uniform(name):
-    size, n_sets = _POINT_SETS[name].fixed_size or 16, 20_000
+    size, n_sets = POINT_SETS[name].fixed_size or 16, 20_000
     chosen = np.random.default_rng(1).integers(size, size=n_sets)
     u = make(name, 3, size, n_sets, 0)[:, np.arange(n_sets), chosen]
     counts = np.histogramdd(u.T, bins=5, range=[(0, 1)] * 3)[0]

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from adaptive_mc import AdaptiveMCEstimator, ReliabilityWarning
-from adaptive_mc._portfolio import automatic
+from adaptive_mc.portfolio import AnnealingStrategy, MixtureStrategy, VegasStrategy
+from adaptive_mc.portfolio._strategies import mixture
 from benchmarks import coverage
 from benchmarks.awkward import RIDGES, bent_ridges
 
@@ -21,7 +22,7 @@ def test_error_bars_hold_on_a_bent_ridge(name):
 
 
 def test_a_fringe_left_uncovered_widens_the_error_and_warns(monkeypatch, tmp_path):
-    monkeypatch.setattr(automatic, "cover_fringe", lambda *arguments: 0.05)
+    monkeypatch.setattr(mixture, "cover_fringe", lambda survey, fitted, *rest: (fitted, 0.05))
     params = {"problem": bent_ridges(1).problem, "random_state": 0, "checkpoint": tmp_path / "run"}
     with pytest.warns(ReliabilityWarning, match="seldom goes"):
         est = AdaptiveMCEstimator(**params).fit(50_000)
@@ -36,7 +37,8 @@ def test_annealed_draws_warn_for_as_long_as_they_count(monkeypatch):
     est = AdaptiveMCEstimator(problem=bent_ridges(5).problem, random_state=0).fit(1_000_000)
     assert list(est.arm_results_["name"]) == ["SMC"]
     # A later pilot that finds no reason to anneal, and nothing better either.
-    monkeypatch.setattr(automatic.AutomaticArms, "_run_pilots", lambda *arguments: (0.5, []))
+    for strategy in (AnnealingStrategy, MixtureStrategy, VegasStrategy):
+        monkeypatch.setattr(strategy, "bid", lambda *arguments: None)
     est.partial_fit(7_000_000)
     names = list(est.arm_results_["name"])
     assert "plain, sobol" in names

@@ -40,7 +40,7 @@ def test_a_proposal_fitted_to_one_peak_still_covers_the_whole_base(proposal):
     problem = Integral(lambda x: np.exp(-200 * (x[:, 0] - 0.2) ** 2), (0, 1))
     fitted = fit(proposal, problem, 20_000).best_sampler_.proposal_
     flat = Integral(lambda x: np.ones(len(x)), (0, 1)).fit()
-    sampler = ImportanceSampler()._adopt(flat, fitted)
+    sampler = ImportanceSampler.from_fitted(flat, fitted, "iid")
     draws = sampler.sample(400_000, np.random.default_rng(0))
     weights = draws.values * np.exp(draws.log_scale)
     error = weights.std() / np.sqrt(len(weights))

@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from adaptive_mc import Evidence, Expectation, Integral, PosteriorExpectation
 from adaptive_mc.ledger._draws import as_draws
+from adaptive_mc.problems._contract import traits
 
 #: With this relative error, a bias of 1% is 6.7 standard errors.
 TIGHT = 0.0015
@@ -27,7 +28,7 @@ class Case:
 
 def fit(sampler, problem, pilot_budget=30_000, seed=0):
     """A fitted copy, after checking that its pilot kept within the budget."""
-    problem = clone(problem).fit() if not problem._takes_data else problem
+    problem = clone(problem).fit() if not traits(problem).takes_data else problem
     problem.pilot_budget_, before = pilot_budget, problem.n_evaluations_
     sampler = clone(sampler).fit(problem, np.random.default_rng(seed))
     assert problem.n_evaluations_ - before <= pilot_budget
@@ -54,7 +55,7 @@ def measure(sampler, case, precision=TIGHT, **options):
         values, errors, cost = draw(n)
         if np.all(errors <= precision * np.abs(case.truth)):
             assert values.shape[1:] == np.shape(case.truth)
-            assert sampler._least_cost <= 1.05 * cost
+            assert sampler.sampler_tags().least_cost <= 1.05 * cost
             return values.mean(axis=0), errors
     raise AssertionError(f"The error of {sampler} does not fall.")
 

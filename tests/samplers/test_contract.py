@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from adaptive_mc import AdaptiveMCEstimator, Evidence, Expectation, Integral, SamplerGrid
-from adaptive_mc._portfolio.listed import describe
 from adaptive_mc.models import TwoModes
 from adaptive_mc.moves import HMC, Gibbs, RandomWalk, Slice
+from adaptive_mc.portfolio._listed import describe
 from adaptive_mc.proposals import DriftProposal, EfficientProposal
 from adaptive_mc.samplers import (
     AIS,

@@ -7,11 +7,11 @@ import pytest
 from scipy import special, stats
 
 from adaptive_mc import Evidence, Expectation, Integral
-from adaptive_mc._portfolio.listed import describe
 from adaptive_mc.models import SinePeaks, TwoModes
 from adaptive_mc.moves import HMC, Gibbs, Slice
-from adaptive_mc.points import _POINT_SETS
-from adaptive_mc.proposals import _PROPOSALS
+from adaptive_mc.points._names import POINT_SETS
+from adaptive_mc.portfolio._listed import describe
+from adaptive_mc.proposals._names import PROPOSALS
 from adaptive_mc.samplers import (
     AIS,
     AMCS,
@@ -36,8 +36,8 @@ def first(x):
 
 # Few particles and steps, since a bias of order 1 / n is then at its largest.
 OPTIONS = [
-    *(MonteCarlo(points, 16) for points in _POINT_SETS),
-    *(ImportanceSampler(p, points, 64) for p in _PROPOSALS for points in _POINT_SETS),
+    *(MonteCarlo(points, 16) for points in POINT_SETS),
+    *(ImportanceSampler(p, points, 64) for p in PROPOSALS for points in POINT_SETS),
     *(AIS(3, move=move, schedule=1.0) for move in ("slice", "random-walk", "independence")),
     AIS(2, 2, "crank-nicolson", schedule=np.sqrt),
     AIS(move=Slice(sweep=True), schedule=[0, 0.5, 1]),
@@ -74,7 +74,7 @@ def test_the_core_cases_make_samplers_resample(case):
     assert len(fit(Splitting(survival=0.85), CORE[case].problem, 10_000).levels_) > 0
 
 
-@pytest.mark.parametrize("points", _POINT_SETS)
+@pytest.mark.parametrize("points", POINT_SETS)
 @pytest.mark.parametrize(
     ("case", "proposal"),
     [

@@ -4,8 +4,9 @@ import enum
 import re
 from typing import Any
 
+from ...portfolio import Automatic, default_strategies
 from ...samplers._base import FunctionSampler
-from .describing import outline_sampler
+from .describing import outline, outline_sampler
 from .format_1_arms import arm_text
 from .outlines import Branch, Outline, difference
 
@@ -25,14 +26,26 @@ def _given_name(name: str, sampler: Any) -> str:
     return "" if is_made else name
 
 
-def outline_arms(arms: Arms | None) -> Outline:
-    if arms is None:
-        return "auto"
+def _outline_automatic(automatic: Automatic) -> Outline:
+    """The default is named and not described, so that a file outlasts a change of strategies."""
+    strategies, share = automatic.strategies, automatic.pilot_share
+    is_default = share == Automatic().pilot_share and (
+        strategies is None
+        or difference(outline(list(strategies)), outline(default_strategies())) is None
+    )
+    return "auto" if is_default else outline_sampler(automatic)
+
+
+def outline_arms(arms: Arms, automatic: Automatic | None) -> Outline:
+    if automatic is not None and not arms:
+        return _outline_automatic(automatic)
     parts: dict[str, Outline] = {}
     for place, (name, sampler) in enumerate(arms):
         own = "function" if type(sampler) is FunctionSampler else outline_sampler(sampler)
         parts[str(place)] = Branch(_given_name(name, sampler), {"sampler": own})
-    return Branch(f"{len(arms)} arms", parts)
+    if automatic is not None:
+        parts["auto"] = _outline_automatic(automatic)
+    return Branch(f"{len(parts)} arms", parts)
 
 
 def match(old: Outline, new: Outline) -> Match:
@@ -42,9 +55,9 @@ def match(old: Outline, new: Outline) -> Match:
     return Match.NEW_DEFAULTS if is_excused else Match.OTHER
 
 
-def match_format_1(texts: Any, arms: Arms | None) -> Match:
-    if arms is None:
-        return Match.SAME if texts == "auto" else Match.OTHER
+def match_format_1(texts: Any, arms: Arms, automatic: Automatic | None) -> Match:
+    if automatic is not None:
+        return Match.SAME if texts == "auto" == outline_arms(arms, automatic) else Match.OTHER
     if not isinstance(texts, list) or len(texts) != len(arms):
         return Match.OTHER
     return min(_match_text(str(text), *arm) for text, arm in zip(texts, arms, strict=True))

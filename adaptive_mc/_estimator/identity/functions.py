@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
+from ...problems._contract import wiring
 
 _MOST_WITNESSES, _SECONDS_FOR_WITNESSES = 64, 10.0
 
@@ -24,8 +25,9 @@ def agree(old: Array, new: Array) -> Array:
 
 def witnesses(problem: Any, earlier: tuple[Array, Array] | None) -> tuple[Array, Array]:
     """The most telling points that this run and `earlier` ones have seen, and the values there."""
-    peaks, edges = problem._witnesses.peaks, problem._witnesses.edges
-    probe = (0, problem._probe_points[: len(problem._probe_values)], problem._probe_values)
+    inner: Any = wiring(problem)
+    peaks, edges = inner.witnesses.peaks, inner.witnesses.edges
+    probe = (0, inner.probe_points[: len(inner.probe_values)], inner.probe_values)
     groups = [*peaks[:1], *edges[:1], probe, *edges[1:], *peaks[1:]]
     if earlier is not None:
         groups.append((0, *earlier))
@@ -35,7 +37,7 @@ def witnesses(problem: Any, earlier: tuple[Array, Array] | None) -> tuple[Array,
 
 
 def has_other_outputs(problem: Any, old: Array) -> bool:
-    new = problem._probe_values
+    new = wiring(problem).probe_values
     return new.shape[1:] != old.shape[1:] or new.dtype != old.dtype
 
 
@@ -48,7 +50,7 @@ def clear_of(bounds: Any, points: Array) -> Array:
 
 
 def difference(problem: Any, points: Array, old: Array) -> str | None:
-    function, start, new = problem._function, time.monotonic(), old.copy()
+    function, start, new = wiring(problem).function, time.monotonic(), old.copy()
     for first in range(0, len(points), 8):
         rows = slice(first, first + 8)
         with np.errstate(all="ignore"):

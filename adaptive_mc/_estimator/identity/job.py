@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine import container, resuming
+from ..._engine.persistence import container, resuming
 from ..._engine.state import Run
 from ..._engine.streams import stream
-from ..._portfolio.listed import ListedArms
 from ..._typing import Array
 from ...problems import Integral as BoxIntegral
-from ...problems._function import BatchFunction
+from ...problems._contract import calling, wiring
 from ...problems._witnesses import Witnesses
 from ...samplers._base import FunctionSampler
 from . import arms, distributions, format_1, format_1_distributions, functions, outlines, trials
@@ -33,10 +32,10 @@ class JobIdentity:
         problem = self._problem = run.problem
         self._digest, self._verify = digest, verify
         self._budget = budget if run.unit == "evals" else np.inf
-        self._arms = None
-        if isinstance(run.roster, ListedArms):
-            self._arms = [(name, sampler) for name, _, sampler in run.roster.arms]
-        self._functions = [arm for arm in self._arms or () if type(arm[1]) is FunctionSampler]
+        lineup: Any = run.roster
+        self._arms = [(name, sampler) for name, _, sampler in lineup.listed.arms]
+        self._automatic = lineup.automatic
+        self._functions = [arm for arm in self._arms if type(arm[1]) is FunctionSampler]
         self._distribution = getattr(problem, "distribution", getattr(problem, "prior", None))
         self._facts: dict[str, Any] = {
             "problem": None if problem is None else type(problem).__name__,
@@ -47,7 +46,7 @@ class JobIdentity:
         self._outlines: dict[str, Outline] = {
             "parameters": "None" if problem is None else _outline_problem(problem),
             "data": run.data or "None",
-            "arms": arms.outline_arms(self._arms),
+            "arms": arms.outline_arms(self._arms, self._automatic),
         }
         #: The difference for which the file would have been refused, had the user not insisted.
         self.overruled: str | None = None
@@ -55,8 +54,8 @@ class JobIdentity:
         self._version, self._saved = container.VERSION, dict[str, Any]()
         self._arrays: dict[str, Array] = {}
         self._earlier_witnesses: tuple[Array, Array] | None = None
-        if isinstance(getattr(problem, "_function", None), BatchFunction):
-            problem._witnesses = problem._witnesses or Witnesses()
+        if problem is not None and not calling(problem).is_compiled:
+            wiring(problem).witnesses = wiring(problem).witnesses or Witnesses()
 
     def to_record(self) -> tuple[dict[str, Any], dict[str, Array]]:
         arrays, problem = self._arrays, self._problem
@@ -68,7 +67,7 @@ class JobIdentity:
         if "base/points" not in arrays and distributions.hides_parameters(self._distribution or []):
             points = arrays["base/points"] = problem.base_.sample(_DENSITY_POINTS, stream(0))
             arrays["base/log_density"] = distributions.log_densities(self._distribution, points)
-        if problem is None or problem._witnesses is None:
+        if problem is None or wiring(problem).witnesses is None:
             return self._facts, arrays
         points, values = functions.witnesses(problem, self._earlier_witnesses)
         return self._facts, arrays | {"witnesses/points": points, "witnesses/values": values}
@@ -97,7 +96,7 @@ class JobIdentity:
         old = self._saved
         self._facts["random_state"] = old["random_state"]
         if self._version == 1:
-            match = arms.match_format_1(old["arms"], self._arms)
+            match = arms.match_format_1(old["arms"], self._arms, self._automatic)
         else:
             match = arms.match(old["arms"], self._outlines["arms"])
         if len(old["trials"]) != len(self._functions):
@@ -112,8 +111,8 @@ class JobIdentity:
                 self._arrays["trials"] = old["trials"]
         if match is not arms.Match.SAME:
             resuming.retire(saved)  # One row of the ledger must not mix two samplers' draws.
-        elif self._arms is not None and len(self._arms) == len(saved.arms):
-            for arm, (name, _) in zip(saved.arms, self._arms, strict=True):
+        elif len(self._arms) <= len(saved.arms):
+            for arm, (name, _) in zip(saved.arms, self._arms, strict=False):
                 arm.name = name
 
     def _misfit(self) -> str | None:

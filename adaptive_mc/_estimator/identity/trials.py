@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.interrupts import exposed
+from ..._engine.execution.interrupts import exposed
 from ..._engine.streams import stream
 from ..._exceptions import blaming
 from ..._typing import Array

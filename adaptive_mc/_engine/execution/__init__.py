@@ -1,0 +1,1 @@
+"""Getting blocks and pilots' points evaluated, here or on workers."""

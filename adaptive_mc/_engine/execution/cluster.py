@@ -1,0 +1,129 @@
+"""A Dask cluster as a pool.
+
+It talks to the client that ``joblib.parallel_config(backend="dask")`` found. Parcels travel as
+worker plugins, because the scheduler hands those to each worker that joins, and never takes them
+back. Scattered data would be dropped between rounds, and lost with the worker that held it.
+"""
+
+import collections
+import contextlib
+import itertools
+import math
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
+
+from distributed import WorkerPlugin, get_worker
+
+from ..limits import Limits
+from .interrupts import exposed
+from .parcels import Parcel, pack
+from .pools import AHEAD, Deserted, Pool
+
+_ATTEMPTS = 3
+# Seconds of waiting between counts of the workers, and without any before the user is told.
+_ROLL_CALL, _SILENCE = 0.2, 5.0
+
+
+class _Delivery(WorkerPlugin):
+    def __init__(self, parcel: Parcel) -> None:
+        self.parcel = parcel
+
+
+class _Ticket:
+    """Names a parcel that every worker has."""
+
+    def __init__(self) -> None:
+        self.name = f"adaptive_mc-{uuid.uuid4().hex}"
+
+    def open(self, problem: Any = None) -> Any:
+        delivery: Any = get_worker().plugins[self.name]
+        return delivery.parcel.open(problem)
+
+
+class ClusterPool(Pool):
+    task_overhead = 3e-3
+
+    def __init__(self, backend: Any, limits: Limits | None) -> None:
+        self._client, self._limits = backend.client, limits
+        self._options = {**getattr(backend, "submit_kwargs", {}), "pure": False}
+        #: How long to wait for the first worker. Later ones are waited for until the time is up.
+        self._patience = getattr(backend, "wait_for_workers_timeout", None) or math.inf
+        super().__init__(max(self._count(), 1))
+
+    def _count(self) -> int:
+        if count := sum(self._client.nthreads().values()):
+            self._patience = math.inf
+        return count
+
+    def send(self, contents: Any, problem: Any = None) -> Any:
+        ticket, delivery = _Ticket(), _Delivery(Parcel(pack(contents, problem)))
+        self._stack.callback(self._withdraw, ticket)
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                with exposed():
+                    self._client.register_plugin(delivery, name=ticket.name)
+                break
+            except OSError:  # A worker died meanwhile.
+                if attempt == _ATTEMPTS:
+                    raise
+        return ticket
+
+    def _withdraw(self, ticket: _Ticket) -> None:
+        # The answer is in hand, and a cluster that has gone must not spoil it.
+        with contextlib.suppress(Exception):
+            self._client.unregister_worker_plugin(ticket.name)
+
+    def map(self, task: Callable[..., Any], arguments: Sequence[tuple]) -> Generator:
+        self.size = max(self._count(), 1)  # A cluster may grow.
+        waiting, futures = iter(arguments), collections.deque[Any]()
+        # Results are read in order, so one slow task must not leave the other workers idle.
+        window = 4 * AHEAD * self.size
+        try:
+            while True:
+                room = window - len(futures) if len(futures) <= window // 2 else 0
+                if batch := list(itertools.islice(waiting, room)):
+                    futures += self._client.map(task, *zip(*batch, strict=True), **self._options)
+                if not futures:
+                    return
+                self._wait(futures[0])
+                # One request fetches all that is ready, since each takes a millisecond or so.
+                count = max(sum(1 for _ in itertools.takewhile(lambda f: f.done(), futures)), 1)
+                yield from self._client.gather([futures.popleft() for _ in range(count)])
+        finally:
+            for future in futures:
+                future.release()
+
+    def _wait(self, future: Any) -> None:
+        """Ctrl-C inside the client's own wait would leave it logging errors."""
+        counted = manned = time.monotonic()
+        has_told = False
+        while not future.done():
+            time.sleep(0.001)
+            if (now := time.monotonic()) < counted + _ROLL_CALL:
+                continue
+            counted = now
+            if self._count():
+                manned = now
+            elif self._limits is not None and self._limits.time_left <= 0:
+                raise Deserted("max_time ran out while the Dask cluster had no workers.")
+            elif now - manned > self._patience:
+                raise Deserted(
+                    f"The Dask cluster has no workers after {self._patience:g} seconds. Start "
+                    "some, or raise wait_for_workers_timeout in joblib.parallel_config."
+                )
+            elif now - manned > _SILENCE and not has_told:
+                has_told = True
+                text = "The Dask cluster has no workers; waiting for one to join."
+                warnings.warn(text, UserWarning, stacklevel=2)
+
+
+def cluster_pool(backend: Any, limits: Limits | None) -> Pool | None:
+    """None inside a task: if all tasks waited for others, no worker would be free to run those."""
+    try:
+        get_worker()
+    except ValueError:
+        return ClusterPool(backend, limits)
+    return None

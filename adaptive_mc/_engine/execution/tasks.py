@@ -1,0 +1,106 @@
+"""What a worker does, whether it is this thread or one on another machine."""
+
+import pickle
+import traceback
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..._exceptions import blaming
+from ..._native.clock import Stopwatch
+from ..._typing import Array
+from ...ledger import Draws
+from ...ledger._draws import as_draws, summarise
+from ...ledger._tally import Entry
+from ...problems._contract import wiring
+from ..state import Block
+from ..streams import BLOCK_STREAM, stream
+from .interrupts import exposed
+from .parcels import pack
+
+
+def draw_block(sampler: Any, seed: int, unit: str, block: Block) -> tuple[Draws, float]:
+    """The checked draws of a block, with their costs in `unit`, and the seconds they took."""
+    if block.size:
+        sampler = sampler.resized(block.size)
+    for _ in range(2):
+        rng = stream(seed, BLOCK_STREAM, block.arm, block.number)
+        watch = Stopwatch(unit)
+        with exposed():
+            draws = as_draws(sampler.sample(block.n, rng), block.n)
+        seconds = watch.seconds
+        if unit == "evals" or not watch.compiled:
+            break
+    if unit != "evals":
+        draws.costs = draws.costs * (seconds / (block.n * draws.costs.mean()))
+    return draws, seconds
+
+
+def run_block(sampler: Any, name: str, seed: int, unit: str, block: Block) -> Entry:
+    with blaming(name):
+        draws, seconds = draw_block(sampler, seed, unit, block)
+        entry = summarise(draws, block.first_draw)
+    entry.seconds = seconds
+    return entry
+
+
+class RemoteTraceback(Exception):
+    """Shows where in a worker process an exception was raised."""
+
+
+@dataclass
+class Report:
+    """A task's results. An error is reported, not raised, so that those before it are kept."""
+
+    results: list[Any] = field(default_factory=list)
+    error: BaseException | None = None
+    witnesses: Any = None
+
+    def __reduce__(self) -> tuple:
+        if self.error is None:
+            return Report, (self.results, None, self.witnesses)
+        text = "".join(traceback.format_exception(self.error))
+        try:
+            packed = pack(self.error)
+            pickle.loads(packed)
+        except Exception:  # Many exception classes cannot be rebuilt from their arguments.
+            packed = pack(RuntimeError(f"{type(self.error).__name__}: {self.error}"))
+        return _failed_report, (self.results, packed, text)
+
+
+def _failed_report(results: list[Any], packed: bytes, text: str) -> Report:
+    error = pickle.loads(packed)
+    error.__cause__ = RemoteTraceback(f"\n{text}")
+    return Report(results, error)
+
+
+def run_blocks(
+    stop: Any, seed: int, unit: str, blocks: list[Block], problem: Any, *samplers: Any
+) -> Report:
+    """Run blocks, given parcels of the problem and of ``{arm: (sampler, name)}``."""
+    report = Report()
+    try:
+        problem = problem.open()
+        known = [parcel.open(problem) for parcel in samplers]
+        for block in blocks:
+            if stop is not None and stop.is_set():
+                break
+            sampler, name = next(arms[block.arm] for arms in known if block.arm in arms)
+            report.results.append(run_block(sampler, name, seed, unit, block))
+        if problem is not None and (witnesses := wiring(problem).witnesses) is not None:
+            report.witnesses = witnesses.news()
+    except BaseException as error:
+        report.error = error
+    return report
+
+
+def timed_call(function: Any, x: Array) -> tuple[Array, float]:
+    watch = Stopwatch()
+    return function(x), watch.seconds
+
+
+def evaluate(name: str, x: Array, problem: Any) -> Report:
+    """Call the function that a parcelled problem's wiring has as the attribute `name`."""
+    try:
+        return Report([timed_call(getattr(wiring(problem.open()), name), x)])
+    except BaseException as error:
+        return Report(error=error)

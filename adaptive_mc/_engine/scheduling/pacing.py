@@ -1,0 +1,95 @@
+"""How much the next round spends.
+
+Ordinarily a round is 30% of what has been spent, so a run takes O(log budget) decisions
+(thesis 4.4). Growing point sets want most of the budget in one piece. With them, rounds are
+*stages*, each several times the last, and laid out backwards from the end of the budget.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._typing import Array
+from ..limits import Limits
+from ..state import Run
+
+_GROWTH = 0.3
+_NEGLIGIBLE = 0.004
+_STAGE_GROWTH = 7.0
+_STAGE_GROWTH_FOR_TOLERANCE = 4.0
+# Below this many seconds, a row's time is mostly the overhead of its calls.
+_WELL_TIMED = 0.004
+# Seconds for a point of a cheap function, against which a sampler's own overhead is judged.
+CHEAP_POINT = 60e-9
+
+
+@dataclass
+class Purse:
+    """What the next round may spend, in the run's unit or, if time will run out first, seconds."""
+
+    #: Of one draw, or of one point for an arm that grows.
+    prices: Array
+    amount: float
+    remaining: float
+    staged: bool
+    in_seconds: bool
+    #: Whether this round should end the run, so that there is nothing more to learn for.
+    final: bool
+
+
+def purse_for(run: Run, limits: Limits) -> Purse:
+    book, staged = run.book, any(arm.grows for arm in run.arms)
+    remaining, in_seconds = limits.budget - run.spent, run.unit != "evals"
+    costs = prices = _prices(run, book.spent, in_seconds)
+    spent = run.spent if staged else run.spent - run.pilot_cost
+    amount = _amount(run, limits, spent, remaining, staged)
+
+    if limits.max_time is not None:
+        seconds = _prices(run, book.seconds, True)
+        lead = run.row_owners[int(run.history[-1].weights.argmax())] if run.history else 0
+        rate = seconds[lead] / costs[lead]
+        time_left = 0.97 * limits.time_left * limits.pace
+        # A distant deadline is ignored, so that it leaves the plan reproducible.
+        if time_left < rate * min(remaining, amount * (60 if staged else 2)):
+            prices, remaining, in_seconds = seconds, time_left, True
+            spent = min(spent * rate, float(book.seconds.sum()) * 1.3)
+            amount = _amount(run, limits, spent, remaining, staged)
+    final = amount >= remaining or 1 < _excess(run, limits) < math.sqrt(_STAGE_GROWTH_FOR_TOLERANCE)
+    return Purse(prices, amount, remaining, staged, in_seconds, final)
+
+
+def _excess(run: Run, limits: Limits) -> float:
+    if not (limits.has_tolerance and run.history):
+        return math.inf
+    last = run.history[-1]
+    return limits.excess(run, last.mean, last.error, last.exponent)
+
+
+def _amount(run: Run, limits: Limits, spent: float, remaining: float, staged: bool) -> float:
+    if not staged:
+        # Mistakes cost little while the rounds are a tiny part of the whole, so those double.
+        early = 0.0 if limits.has_tolerance else min(spent, _NEGLIGIBLE * remaining)
+        return min(max(_GROWTH * spent, early), remaining)
+    growth = _STAGE_GROWTH_FOR_TOLERANCE if limits.has_tolerance else _STAGE_GROWTH
+    n_stages = max(round(math.log1p(max(remaining, 0.0) / spent) / math.log(growth) + 0.2), 1)
+    amount = remaining if n_stages == 1 else remaining * (growth - 1) / (growth**n_stages - 1)
+    return min(amount, spent * max(2 * _excess(run, limits) ** 2, 1.0))
+
+
+def _prices(run: Run, totals: Array, timed: bool) -> Array:
+    rows = run.current_rows
+    points = run.book.n_samples[rows] * np.maximum(np.array(run.row_sizes)[rows], 1)
+    prices = totals[rows] / np.maximum(points, 1)
+    if timed and (grows := np.array([arm.grows for arm in run.arms])).any():
+        handicap = 1 + overheads(run) / CHEAP_POINT
+        forecast = handicap * prices[grows].min()
+        prices = np.where(
+            grows & (totals[rows] < _WELL_TIMED), np.minimum(prices, forecast), prices
+        )
+    return prices
+
+
+def overheads(run: Run) -> Array:
+    """Each arm's own seconds for a point, as forecast from its make-up and not by the clock."""
+    return np.array([arm.tags.overhead for arm in run.arms])

@@ -1,0 +1,182 @@
+"""Turning the allocator's shares into blocks."""
+
+import math
+
+import numpy as np
+
+from ..._typing import Array
+from ...ledger._ledger import Outlook, ledger_of
+from ...problems._contract import calling
+from ..limits import Limits
+from ..state import Block, Run
+from ..streams import ALLOCATOR_STREAM, stream
+from . import growth
+from .pacing import CHEAP_POINT, Purse, overheads, purse_for
+
+_WARM_UP_DRAWS = 16
+_WARM_UP_SHARE = 0.1
+_FIRST_SIZE = 256
+# No arm opens larger than the others if that would leave them under this size.
+_TELLING_SIZE = 32
+# A round is cut into this many blocks if they would be small, for the sake of slow functions.
+_BLOCKS_IN_A_ROUND = 8
+_MOST_DRAWS = 2**16
+_MOST_NUMBERS = 2**20
+_MOST_SECONDS = 0.1
+# The most blocks in one plan; a larger round is simply cut short.
+_MOST_BLOCKS = 2**16
+
+
+def _replicates(limits: Limits) -> int:
+    return growth.REPLICATES_FOR_TOLERANCE if limits.has_tolerance else growth.REPLICATES
+
+
+def plan_opening(run: Run, limits: Limits, evaluations: float) -> list[Block]:
+    """First draws of the arms that have none; point sets share about `evaluations`."""
+    new = [k for k, arm in enumerate(run.arms) if not arm.rows]
+    replicates, weights = _replicates(limits), {k: growth.opening_weight(run.arms[k]) for k in new}
+    if evaluations < _TELLING_SIZE * replicates * sum(weights.values()):
+        weights = dict.fromkeys(new, 1.0)
+    each = evaluations / sum(weights.values())
+    if not run.history:
+        each = min(each, _FIRST_SIZE * replicates)
+    counts, sizes = np.zeros(len(run.arms), dtype=np.int64), []
+    room = limits.budget - run.spent if run.unit == "evals" else math.inf
+    for k in new:
+        arm = run.arms[k]
+        sizes.append(growth.size_for(arm, each * weights[k], replicates) if arm.grows else 0)
+        counts[k] = 1
+        if arm.grows:
+            counts[k] = max(min(replicates, room / len(new) / arm.sampler.cost_at(sizes[-1])), 1)
+    run.add_rows(new, sizes)
+    return _cut(run, counts, np.maximum(np.array(run.row_sizes)[run.current_rows], 1.0), False)
+
+
+def plan_round(run: Run, limits: Limits) -> list[Block]:
+    """The next round, or nothing if no wanted draw is affordable."""
+    purse = purse_for(run, limits)
+    if purse.remaining <= 0 or (purse.in_seconds and purse.remaining < 0.01 * _whole(run, limits)):
+        return []
+    run.n_plans += 1
+    if run.n_plans == 1 and (blocks := _plan_warm_up(run, purse)):
+        return blocks
+    sizes = np.array(run.row_sizes)[run.current_rows]
+    shares = _shares(run, limits, purse, sizes)
+    shares = np.where(purse.prices * np.maximum(sizes, 1) <= purse.remaining, shares, 0.0)
+    if not shares.any():
+        return []
+    shares /= shares.sum()
+
+    grown = [k for k, arm in enumerate(run.arms) if arm.grows]
+    for k in grown:
+        points = shares[k] * purse.amount / purse.prices[k]
+        replicates = growth.replicates_for(run.arms[k], _replicates(limits))
+        sizes[k] = max(sizes[k], growth.size_for(run.arms[k], points, replicates))
+    counts = _counts(run, purse, shares, purse.prices * np.maximum(sizes, 1))
+    if run.unit == "evals" and purse.in_seconds:
+        costs = run.book.cost[run.current_rows]
+        costs[grown] = [run.arms[k].sampler.cost_at(int(sizes[k])) for k in grown]
+        room = (limits.budget - run.spent) / max(float(counts @ costs), 1e-300)
+        counts = counts if room >= 1 else (counts * room).astype(np.int64)
+    grown = [k for k in grown if counts[k] and sizes[k] > run.row_sizes[run.arms[k].rows[-1]]]
+    run.add_rows(grown, sizes[grown].tolist())
+    return _cut(run, counts, purse.prices * np.maximum(sizes, 1), purse.in_seconds)
+
+
+def _whole(run: Run, limits: Limits) -> float:
+    return min(limits.max_time or math.inf, math.inf if run.unit == "evals" else limits.budget)
+
+
+def _plan_warm_up(run: Run, purse: Purse) -> list[Block]:
+    """A few draws of every arm, but only as many as a small part of the budget buys."""
+    each = _WARM_UP_SHARE * purse.remaining / len(run.arms)
+    most = _WARM_UP_DRAWS * (4 if purse.staged else 1) - 1
+    counts = np.minimum(each / purse.prices, most).astype(np.int64)
+    counts[[arm.grows for arm in run.arms]] = 0
+    return _cut(run, counts, purse.prices, purse.in_seconds)
+
+
+def _shares(run: Run, limits: Limits, purse: Purse, sizes: Array) -> Array:
+    book = run.book.select(run.current_rows)
+    n_arms = len(run.arms)
+    gains, spreads = np.zeros(n_arms), np.zeros(n_arms)
+    if purse.in_seconds:
+        book.priced(purse.prices * np.maximum(sizes, 1))
+    if purse.staged:
+        reach = purse.remaining if not limits.has_tolerance else purse.amount
+        reach = min(reach, 8 * purse.amount)
+        replicates = [growth.replicates_for(arm, _replicates(limits)) for arm in run.arms]
+        gains, spreads = growth.projected_gains(run, reach / purse.prices / replicates)
+        if not purse.in_seconds and run.roster.is_open:
+            # Between near equals, prefer the quicker arm. The clock must not enter the plan, so
+            # the budget stands in for it: only a cheap function is given a large one.
+            gains -= 0.7 * np.log1p(overheads(run) / max(CHEAP_POINT, 0.4 / limits.budget))
+    kinds = np.unique([arm.tags.kind or arm.name for arm in run.arms], return_inverse=True)[1]
+    ledger = ledger_of(book, Outlook(kinds, gains, spreads, purse.staged, purse.final))
+    rng = stream(run.seed, ALLOCATOR_STREAM, run.n_plans)
+    shares = np.array(run.allocator.allocate(ledger, rng), dtype=float)
+    if shares.shape != (n_arms,) or not (shares >= 0).all() or not 0 < shares.sum() < math.inf:
+        raise ValueError(
+            f"{type(run.allocator).__name__}.allocate must return {n_arms} finite shares >= 0, "
+            f"not all zero; got {shares}."
+        )
+    return shares
+
+
+def _counts(run: Run, purse: Purse, shares: Array, prices: Array) -> Array:
+    """Whole numbers of draws, at least one in all, that keep within what remains."""
+    rows = run.current_rows
+    n_so_far, spread = run.book.n_samples[rows], run.book.cost_spread[rows]
+    fixed = np.array([arm.grows for arm in run.arms]) | ((spread < 1e-6) & (n_so_far > 3))
+    # A random cost may run over, so the end of the budget is approached in steps.
+    room = purse.remaining * (1.0 if fixed[shares > 0].all() else 0.7)
+    amount = min(max(purse.amount, prices[shares.argmax()]), room)
+    wanted = shares * amount
+    carry = amount < 0.5 * purse.remaining and not purse.in_seconds and not purse.staged
+    if carry:
+        wanted = np.where(shares > 0, np.maximum(wanted + [a.credit for a in run.arms], 0), 0)
+        wanted *= min(1.0, room / max(wanted.sum(), 1e-300))
+    exact = np.minimum(wanted / prices, np.where(fixed, np.inf, 4 * n_so_far + 4))
+    counts = np.floor(exact).astype(np.int64)
+    if not carry:
+        left = amount - counts @ prices
+        for k in np.argsort(counts - exact, kind="stable"):
+            if exact[k] > counts[k] and prices[k] <= left:
+                counts[k] += 1
+                left -= prices[k]
+    if not counts.any():
+        counts[exact.argmax() if carry else shares.argmax()] = 1
+    for k, arm in enumerate(run.arms):
+        if shares[k] > 0:
+            arm.credit = float((exact[k] - counts[k]) * prices[k]) if carry else 0.0
+    return counts
+
+
+def _cut(run: Run, counts: Array, prices: Array, in_seconds: bool) -> list[Block]:
+    """Blocks in order of falling cost, so that the workers finish together."""
+    total = float(counts @ prices)
+    most_cost = total / _BLOCKS_IN_A_ROUND
+    if in_seconds:
+        most_cost = min(max(total / 64, min(most_cost, 0.002)), _MOST_SECONDS)
+    elif calling(run.problem).is_pointwise:
+        most_cost = min(most_cost / 2, math.sqrt(total))
+    elif run.problem is not None:
+        most_cost = min(most_cost, _MOST_DRAWS)
+    most_draws = min(_MOST_DRAWS, max(_MOST_NUMBERS // run.book.folds.shape[2], 1))
+    per_block = np.maximum(
+        np.minimum(np.ceil(most_cost / prices), most_draws),
+        [arm.tags.least_block for arm in run.arms],
+    )
+    n_blocks = np.ceil(counts / per_block).sum()
+    if n_blocks > _MOST_BLOCKS + len(counts):
+        counts = (counts * (_MOST_BLOCKS / n_blocks)).astype(np.int64)
+    blocks, n_so_far = [], run.book.n_samples
+    for k in np.flatnonzero(counts).tolist():
+        arm, count = run.arms[k], int(counts[k])
+        row, pieces = arm.rows[-1], math.ceil(count / per_block[k])
+        first = int(n_so_far[row])
+        for piece in range(pieces):
+            n = (count + piece) // pieces
+            blocks.append(Block(k, row, arm.n_blocks, n, run.row_sizes[row], first))
+            arm.n_blocks, first = arm.n_blocks + 1, first + n
+    return sorted(blocks, key=lambda block: -block.n * prices[block.arm])

@@ -1,0 +1,56 @@
+"""The default schedule: the allocator splits each round between the arms."""
+
+import collections
+import time
+from collections.abc import Callable
+from typing import Any
+
+from ..execution.workers import Workers, blaming
+from ..limits import Limits
+from ..state import Run
+from .planning import plan_round
+from .recruiting import recruit, too_small
+
+
+def advance(run: Run, limits: Limits, workers: Workers, on_block: Callable[[], None]) -> bool:
+    """Run one round, or the rest of one. Return False if nothing more can be afforded."""
+    if not run.pending and (not run.arms or _may_recruit(run)):
+        run.pending = recruit(run, limits)
+    if not run.pending:
+        run.pending = plan_round(run, limits)
+    if not run.pending:
+        return False
+    run_pending(run, limits, workers, on_block)
+    return True
+
+
+def _may_recruit(run: Run) -> bool:
+    """Once between rounds of the allocator's."""
+    return run.roster.is_open and len(run.recruitments) < run.n_plans
+
+
+def run_pending(run: Run, limits: Limits, workers: Workers, on_block: Callable[[], None]) -> None:
+    """Merge the pending blocks into the ledger, in order, until a limit is passed."""
+    blocks, opening = list(run.pending), not run.history
+    started, seconds = time.perf_counter(), 0.0
+    # Popping from the front of a long list would take quadratic time.
+    queue: Any = collections.deque(blocks)
+    run.pending = queue
+    try:
+        for block, entry in zip(blocks, workers.map(blocks), strict=True):
+            with blaming(run.arms[block.arm].name):
+                run.book.add(block.row, entry)
+            run.spent += entry.cost
+            queue.popleft()
+            seconds += entry.seconds
+            if opening and run.unit == "evals" and run.spent > limits.budget:
+                raise too_small(run, limits, run.spent + len(run.pending) * entry.cost)
+            if not opening and (run.spent >= limits.budget or limits.time_left <= 0):
+                break
+            # A saved run goes on with `advance`, which would skip the record of a finished round.
+            if run.pending:
+                on_block()
+    finally:
+        run.pending = list(run.pending)
+    if seconds > 0.01:
+        limits.pace = seconds / (time.perf_counter() - started)

@@ -1,1 +1,0 @@
-"""Where a run's arms come from: the user's list, or a portfolio built for the problem."""

@@ -1,0 +1,1 @@
+"""Finding a rare event, and each of its regions."""

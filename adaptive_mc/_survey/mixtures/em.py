@@ -1,0 +1,111 @@
+"""Fitting normal components to weighted points."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..._typing import Array
+from .components import Components
+
+_LIGHTEST = 1e-3
+
+
+def em_step(current: Components, z: Array, weights: Array) -> Components:
+    """One step of weighted EM, in which each change is shrunk by how much of it is noise.
+
+    Without the shrinkage, a few hundred effective points in 100 dimensions would replace a good
+    covariance by a worse one.
+    """
+    parts = current.responsibilities(z)[0] * weights if len(current) > 1 else weights[None]
+    masses = parts.sum(axis=1)
+    keep = masses > _LIGHTEST * masses.sum()
+    if not keep.all():
+        current, parts, masses = current[keep], parts[keep], masses[keep]
+    parts = parts / masses[:, None]
+    noise = np.einsum("kn,kn->k", parts, parts)
+    dim, columns = current.dim, z.T
+    means = parts @ z
+    covariances = np.empty((len(current), dim, dim))
+    for k, (mean, part) in enumerate(zip(means, parts, strict=True)):
+        centred = columns - mean[:, None]
+        covariances[k] = (centred * part) @ centred.T
+
+    # In each component's own whitened coordinates, "no change" is a zero mean and an identity.
+    inverse, eye = current.inverse_roots, np.eye(dim)
+    shift = np.einsum("kij,kj->ki", inverse, means - current.means)
+    white = inverse @ covariances @ inverse.transpose(0, 2, 1)
+    variances = np.einsum("kii->ki", white) / np.maximum(1 - noise, 0.1)[:, None]
+    variances = np.maximum(variances, np.minimum(3 * noise, 1.0)[:, None] ** 2 + 1e-4)
+    scales = np.sqrt(variances)
+    correlations = white / (scales[:, :, None] * scales[:, None, :]) * (1 - eye)
+    shift *= _signal(shift**2, noise * np.minimum(variances.mean(axis=1), 1) * dim)[:, None]
+    log_variances = np.log(variances)
+    common = log_variances.mean(axis=1, keepdims=True)
+    rest = log_variances - common
+    rest *= _signal(rest**2, 2 * noise * (dim - 1))[:, None]
+    scales = np.exp(0.5 * (common * np.maximum(1 - 2 * noise, 0.3)[:, None] + rest))
+    kept = _signal(correlations**2, noise * dim * (dim - 1)) * (1 - noise)
+    white = (eye + kept[:, None, None] * correlations) * scales[:, :, None] * scales[:, None, :]
+    roots = current.roots @ np.linalg.cholesky(white * (1 + 1e-9 * eye))
+    means = current.means + np.einsum("kij,kj->ki", current.roots, shift)
+    return Components(masses / masses.sum(), means, roots)
+
+
+def _signal(squares: Array, noise: Array) -> Array:
+    """The James-Stein factor: the part of a sum of squares that `noise` does not explain."""
+    total = squares.reshape(len(squares), -1).sum(axis=1)
+    return np.maximum(1 - noise / np.maximum(total, 1e-300), 0.0)
+
+
+def add_components(
+    current: Components, z: Array, weights: Array, count: int, rng: np.random.Generator
+) -> Components:
+    """Start `count` new components at heavy points, which are where the mixture is too thin."""
+    chosen = z[np.argsort(rng.exponential(size=len(z)) / (weights**2 + 1e-300))[:count]]
+    parents = current.log_parts(chosen).argmax(axis=0)
+    # In many dimensions most of a point's offset is chance, so a component moves only part way.
+    pull = min(1.0, 2 / np.sqrt(current.dim))
+    means = current.means[parents] + pull * (chosen - current.means[parents])
+    new = Components(np.full(len(chosen), 1 / len(chosen)), means, current.roots[parents])
+    return current.joined(new, len(new) / (len(new) + len(current)))
+
+
+def distant_points(z: Array, count: int, rng: np.random.Generator) -> Array:
+    """Choose `count` of the points, and at least one, each likely to be far from those before."""
+    chosen = z[rng.integers(len(z), size=1)]
+    for _ in range(count - 1):
+        gaps = cdist(z, chosen, "sqeuclidean").min(axis=1) ** 2 + 1e-300
+        chosen = np.vstack([chosen, z[rng.choice(len(z), p=gaps / gaps.sum())]])
+    return chosen
+
+
+def cluster(z: Array, most: int, rng: np.random.Generator) -> Components:
+    """Components at k-means centres, no wider than the base: the right start for a rare event.
+
+    Weighting the points instead would leave one or two that count.
+    """
+    n, dim = z.shape
+    centres = distant_points(z, min(most, n // (3 + dim)), rng)
+    for _ in range(6):
+        members = cdist(z, centres).argmin(axis=1) == np.arange(len(centres))[:, None]
+        members = members[members.any(axis=1)]
+        centres = members @ z / members.sum(axis=1, keepdims=True)
+    scales = np.clip(1.5 * z.std(axis=0), 1e-6, 1.0) if n > 2 else np.full(dim, 0.5)
+    roots = np.tile(np.diag(scales), (len(centres), 1, 1))
+    return Components(members.mean(axis=1), centres, roots)
+
+
+def merge_closest(current: Components) -> Components:
+    """Pool the two components whose pooling loses least, by the bound of Runnalls (2007)."""
+    i, j = np.triu_indices(len(current), 1)
+    weights, covariances = current.weights, current.covariances
+    total = weights[i] + weights[j]
+    a = (weights[i] / total)[:, None, None]
+    gaps = current.means[i] - current.means[j]
+    pooled = a * covariances[i] + (1 - a) * covariances[j]
+    pooled += a * (1 - a) * gaps[:, :, None] * gaps[:, None, :]
+    own = weights * current.log_volumes
+    best = (0.5 * total * np.linalg.slogdet(pooled)[1] - own[i] - own[j]).argmin()
+    pair = np.isin(np.arange(len(current)), [i[best], j[best]])
+    if pair.all():
+        return current.pooled()
+    return current[~pair].joined(current[pair].pooled(), total[best])

@@ -1,0 +1,1 @@
+"""Finding peaks by climbing."""

@@ -1,0 +1,269 @@
+"""Finding an integrand's modes in normal space.
+
+Starts come in waves. All of a wave are annealed and then climb together, which is cheap in calls.
+Only those that end on a new hill are taken to its top. Waves go on while they find new modes,
+or some mode has been reached by just a few starts: then others may not have been reached at all.
+"""
+
+import contextlib
+import copy
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..._typing import Array
+from ..mixtures.components import Components
+from ..mixtures.tempering import cautious
+from ..survey import Sample, Survey
+from ..weights import normalised
+from .curvature import covariance_at, exact_gradients
+
+_ANNEALING_STEPS = 8
+_CLIMBING_STEPS = 9
+_DIFFERENCE = 1e-7
+_MOST_MODES = 32
+# A mode with less of the mass than this is not worth a component.
+_NEGLIGIBLE = 1e-6
+# Hits that bring a mode into the error bar; and modes enough to say what one more would hold.
+_OFTEN, _MANY_MODES = 30.0, 8
+# A fall in log density, and a variance.
+_DEEP_VALLEY, _RIDGE = 3.0, 1.5
+
+
+class _OutOfBudget(Exception):
+    pass
+
+
+@dataclass
+class Modes:
+    places: list[Array] = field(default_factory=list)
+    covariances: list[Array] = field(default_factory=list)
+    log_masses: list[float] = field(default_factory=list)
+    #: How many starts led to each.
+    visits: list[int] = field(default_factory=list)
+
+    def components(self) -> Components | None:
+        if not self.places:
+            return None
+        weights = normalised(np.array(self.log_masses))
+        found = Components.from_covariances(
+            weights, np.array(self.places), np.array(self.covariances)
+        )
+        return found[weights > _NEGLIGIBLE]
+
+    def rarely_visited(self, most: int) -> bool:
+        """Whether there are several modes that matter, and one was reached `most` times or less."""
+        if not self.places:
+            return False
+        visits = np.array(self.visits)[normalised(np.array(self.log_masses)) > 1e-3]
+        return len(visits) > 1 and bool(visits.min() <= most)
+
+    def unseen_mass(self, survey: Survey, horizon: float) -> float:
+        """The share of the mass that a run may miss in modes like those reached only once.
+
+        It is 1 unless there are enough modes to say what another would hold.
+        """
+        found = self.components()
+        if found is None or not self.rarely_visited(1):
+            return 0.0
+        visits = np.array(self.visits)[normalised(np.array(self.log_masses)) > _NEGLIGIBLE]
+        hidden = []
+        # A top that is wider than the base is one place on a level ridge, and no separate peak.
+        is_peak = np.linalg.eigvalsh(found.covariances)[:, -1] < _RIDGE
+        for k in np.flatnonzero((visits == 1) & (found.weights > 1e-3) & is_peak).tolist():
+            # A mode that the others' wide parts hit often would show in the error bar.
+            others = cautious(found[np.arange(len(found)) != k])
+            odds = (
+                others.log_density(found.means[[k]])[0]
+                - found[np.array([k])].log_density(found.means[[k]])[0]
+            )
+            if odds + np.log(horizon) < np.log(_OFTEN) and _stands_alone(survey, found, k):
+                hidden.append(found.weights[k])
+        if not hidden:
+            return 0.0
+        alike = np.count_nonzero(found.weights > 0.1 * found.weights.max())
+        share = len(hidden) * float(found.weights.max())
+        return share if alike >= _MANY_MODES and share < 0.2 else 1.0
+
+
+def _stands_alone(survey: Survey, found: Components, k: int) -> bool:
+    """Whether deep valleys part a mode from its neighbours. Tempering crosses shallow ones."""
+    gaps = found.means - found.means[k]
+    nearest = gaps[np.argsort((gaps**2).sum(axis=1))[1:3]]
+    way = found.means[k] + np.linspace(0, 1, 6)[:, None, None] * nearest
+    heights = survey.log_target(way.reshape(-1, survey.dim)).reshape(6, -1)
+    return bool((heights.min(axis=0) < heights[[0, -1]].min(axis=0) - _DEEP_VALLEY).all())
+
+
+def cost_of_a_start(dim: int) -> int:
+    return _ANNEALING_STEPS + _CLIMBING_STEPS * (dim + 1) + 4
+
+
+def search_modes(
+    survey: Survey, n_starts: int, allowance: float, rng: np.random.Generator
+) -> Modes:
+    """Go on from the survey's latest `Modes`, in waves of `n_starts`, and add the result to it."""
+    end, modes = survey.spent + allowance, copy.deepcopy(survey.latest(Modes) or Modes())
+    if allowance >= 20:
+        hits = survey.find_mass(int(min(allowance / 12, 2048)), allowance / 2, rng)
+        if len(hits):
+            _find_modes(survey, modes, hits, n_starts, end, rng)
+    survey.add(modes)
+    return modes
+
+
+def _find_modes(
+    survey: Survey, modes: Modes, hits: Sample, n_starts: int, end: float, rng: np.random.Generator
+) -> None:
+    """Add to `modes` those that can be found before `survey.spent` reaches `end`."""
+    dim = survey.dim
+    heights = hits.heights
+    # The best points come first. The rest are in random order, as a high mode's basin may be low.
+    order = np.argsort(-heights)
+    n_best = max(n_starts // 8, 1)
+    order = np.concatenate([order[:n_best], rng.permutation(order[n_best:])])
+    n_known = -1
+    while len(order) and (len(modes.places) > n_known or modes.rarely_visited(3)):
+        most = int(0.5 * (end - survey.spent) / cost_of_a_start(dim))
+        if most < 2 and n_known >= 0:
+            break
+        count = max(min(n_starts, most, survey.most_points // (dim + 1)), 1)
+        if (known := modes.components()) is not None:
+            # Points that stand highest above what the known modes explain go first.
+            surprise = heights[order] - known.log_density(hits.z[order])
+            count, ranked = (count + 1) // 2, np.argsort(-surprise)
+            order = order[np.concatenate([ranked[:count], np.sort(ranked[count:])])]
+        n_known = len(modes.places)
+        chosen, order = order[:count], order[count:]
+        z, levels = np.array(hits.z[chosen], order="C"), heights[chosen]
+        if count > 1:
+            _anneal(survey, z, levels, rng)
+            _climb_together(survey, z, levels)
+        if not _visit(survey, modes, z, levels, end):
+            break
+
+
+def _visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) -> bool:
+    """Assign each point to a mode, adding modes as needed. Return False if that was cut short."""
+    dim, n_repeats = survey.dim, 0
+    waiting, n_checked = np.argsort(-heights), 0
+    while len(waiting):
+        if n_checked < len(modes.places):
+            if survey.spent + 3 * len(waiting) > end:
+                return False
+            place = modes.places[n_checked]
+            same = _on_the_same_hill(survey, z[waiting], heights[waiting], place)
+            modes.visits[n_checked] += int(same.sum())
+            waiting, n_checked = waiting[~same], n_checked + 1
+            continue
+        left = end - survey.spent
+        if left < 12 * dim + 8 or len(modes.places) == _MOST_MODES or n_repeats > 3:
+            return False
+        reserve = min(dim * dim + 9 * dim, left / 2) if left > 2 * dim * dim else 6 * dim
+        first, waiting = waiting[0], waiting[1:]
+        place, top = _climb(survey, z[first], heights[first], end - reserve)
+        gaps = [
+            (place - other) @ np.linalg.solve(covariance, place - other)
+            for other, covariance in zip(modes.places, modes.covariances, strict=True)
+        ]
+        if min(gaps, default=np.inf) < 1 + 0.1 * dim:
+            modes.visits[int(np.argmin(gaps))] += 1
+            n_repeats += 1
+        elif top < max(modes.log_masses, default=-np.inf) - 15 - dim:
+            n_repeats += 1  # Too low to matter, even if it were wider than the base.
+        else:
+            covariance = covariance_at(survey, place, top, end)
+            modes.places.append(place)
+            modes.covariances.append(covariance)
+            modes.log_masses.append(top + 0.5 * np.linalg.slogdet(covariance)[1])
+            modes.visits.append(1)
+    return True
+
+
+def _anneal(survey: Survey, z: Array, heights: Array, rng: np.random.Generator) -> None:
+    """Simulated annealing in place (survey 4), to get over ripples that would trap a climb."""
+    steps = np.full(len(z), 0.5 / np.sqrt(survey.dim))
+    for temperature in np.geomspace(10.0, 0.5, _ANNEALING_STEPS):
+        trials = z + steps[:, None] * rng.standard_normal(z.shape)
+        trial_heights = survey.log_target(trials)
+        accept = trial_heights > heights - temperature * rng.exponential(size=len(z))
+        z[accept], heights[accept] = trials[accept], trial_heights[accept]
+        steps *= np.where(accept, 1.2, 0.7)
+
+
+def _heights_and_slopes(survey: Survey, z: Array) -> tuple[Array, Array]:
+    """Two or three evaluations a point with the problem's gradient, and dim + 1 without."""
+    (n, dim), slopes = z.shape, exact_gradients(survey, z)
+    if slopes is not None:
+        return survey.log_target(z), slopes
+    around = z[:, None] + _DIFFERENCE * np.eye(dim + 1, dim, -1)
+    heights = survey.log_target(around.reshape(-1, dim)).reshape(n, dim + 1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        slopes = (heights[:, 1:] - heights[:, :1]) / _DIFFERENCE
+    return heights[:, 0], np.where(np.abs(slopes) < 1e100, slopes, 0.0)
+
+
+def _climb_together(survey: Survey, z: Array, heights: Array) -> None:
+    """Gradient ascent in place, with the step of Barzilai and Borwein inside a trust radius."""
+    slopes = _heights_and_slopes(survey, z)[1]
+    rates, radii = np.ones(len(z)), np.full(len(z), 0.3 * np.sqrt(survey.dim))
+    for _ in range(_CLIMBING_STEPS - 1):
+        lengths = np.maximum(np.linalg.norm(slopes, axis=1), 1e-100)
+        moves = np.minimum(rates, radii / lengths)[:, None] * slopes
+        new_heights, new_slopes = _heights_and_slopes(survey, z + moves)
+        squares, bends = (moves**2).sum(axis=1), (moves * (slopes - new_slopes)).sum(axis=1)
+        rates = np.where(bends > 0, squares / np.maximum(bends, 1e-200), 1.0)
+        better = new_heights > heights
+        radii = np.where(better, 1.3 * radii, 0.4 * np.sqrt(squares))
+        z[better] += moves[better]
+        heights[better], slopes[better] = new_heights[better], new_slopes[better]
+
+
+def _on_the_same_hill(survey: Survey, z: Array, heights: Array, mode: Array) -> Array:
+    """Whether the straight way from each point to `mode` never dips."""
+    between = z + np.array([0.1, 0.35, 0.7])[:, None, None] * (mode - z)
+    way = np.vstack([heights, survey.log_target(between.reshape(-1, len(mode))).reshape(3, -1)])
+    return (way[1:] >= way[:-1] - 0.01).all(axis=0)
+
+
+def _climb(survey: Survey, start: Array, height: float, end: float) -> tuple[Array, float]:
+    best, top, dim = start.copy(), height, len(start)
+
+    def objective(z: Array) -> tuple[float, Array]:
+        nonlocal best, top
+        if survey.spent + dim + 3 > end:
+            raise _OutOfBudget
+        heights, slopes = _heights_and_slopes(survey, z[None])
+        if heights[0] > top:
+            best, top = z.copy(), float(heights[0])
+        if heights[0] < height - 1e12 * (1 + abs(height)):
+            # Off a cliff. A finite value lets the line search back away.
+            return 10 * (1 + abs(top - height)), np.zeros(dim)
+        return height - heights[0], -slopes[0]
+
+    options = {"maxiter": 60 + 10 * dim, "maxcor": 20, "ftol": 1e-10, "gtol": 3e-2, "maxls": 12}
+    with contextlib.suppress(_OutOfBudget):
+        minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
+    return best, top
+
+
+def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> bool:
+    """Whether a valley lies between the mixture and some point that it explains poorly.
+
+    This is for budgets too small to climb from many starts. It takes 5 evaluations a point.
+    """
+    hits = survey.hits
+    heights = hits.heights
+    # Half are the highest points, and half stand highest above the mixture.
+    ranks = [np.argsort(-heights), np.argsort(fitted.log_density(hits.z) - heights)]
+    chosen = np.unique([rank[: n_points // 2] for rank in ranks])
+    if not len(chosen):
+        return False
+    z = hits.z[chosen]
+    centres = fitted.means[fitted.log_parts(z).argmax(axis=0)]
+    between = z + np.array([0.15, 0.4, 0.65, 0.9, 1.0])[:, None, None] * (centres - z)
+    way = survey.log_target(between.reshape(-1, survey.dim)).reshape(5, -1)
+    way = np.vstack([heights[chosen], way])
+    before, after = np.maximum.accumulate(way), np.maximum.accumulate(way[::-1])[::-1]
+    return bool((way < np.minimum(before, after) - 1).any())

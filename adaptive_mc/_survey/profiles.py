@@ -1,0 +1,47 @@
+"""How a proposal's weights vary along each coordinate, without the noise."""
+
+import numpy as np
+from scipy import fft
+
+from .._typing import Array
+from .weights import flattening, normalised
+
+# No region loses more than this factor of its density in one step.
+_DEEPEST_CUT = 0.1
+
+
+def profiles_of(u: Array, log_weights: Array) -> tuple[Array, float]:
+    """The factor that each coordinate's density lacks, on a fine grid, and the power used.
+
+    The best factor is the root of the mean squared weight. While a few weights dominate, a
+    lower power of them takes a shorter, safer step.
+    """
+    (dim, n), hits = u.shape, log_weights > -1e100
+    if not hits.any():
+        return np.ones((dim, 1)), 0.0
+    power = flattening(log_weights[hits], 0.15 * n, most=2.0)
+    values = n * normalised(power * np.where(hits, log_weights, -np.inf))
+    n_bins = int(np.clip(2 ** np.floor(np.log2(n / 12)), 4, 128))
+    bins = np.minimum((u * n_bins).astype(np.intp), n_bins - 1)
+    bins += n_bins * np.arange(dim)[:, None]
+    counts, sums = (
+        np.bincount(bins.ravel(), w, dim * n_bins).reshape(dim, n_bins)
+        for w in (None, np.tile(values - 1, dim))
+    )
+    waves = fft.dct(sums / np.maximum(counts, 1), norm="ortho")
+    waves *= _above_noise(waves**2, values.var() * n_bins / n)
+    n_cells = 2048 if dim <= 128 else 256
+    smooth = 1 + fft.idct(waves, n=n_cells, norm="ortho") * np.sqrt(n_cells / n_bins)
+    return np.maximum(np.maximum(smooth, 0) ** (1 / max(power, 1.0)), _DEEPEST_CUT), power
+
+
+def _above_noise(energies: Array, noise: float) -> Array:
+    """How much of each cosine to keep, judged by octaves, so that an idle coordinate stays put."""
+    kept, start = np.zeros(energies.shape), 1
+    while start < energies.shape[1]:
+        band = slice(start, 2 * start)
+        energy = energies[:, band].mean(axis=1, keepdims=True)
+        bar = noise * (1 + 2.5 / np.sqrt(start))
+        kept[:, band] = np.maximum(1 - bar / np.maximum(energy, 1e-300), 0)
+        start *= 2
+    return kept

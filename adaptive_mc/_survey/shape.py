@@ -1,0 +1,24 @@
+"""What the scan and the look at the ends say of the integrand as a whole."""
+
+from .ends import ends_of
+from .survey import Survey
+
+#: The effective share of the base's points below which an integrand counts as sharp.
+SHARP = 0.03
+#: Growth of this power towards an end leaves the base's own draws without a variance.
+NO_VARIANCE = 0.55
+#: And growth of this power leaves them without a fourth moment.
+WILD = 0.25
+_GENTLE = 0.25
+
+
+def is_sharp(survey: Survey) -> bool:
+    """Whether so few of the base's points count that they may have missed whole peaks."""
+    scan = survey.scanned
+    return scan.quality < max(SHARP, 3 / len(scan))
+
+
+def is_better_unweighted(survey: Survey) -> bool:
+    """Without weights, outputs that sum to a constant do so exactly in the estimate too."""
+    several = survey.problem.n_outputs_ > 1
+    return several and survey.scanned.quality > _GENTLE and ends_of(survey).power < WILD

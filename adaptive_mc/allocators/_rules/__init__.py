@@ -1,0 +1,1 @@
+"""The compiled choices of the published rules, which `_loop` inlines."""

@@ -1,0 +1,37 @@
+"""Strategies, which make arms for a problem, and `Automatic`, in which they compete."""
+
+from .._survey.survey import Sample, Survey
+from ..ledger._caveats import Caveat
+from ._automatic import Automatic
+from ._contract import Bid, Forecast, Offer, Strategy, Terms
+from ._strategies import (
+    AnnealingStrategy,
+    LatticeStrategy,
+    MixtureStrategy,
+    PlainStrategy,
+    VegasStrategy,
+    WidenedStrategy,
+    default_strategies,
+)
+from ._trial import Trial, try_out
+
+__all__ = [
+    "AnnealingStrategy",
+    "Automatic",
+    "Bid",
+    "Caveat",
+    "Forecast",
+    "LatticeStrategy",
+    "MixtureStrategy",
+    "Offer",
+    "PlainStrategy",
+    "Sample",
+    "Strategy",
+    "Survey",
+    "Terms",
+    "Trial",
+    "VegasStrategy",
+    "WidenedStrategy",
+    "default_strategies",
+    "try_out",
+]

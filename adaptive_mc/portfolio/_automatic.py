@@ -1,0 +1,72 @@
+"""The public face of the automatic portfolio."""
+
+from collections import Counter
+from typing import Any
+
+from sklearn.base import clone
+
+from .._nested import NestedList, is_list, is_named
+from .._validation import check_limit
+from ._contract import Strategy
+from ._strategies import default_strategies
+
+_MOST_STRATEGIES = 100
+
+
+class Automatic(NestedList):
+    """Arms made for the problem, by strategies whose pilots compete. Its name is ``"auto"``.
+
+    Pass it as the estimator's `samplers`, or as one entry of that list.
+
+    Parameters
+    ----------
+    strategies : list, optional
+        Strategies and ``(name, strategy)`` pairs; by default, `default_strategies`. Their nested
+        parameters go by name or position, as in ``strategies__vegas__n_intervals``. If none
+        makes an offer, the run gets plain Sobol points.
+    pilot_share : float, default=0.3
+        The most of the budget that their pilots may take on a hard problem, up to 0.5.
+
+    Examples
+    --------
+    >>> from adaptive_mc import AdaptiveMCEstimator, Integral
+    >>> from adaptive_mc.portfolio import PlainStrategy, VegasStrategy
+    >>> problem = Integral(lambda x: (3 * x**2).prod(axis=1), [(0, 1)] * 8)
+    >>> auto = Automatic([PlainStrategy(), VegasStrategy()])
+    >>> est = AdaptiveMCEstimator(auto, problem=problem, random_state=0).fit(100_000)
+    >>> round(est.estimate_, 2), est.arm_results_["name"][est.best_index_][:5]
+    (1.0, 'vegas')
+    """
+
+    _list_name = "strategies"
+
+    def __init__(self, strategies: Any = None, *, pilot_share: float = 0.3) -> None:
+        self.strategies = strategies
+        self.pilot_share = pilot_share
+
+    def _name_of(self, item: Any) -> str | None:
+        return item.name if isinstance(item, Strategy) else super()._name_of(item)
+
+    def _as_object(self, name: str, value: Any) -> Any:
+        return default_strategies() if name == "strategies" and value is None else value
+
+
+def named_strategies(automatic: Automatic) -> list[tuple[str, Strategy]]:
+    """Checked clones, each under a name of its own."""
+    given = default_strategies() if automatic.strategies is None else automatic.strategies
+    if not is_list(given) or not given:
+        raise ValueError(f"strategies must be a list of at least one Strategy; got {given!r:.80}.")
+    check_limit(len(given), _MOST_STRATEGIES, "strategies")
+    pairs = []
+    for item in given:
+        name, strategy = item if is_named(item) else (None, item)
+        if not isinstance(strategy, Strategy):
+            raise ValueError(
+                f"strategies must hold instances of Strategy; got {strategy!r:.80}. To race a "
+                "sampler, list it beside the portfolio: samplers=['auto', sampler]."
+            )
+        pairs.append(
+            (name or strategy.name, strategy if automatic.strategies is None else clone(strategy))
+        )
+    counts = Counter(name for name, _ in pairs)
+    return [(n if counts[n] == 1 else f"{n}-{k}", s) for k, (n, s) in enumerate(pairs)]

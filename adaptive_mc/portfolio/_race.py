@@ -1,0 +1,177 @@
+"""The race of pilots, which names no method.
+
+In the first turn every strategy may bid, and in each later one only the better half of those that
+are left. Bids are served in the order of their hopes, and only while the gain repays the cost.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._exceptions import blaming
+from .._survey.ends import look_again
+from .._survey.mixtures.fitting import KnownMass
+from .._survey.survey import Survey
+from ..samplers._tags import tags_of
+from ._contract import Bid, Forecast, Offer, Strategy, Terms, checked
+from ._trial import try_out
+
+_MOST_TURNS = 4
+# The error of a good point set falls as about this power of the evaluations that are left for it.
+_RATE = 1.5
+# What one bid may take of the rest, while others wait that could use it.
+_LIONS_SHARE = 0.8
+# A challenged offer is cleared by a glance, or else a long trial: points, and the most loss.
+_TRIALS = ((1024, 3.0), (16_384, 100.0))
+_MOST_TRIED = 2
+# A pilot's own points can flatter a poor proposal by this factor in the error.
+_FLATTERY = 10.0
+# And noise can make a good one seem this much worse.
+_MARGIN = 2.0
+_NONE = Forecast(math.inf, math.inf)
+
+
+@dataclass
+class Entry:
+    """A strategy in one race."""
+
+    strategy: Strategy
+    name: str
+    is_running: bool
+    turn: int = 0
+    spent: float = 0.0
+    offer: Offer | None = None
+    #: Why it has no arms in the run; None if it has.
+    setback: str | None = "does not apply"
+
+    @property
+    def forecast(self) -> Forecast:
+        return (self.setback is None and self.offer and self.offer.forecast) or _NONE
+
+
+class Race:
+    """`allowance` is for all pilots, and `incumbent` the error that the run is on course for."""
+
+    def __init__(
+        self, survey: Survey, terms: Terms, entries: list[Entry], allowance: float, incumbent: float
+    ) -> None:
+        self._survey, self._terms, self._entries = survey, terms, entries
+        self._allowance, self._incumbent = allowance, incumbent
+        self._start = survey.spent
+        #: Whether offers were tried for a challenge, and who won it.
+        self.was_challenged = False
+        self.usurper: Entry | None = None
+
+    def run(self, rng: np.random.Generator, allows_challenges: bool) -> None:
+        field = list(self._entries)
+        for _ in range(_MOST_TURNS):
+            served = self._turn(field, rng)
+            field = sorted((e for e in served if e.setback is None), key=lambda e: e.forecast)
+            field = field[: (len(field) + 1) // 2]
+        for entry in self._entries if allows_challenges else ():
+            if self.usurper is None and (bid := self._bid(entry)) and bid.is_challenge:
+                self._challenge(entry, bid, rng)
+        self._drop_the_beaten()
+
+    @property
+    def _left(self) -> float:
+        return self._allowance - (self._survey.spent - self._start)
+
+    @property
+    def _leader(self) -> Entry:
+        return min(self._entries, key=lambda entry: entry.forecast.likely)
+
+    def _terms_for(self, entry: Entry) -> Terms:
+        return dataclasses.replace(self._terms, turn=entry.turn, is_running=entry.is_running)
+
+    def _bid(self, entry: Entry) -> Bid | None:
+        with blaming(entry.name, "strategy"):
+            bid = entry.strategy.bid(self._survey, self._terms_for(entry))
+            if bid is not None and not isinstance(bid, Bid):
+                raise ValueError(f"bid must return a Bid or None; got {bid!r:.80}.")
+        return bid
+
+    def _turn(self, field: list[Entry], rng: np.random.Generator) -> list[Entry]:
+        """Those that were served. Bids are taken anew each time, as the survey has changed."""
+        waiting, served = list(field), []
+        while bids := [(b, e) for e in waiting if (b := self._bid(e)) and not b.is_challenge]:
+            (bid, entry), *others = sorted(bids, key=lambda pair: pair[0].hope)
+            waiting = [other for other in waiting if other is not entry]
+            # A short run cannot afford to divide its pilots.
+            shares = any(_wanted(other) for other, _ in others) and not self._terms.is_short
+            room = self._left * (_LIONS_SHARE if shares else 1.0)
+            if refusal := self._refusal(bid, max(room, 0.0)):
+                entry.setback = entry.setback and refusal
+            else:
+                self._advance(entry, max(min(_wanted(bid), room), 0.0), rng)
+                served.append(entry)
+        return served
+
+    def _refusal(self, bid: Bid, room: float) -> str | None:
+        if bid.least > room:
+            return "too dear for this budget"
+        cost = min(max(bid.least, bid.usual), room)
+        left = self._terms.horizon - (self._survey.spent - self._start)
+        to_beat = min(self._leader.forecast.likely, self._incumbent)
+        if cost and bid.hope > to_beat * max(1 - cost / left, 0.01) ** _RATE:
+            return "its likely gain would not repay its pilot"
+        return None
+
+    def _advance(self, entry: Entry, instalment: float, rng: np.random.Generator) -> None:
+        survey, before = self._survey, self._survey.spent
+        survey.problem.pilot_budget_, known = instalment, survey.latest(KnownMass)
+        with blaming(entry.name, "strategy"):
+            offer = entry.strategy.advance(survey, self._terms_for(entry), instalment, rng)
+            entry.offer = checked(offer)
+        entry.turn, entry.spent = entry.turn + 1, entry.spent + survey.spent - before
+        entry.setback = None if offer.arms else "found nothing to offer"
+        if (found := survey.latest(KnownMass)) is not None and found is not known:
+            # A proposal can chase mass so far that its draws show no heavy tail.
+            look_again(survey, found.components.means, self._terms.horizon)
+
+    def _challenge(self, entry: Entry, bid: Bid, rng: np.random.Generator) -> None:
+        """Many points of a hopeless proposal look far steadier than they are, so that a race of
+        arms would go to it. A longer trial decides instead."""
+        entry.setback = "not needed"
+        if bid.hope > min(_FLATTERY * self._leader.forecast.likely, self._incumbent * _FLATTERY):
+            return
+        self.was_challenged, before = True, self._survey.spent
+        holders = sorted((e for e in self._entries if e.setback is None), key=lambda e: e.forecast)
+        is_needed = all(
+            self._fails(holder, n_points, most, bid.hope, rng)
+            for n_points, most in _TRIALS
+            for holder in holders[:_MOST_TRIED]
+        )
+        entry.spent += self._survey.spent - before
+        if is_needed:
+            self._advance(entry, _wanted(bid), rng)
+        if is_needed and entry.setback is None:
+            self.usurper = entry
+            for holder in holders:
+                holder.setback = "failed a trial on fresh points"
+
+    def _fails(
+        self, holder: Entry, n_points: int, most: float, hope: float, rng: np.random.Generator
+    ) -> bool:
+        assert holder.offer is not None
+        name, sampler = next(iter(holder.offer.arms.items()))
+        tags = tags_of(sampler)
+        n_draws = 1 if tags.growth else max(int(n_points / tags.least_cost), 1)
+        with blaming(name):
+            trial = try_out(sampler, n_points, n_draws, rng)
+        loss = trial.point_loss
+        is_last = n_points == _TRIALS[-1][0]
+        return loss > most and (not is_last or self._terms.forecast(loss).likely > hope)
+
+    def _drop_the_beaten(self) -> None:
+        leader = self._leader
+        for entry in self._entries:
+            has_forecast = entry.setback is None and entry.offer and entry.offer.forecast
+            if has_forecast and entry.forecast.best > _MARGIN * leader.forecast.likely:
+                entry.setback = f"cannot catch up with {leader.name}"
+
+
+def _wanted(bid: Bid) -> float:
+    return max(bid.least, bid.usual, bid.most)

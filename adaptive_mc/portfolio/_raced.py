@@ -1,0 +1,161 @@
+"""The arms of an `Automatic`: when races are held, and what comes of them."""
+
+import dataclasses
+import math
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .._exceptions import blaming
+from .._roster import Intake, PilotReport, Recruit, Situation
+from .._survey.ends import ends_of, look_all_round
+from .._survey.survey import Survey
+from .._validation import check_real
+from ..ledger._caveats import Caveat
+from ..problems import Problem
+from ..problems._contract import traits, wiring
+from ..samplers import MonteCarlo
+from ._automatic import Automatic, named_strategies
+from ._contract import Terms
+from ._race import Entry, Race
+
+_MOST_PILOT = 3e6
+# With a tolerance, the first pilots are sized as if for this many evaluations.
+_FIRST_HORIZON = 100_000
+# A pilot's own seconds for one point.
+_PILOT_OVERHEAD = 1e-6
+# Below the first there is no room for pilots, and below the second for only a few arms.
+_LEAST_RUN, _SHORT_RUN = 100, 10_000
+# The factor by which a run must grow between challenges, whose trials are long.
+_BETWEEN_CHALLENGES = 4
+
+
+class RacedArms:
+    """A roster whose arms' names begin with `prefix`, and differ from those that are `taken`."""
+
+    is_open = True
+
+    def __init__(
+        self, automatic: Automatic, problem: Problem, prefix: str, taken: Collection[str]
+    ) -> None:
+        self._share = check_real(automatic.pilot_share, "pilot_share", high=0.5)
+        self._given = None if automatic.strategies is None else clone(automatic)
+        self._problem, self._prefix, self._taken = problem, prefix, frozenset(taken)
+        self.start_over()
+
+    def start_over(self) -> None:
+        self._strategies = named_strategies(self._given or Automatic())
+        self._survey: Survey | None = None
+        self._names: list[str] = []
+        self._reports: dict[str, PilotReport] = {}
+        self._running: set[str] = set()
+        self._on_arms: list[Caveat] = []
+        #: Of each strategy's latest offer.
+        self._on_the_run: dict[str, list[Caveat]] = {}
+        self._n_races = 0
+        self._usual = self._horizon = self._next_challenge = self._next_race = 0.0
+
+    def recruit(self, rng: np.random.Generator, situation: Situation) -> Intake:
+        problem, arms = self._problem, []
+        has_map = problem.base_.has_map
+        can_race = has_map and not traits(problem).is_zero and situation.remaining >= _LEAST_RUN
+        if can_race and (due := self._due(situation)):
+            arms = self._hold_race(*due, situation, rng)
+        if not self._names:
+            points = "sobol" if can_race else "iid"
+            arms = [self._recruit(f"plain, {points}", MonteCarlo(points).fit(problem, rng))]
+        caveats = [*self._on_arms, *(c for own in self._on_the_run.values() for c in own)]
+        if self._survey is not None:
+            caveats += ends_of(self._survey).caveats(self._horizon)
+        return Intake(arms, caveats, list(self._reports.values()))
+
+    def _due(self, situation: Situation) -> tuple[Terms, float] | None:
+        """The terms of a race and the evaluations that it may take, if one is due.
+
+        Pilots grow as the root of the budget. When the end is not known, they are run again each
+        time the run has outgrown them, or if its answer is in doubt.
+        """
+        remaining, price, dim = situation.remaining, situation.price, self._problem.base_.n_latent
+        horizon = remaining
+        if situation.open_ended:
+            horizon = min(remaining, max(_FIRST_HORIZON, 8 * situation.upcoming))
+        most = min(self._share * min(2 * horizon, remaining), _MOST_PILOT)
+        if price is not None:
+            most *= price / (price + _PILOT_OVERHEAD)
+        usual = min(30 * math.sqrt(horizon * max(dim / 8, 1)), most * (1 if price is None else 0.5))
+        if not self._is_settled(situation):
+            usual = min(max(usual, 3 * self._usual), most)
+        if usual < max(2.5 * self._usual, 20) or horizon < self._next_race:
+            return None
+        self._usual, self._horizon = usual, horizon
+        return Terms(horizon, usual, dim, remaining < _SHORT_RUN), most
+
+    def _is_settled(self, situation: Situation) -> bool:
+        doubts = (c for own in self._on_the_run.values() for c in own if c.output is None)
+        return situation.settled and not any(doubts)
+
+    def _hold_race(
+        self, terms: Terms, most: float, situation: Situation, rng: np.random.Generator
+    ) -> list[Recruit]:
+        survey = self._survey = self._survey or Survey(self._problem)
+        before, usual, self._n_races = survey.spent, terms.usual, self._n_races + 1
+        with blaming("auto"):
+            survey.scan(int(max(usual / 24, min(usual / 4, 64))), rng)
+            look_all_round(survey, most / self._share, rng)
+        incumbent = math.inf
+        if situation.loss is not None and self._is_settled(situation):
+            incumbent = terms.error(situation.loss)
+        entries = [Entry(s, name, name in self._running) for name, s in self._strategies]
+        race = Race(survey, terms, entries, most - (survey.spent - before), incumbent)
+        race.run(rng, allows_challenges=terms.horizon >= self._next_challenge)
+        wiring(self._problem).pilots.clear()
+        shared = survey.spent - before - sum(entry.spent for entry in entries)
+        self._report("survey", shared, math.nan, "shared by all")
+        if race.was_challenged:
+            self._next_challenge = _BETWEEN_CHALLENGES * terms.horizon
+        if race.usurper is not None:
+            self._next_race = self._next_challenge
+        return [arm for entry in entries for arm in self._settle(entry, entry is race.usurper)]
+
+    def _settle(self, entry: Entry, has_usurped: bool) -> list[Recruit]:
+        """Note what became of an entry, and return its arms if they join the run."""
+        offer, joins = entry.offer, entry.setback is None
+        if joins:
+            self._running.add(entry.name)
+        forecast = offer.forecast.likely if offer and offer.forecast else math.nan
+        outcome = "in the run" if entry.name in self._running else f"dropped: {entry.setback}"
+        self._report(entry.name, entry.spent, forecast, outcome)
+        if offer is None:
+            return []
+        # What a pilot learnt of the problem holds even if its arms are dropped.
+        self._on_the_run[entry.name] = [caveat for caveat in offer.caveats if not caveat.arms]
+        if not joins:
+            return []
+        # Arms from earlier races are no better than those that it has just displaced.
+        displaced = tuple(self._names) if has_usurped else ()
+        arms = {name: self._recruit(name, sampler) for name, sampler in offer.arms.items()}
+        self._on_arms += [
+            dataclasses.replace(caveat, arms=displaced + tuple(arms[n].name for n in caveat.arms))
+            for caveat in offer.caveats
+            if caveat.arms
+        ]
+        return list(arms.values())
+
+    def _report(self, name: str, spent: float, forecast: float, outcome: str) -> None:
+        if (earlier := self._reports.get(name)) is not None:
+            spent += earlier.evaluations
+            forecast = earlier.forecast if math.isnan(forecast) else forecast
+        self._reports[name] = PilotReport(name, spent, forecast, outcome)
+
+    def _recruit(self, name: str, sampler: Any) -> Recruit:
+        """A name that is in use gets a number, as in ``vegas 2, sobol``."""
+        (head, comma, tail), number = (self._prefix + name).partition(", "), 1
+        name = head + comma + tail
+        while name in self._taken or name in self._names:
+            number = max(number + 1, self._n_races)
+            name = f"{head} {number}{comma}{tail}"
+        self._names.append(name)
+        params = sampler.get_params(deep=False) if hasattr(sampler, "get_params") else {}
+        return Recruit(name, params, sampler)

@@ -1,0 +1,27 @@
+"""The default strategies. Each knows the survey, and no other strategy."""
+
+from .._contract import Strategy
+from .annealing import AnnealingStrategy
+from .lattice import LatticeStrategy
+from .mixture import MixtureStrategy
+from .plain import PlainStrategy
+from .vegas import VegasStrategy
+from .widened import WidenedStrategy
+
+
+def default_strategies() -> list[Strategy]:
+    """A new list of the strategies behind ``"auto"``.
+
+    Examples
+    --------
+    >>> [strategy.name for strategy in default_strategies()]
+    ['plain', 'widened', 'lattice', 'vegas', 'mixture', 'annealing']
+    """
+    return [
+        PlainStrategy(),
+        WidenedStrategy(),
+        LatticeStrategy(),
+        VegasStrategy(),
+        MixtureStrategy(),
+        AnnealingStrategy(),
+    ]

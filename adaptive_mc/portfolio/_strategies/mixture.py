@@ -1,0 +1,124 @@
+"""Mixtures of normals."""
+
+import math
+
+import numpy as np
+
+from ..._survey.ends import ends_of, look_again
+from ..._survey.mixtures.components import Components
+from ..._survey.mixtures.fitting import KnownMass, MixtureFit
+from ..._survey.mixtures.in_a_box import refit_in_cube
+from ..._survey.shape import NO_VARIANCE, is_better_unweighted, is_sharp
+from ..._survey.survey import Survey
+from ...ledger._caveats import Caveat
+from ...problems._distributions import Box
+from ...proposals import MixtureProposal
+from ...proposals._box_mixture import BoxMixture
+from ...proposals._defended import frozen
+from ...samplers import ImportanceSampler
+from .._contract import Bid, Offer, Strategy, Terms
+from .fringe import cover_fringe
+from .mixture_pilot import is_an_event, run_pilot
+
+# Its cost for a point grows as the square of the dimension.
+_MOST_DIMENSIONS = 300
+# In more dimensions a fringe lies all round a mixture, and a few components cannot cover it.
+_MOST_FRINGE_DIMENSIONS = 12
+# The defensive parts leave about this relative variance even in a perfect fit, and limit the rate.
+_LEAST_LOSS, _USUAL_LOSS, _BEST_RATE = 0.3, 1.0, 1.25
+_MODES = (
+    "Peaks may have been missed: the search had to stop while there were signs of more, and the "
+    "error bar cannot allow for them. Try a larger budget, or split the region."
+)
+_FRINGE = (
+    "Some mass lies where the proposal seldom goes, such as the thin end of a ridge or a funnel, "
+    "and the pilot had to stop before it had covered it all. The error has been widened, but may "
+    "still be too small. Try a larger budget, or a change of variables."
+)
+
+
+class MixtureStrategy(Strategy):
+    """A `MixtureProposal` at several widths, seeded by a search for modes or for a rare event."""
+
+    def bid(self, survey: Survey, terms: Terms) -> Bid | None:
+        if terms.turn or survey.dim > _MOST_DIMENSIONS or is_better_unweighted(survey):
+            return None
+        # A ridge that leads to a corner holds mass that a scan seldom shows.
+        may_hide = (
+            is_sharp(survey) or is_an_event(survey) or ends_of(survey).corner_power > NO_VARIANCE
+        )
+        if may_hide or terms.is_running:
+            hope = terms.forecast(_LEAST_LOSS, _BEST_RATE).best
+        else:
+            hope = terms.forecast(_USUAL_LOSS).likely
+        return Bid(usual=0.7 * terms.usual, most=math.inf, hope=hope)
+
+    def advance(
+        self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
+    ) -> Offer:
+        end = survey.spent + instalment
+        fit, unseen = run_pilot(survey, 0.7 * terms.usual, instalment, terms.horizon, rng)
+        fitted, fringe = fit.components, 0.0
+        if (
+            fit.has_arrived
+            and fit.sample
+            and survey.dim <= _MOST_FRINGE_DIMENSIONS
+            and not terms.is_short
+        ):
+            fitted, fringe = cover_fringe(
+                survey, fitted, fit.sample, terms.horizon, end - survey.spent, rng
+            )
+        if survey.latest(KnownMass) is None:  # The mass may lie at an end, or beyond.
+            look_again(survey, np.empty((0, survey.dim)), terms.horizon)
+        # An error that allows for one more peak needs no warning, unless it spoils the answer.
+        caveats = [] if unseen == 0 else [Caveat(_MODES, unseen and unseen / 2, slight=0.05)]
+        if len(fitted) == 1 and not fitted.means.any():
+            return Offer(caveats=caveats)
+        arms = _arms(survey, fitted, terms.is_short)
+        if fringe:
+            caveats.append(Caveat(_FRINGE, fringe, arms=tuple(arms)))
+        if not terms.is_short:
+            arms |= _arms_in_the_box(survey, fit)
+        loss = max(fit.sample.loss, _LEAST_LOSS) if fit.sample else math.inf
+        return Offer(arms, terms.forecast(loss) if loss < math.inf else None, caveats)
+
+
+def _arms(survey: Survey, fitted: Components, is_short: bool) -> dict[str, ImportanceSampler]:
+    """A close fit suits a near-normal integrand, and a wide one a skewed one or a lattice."""
+    problem, dim = survey.problem, survey.dim
+    usual, tight = MixtureProposal(), MixtureProposal(inflation=math.sqrt(1 + 0.5 / math.sqrt(dim)))
+    if is_short:
+        choices = [("mixture", usual, "sobol")]
+    elif dim > 12:
+        student = MixtureProposal(df=16, inflation=1.0)
+        choices = [
+            ("mixture", usual, "sobol"),
+            ("tight mixture", tight, "sobol"),
+            ("Student mixture", student, "sobol"),
+        ]
+    else:
+        wide = MixtureProposal(inflation=math.sqrt(1 + 4 / dim**0.75))
+        choices = [
+            ("mixture", usual, "periodic-lattice"),
+            ("tight mixture", tight, "sobol"),
+            ("wide mixture", wide, "periodic-lattice"),
+        ]
+    return {
+        f"{name}, {points}": ImportanceSampler.from_fitted(
+            problem, frozen(proposal, problem.base_, fitted), points
+        )
+        for name, proposal, points in choices
+    }
+
+
+def _arms_in_the_box(survey: Survey, fit: MixtureFit) -> dict[str, ImportanceSampler]:
+    problem = survey.problem
+    if not (isinstance(problem.base_, Box) and fit.has_arrived and fit.unpolished and fit.sample):
+        return {}
+    if (direct := refit_in_cube(fit.unpolished, fit.sample)) is None:
+        return {}
+    proposal = frozen(BoxMixture(), problem.base_, direct)
+    return {
+        f"box mixture, {points}": ImportanceSampler.from_fitted(problem, proposal, points)
+        for points in ("sobol", "periodic-lattice")
+    }

@@ -1,0 +1,51 @@
+"""A lattice on the widened base."""
+
+import math
+
+import numpy as np
+
+from ..._survey.ends import ends_of
+from ..._survey.shape import SHARP, is_better_unweighted
+from ..._survey.survey import Survey
+from ...problems._distributions import Box, Normal
+from ...proposals._stretch import Stretch
+from ...proposals._widened import WidenedProposal
+from ...samplers import ImportanceSampler
+from .._contract import Bid, Offer, Strategy, Terms
+from .._trial import try_out
+
+# The weights' variance grows with each dimension, and sooner if the base's map is not smooth.
+_MOST_DIMENSIONS, _MOST_FOR_ANY_BASE = 5, 2
+_REPLICATES, _TRIAL_SHARE = 4, 0.02
+_SMALLEST, _LARGEST = 2**5, 2**11
+
+
+class WidenedStrategy(Strategy):
+    """A lattice under weights that vanish at the bounds, in a few dimensions.
+
+    It takes a smooth integrand to rounding error, also one that is singular at a bound. It needs no
+    pilot, but a short trial shows whether any other pilot is worth running.
+    """
+
+    def bid(self, survey: Survey, terms: Terms) -> Bid | None:
+        ends = ends_of(survey)
+        if terms.turn or terms.is_running or ends.poles or is_better_unweighted(survey):
+            return None
+        is_steep = Stretch.following(survey.dim, ends.rises, []) is not None
+        suits = (is_steep or isinstance(survey.problem.base_, Box | Normal)) and not terms.is_short
+        if survey.dim > (_MOST_DIMENSIONS if suits else _MOST_FOR_ANY_BASE):
+            return None
+        if survey.scanned.quality <= SHARP and not is_steep:
+            return None
+        return Bid(most=_TRIAL_SHARE * terms.horizon)
+
+    def advance(
+        self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
+    ) -> Offer:
+        proposal = WidenedProposal(ends_of(survey).power).fit(survey.problem, rng)
+        sampler = ImportanceSampler.from_fitted(survey.problem, proposal, "periodic-lattice")
+        arms, affordable = {"widened, periodic-lattice": sampler}, instalment / _REPLICATES
+        if affordable < _SMALLEST:
+            return Offer(arms)
+        size = min(2 ** int(math.log2(affordable)), _LARGEST)
+        return Offer(arms, try_out(sampler, size, _REPLICATES, rng).forecast(terms))

@@ -1,0 +1,17 @@
+"""The names by which proposals can be given."""
+
+from typing import Any
+
+from ._drift import DriftProposal
+from ._efficient import EfficientProposal
+from ._laplace import LaplaceProposal
+from ._mixture import MixtureProposal
+from ._vegas import VegasProposal
+
+PROPOSALS: dict[str, Any] = {
+    "laplace": LaplaceProposal,
+    "vegas": VegasProposal,
+    "mixture": MixtureProposal,
+    "efficient": EfficientProposal,
+    "drift": DriftProposal,
+}
