@@ -16,6 +16,8 @@ from .pacing import CHEAP_POINT, Purse, overheads, purse_for
 _WARM_UP_DRAWS = 16
 _WARM_UP_SHARE = 0.1
 _FIRST_SIZE = 256
+# From this size on, doubling the last set is worth one replicate.
+_LARGE_SET = 4096
 # No arm opens larger than the others if that would leave them under this size.
 _TELLING_SIZE = 32
 # A round is cut into this many blocks if they would be small, for the sake of slow functions.
@@ -71,6 +73,8 @@ def plan_round(run: Run, limits: Limits) -> list[Block]:
     for k in grown:
         points = shares[k] * purse.amount / purse.prices[k]
         replicates = growth.replicates_for(run.arms[k], _replicates(limits))
+        if purse.final and not limits.has_tolerance and points > _LARGE_SET * replicates:
+            replicates -= 1
         sizes[k] = max(sizes[k], growth.size_for(run.arms[k], points, replicates))
     counts = _counts(run, purse, shares, purse.prices * np.maximum(sizes, 1))
     if run.unit == "evals" and purse.in_seconds:
