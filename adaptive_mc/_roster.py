@@ -23,6 +23,8 @@ class Situation:
     open_ended: bool
     #: The squared relative error so far, times the evaluations that it took.
     loss: float | None = None
+    #: About the time that is left, if that is limited.
+    seconds: float | None = None
 
 
 class Recruit(NamedTuple):

@@ -31,7 +31,8 @@ class Progress:
 
     def update(self) -> None:
         if self._bar is not None:
-            self._bar.update(min(self._run.spent - self._start, self._bar.total) - self._bar.n)
+            spent = self._run.spent + self._run.piloting() - self._start
+            self._bar.update(min(spent, self._bar.total) - self._bar.n)
 
     def show(self, estimate: Estimate) -> None:
         if self._bar is not None and estimate.mean.any():

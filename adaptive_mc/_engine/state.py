@@ -108,6 +108,11 @@ class Run:
     is_stale: bool = False
     #: An outline of the problem's data, by which a checkpoint recognises them.
     data: Any = None
+    has_pilots_going: bool = False
+
+    def piloting(self) -> float:
+        """What pilots that are under way have cost so far, where that is known."""
+        return self.problem.n_evaluations_ if self.has_pilots_going and self.unit == "evals" else 0
 
     def blank(self) -> "Run":
         """The same job with nothing done."""

@@ -1,7 +1,7 @@
 """What the scan and the look at the ends say of the integrand as a whole."""
 
 from .ends import ends_of
-from .survey import Survey
+from .survey import FEWEST_HITS, Survey
 
 #: The effective share of the base's points below which an integrand counts as sharp.
 SHARP = 0.03
@@ -10,6 +10,8 @@ NO_VARIANCE = 0.55
 #: And growth of this power leaves them without a fourth moment.
 WILD = 0.25
 _GENTLE = 0.25
+# This many hits leave little room for a region that none of them found.
+_MANY_HITS = 100
 
 
 def is_sharp(survey: Survey) -> bool:
@@ -22,3 +24,11 @@ def is_better_unweighted(survey: Survey) -> bool:
     """Without weights, outputs that sum to a constant do so exactly in the estimate too."""
     several = survey.problem.n_outputs_ > 1
     return several and survey.scanned.quality > _GENTLE and ends_of(survey).power < WILD
+
+
+def is_an_event(survey: Survey) -> bool:
+    """Whether the function is zero at nearly all points, or at most and level at the rest."""
+    scan = survey.scanned
+    n_hits = len(scan.hits())
+    is_plateau = n_hits < min(_MANY_HITS, len(scan) / 4) and scan.quality * len(scan) > n_hits / 2
+    return n_hits < FEWEST_HITS or is_plateau

@@ -6,6 +6,7 @@ from ._automatic import Automatic
 from ._contract import Bid, Forecast, Offer, Strategy, Terms
 from ._strategies import (
     AnnealingStrategy,
+    FlowStrategy,
     LatticeStrategy,
     MixtureStrategy,
     PlainStrategy,
@@ -20,6 +21,7 @@ __all__ = [
     "Automatic",
     "Bid",
     "Caveat",
+    "FlowStrategy",
     "Forecast",
     "LatticeStrategy",
     "MixtureStrategy",

@@ -45,6 +45,8 @@ class Terms:
         further races as it grows.
     is_running : bool
         Whether arms that it offered in an earlier race are in the run.
+    seconds : float
+        About the time that is left, if that is limited. A pilot with much work of its own heeds it.
     """
 
     horizon: float
@@ -53,6 +55,7 @@ class Terms:
     is_short: bool = False
     turn: int = 0
     is_running: bool = False
+    seconds: float = math.inf
 
     @property
     def final_size(self) -> float:
@@ -89,8 +92,9 @@ class Bid:
     hope : float, default=0.0
         The relative error that it may then reach. The lowest hopes are served first.
     is_challenge : bool, default=False
-        For a dear method that is worth it only if all others fail. The leading offers are then
-        tried on fresh points, and it takes their place if they rest on too few of those.
+        For a dear method, which is served last and may take 2.5 times the share of other pilots.
+        The leading offers are first tried on fresh points, and its gain must repay its cost beside
+        what that shows. It then displaces those behind it; all, if it makes no forecast.
     """
 
     least: float = 0.0
@@ -117,11 +121,14 @@ class Offer:
         Without one, the arms join the run whatever the others offer.
     caveats : sequence of Caveat, default=()
         What the pilot knows and the draws will not show.
+    resolves : sequence of str, default=()
+        The messages of other strategies' caveats that its pilot has laid to rest.
     """
 
     arms: Mapping[str, Any] = field(default_factory=dict)
     forecast: Forecast | None = None
     caveats: Sequence[Caveat] = ()
+    resolves: Sequence[str] = ()
 
 
 class Strategy(BaseEstimator):

@@ -20,12 +20,15 @@ from ._trial import try_out
 
 _MOST_TURNS = 4
 # The error of a good point set falls as about this power of the evaluations that are left for it.
-_RATE = 1.5
+# Where a challenge succeeds, point sets do little better than independent points.
+_RATE, _SLOW_RATE = 1.5, 0.8
 # What one bid may take of the rest, while others wait that could use it.
 _LIONS_SHARE = 0.8
-# A challenged offer is cleared by a glance, or else a long trial: points, and the most loss.
-_TRIALS = ((1024, 3.0), (16_384, 100.0))
-_MOST_TRIED = 2
+# A challenged offer gets a glance, and a long trial unless that clears it by this factor.
+_GLANCE, _LONG_TRIAL, _TRIAL_SHARE, _CLEAR = 1024, 16_384, 0.02, 1.2
+# A gain of point sets over single points that so few replicates cannot show by chance.
+_REPLICATES, _PLAIN_GAIN = 8, 4.0
+_MOST_TRIED, _MOST_FOR_A_CHALLENGE = 3, 0.78
 # A pilot's own points can flatter a poor proposal by this factor in the error.
 _FLATTERY = 10.0
 # And noise can make a good one seem this much worse.
@@ -45,10 +48,13 @@ class Entry:
     offer: Offer | None = None
     #: Why it has no arms in the run; None if it has.
     setback: str | None = "does not apply"
+    #: The likely error that a trial on fresh points showed.
+    tried: float | None = None
 
     @property
     def forecast(self) -> Forecast:
-        return (self.setback is None and self.offer and self.offer.forecast) or _NONE
+        own = (self.setback is None and self.offer and self.offer.forecast) or _NONE
+        return own._replace(likely=max(own.likely, self.tried or 0.0))
 
 
 class Race:
@@ -71,7 +77,7 @@ class Race:
             field = sorted((e for e in served if e.setback is None), key=lambda e: e.forecast)
             field = field[: (len(field) + 1) // 2]
         for entry in self._entries if allows_challenges else ():
-            if self.usurper is None and (bid := self._bid(entry)) and bid.is_challenge:
+            if (bid := self._bid(entry)) and bid.is_challenge:
                 self._challenge(entry, bid, rng)
         self._drop_the_beaten()
 
@@ -112,12 +118,20 @@ class Race:
     def _refusal(self, bid: Bid, room: float) -> str | None:
         if bid.least > room:
             return "too dear for this budget"
-        cost = min(max(bid.least, bid.usual), room)
-        left = self._terms.horizon - (self._survey.spent - self._start)
         to_beat = min(self._leader.forecast.likely, self._incumbent)
-        if cost and bid.hope > to_beat * max(1 - cost / left, 0.01) ** _RATE:
+        if min(max(bid.least, bid.usual), room) and self._worth(bid, room) > to_beat:
             return "its likely gain would not repay its pilot"
         return None
+
+    @property
+    def _rest_of_run(self) -> float:
+        return max(self._terms.horizon - (self._survey.spent - self._start), 1.0)
+
+    def _worth(self, bid: Bid, room: float) -> float:
+        """The error that a bid hopes for, raised for the evaluations that it takes from the run."""
+        cost = min(max(bid.least, bid.usual), room)
+        rate = _SLOW_RATE if bid.is_challenge else _RATE
+        return bid.hope / max(1 - cost / self._rest_of_run, 0.01) ** rate
 
     def _advance(self, entry: Entry, instalment: float, rng: np.random.Generator) -> None:
         survey, before = self._survey, self._survey.spent
@@ -125,6 +139,7 @@ class Race:
         with blaming(entry.name, "strategy"):
             offer = entry.strategy.advance(survey, self._terms_for(entry), instalment, rng)
             entry.offer = checked(offer)
+        entry.tried = None
         entry.turn, entry.spent = entry.turn + 1, entry.spent + survey.spent - before
         entry.setback = None if offer.arms else "found nothing to offer"
         if (found := survey.latest(KnownMass)) is not None and found is not known:
@@ -134,36 +149,50 @@ class Race:
     def _challenge(self, entry: Entry, bid: Bid, rng: np.random.Generator) -> None:
         """Many points of a hopeless proposal look far steadier than they are, so that a race of
         arms would go to it. A longer trial decides instead."""
-        entry.setback = "not needed"
-        if bid.hope > min(_FLATTERY * self._leader.forecast.likely, self._incumbent * _FLATTERY):
+        entry.setback, before = entry.setback and "not needed", self._survey.spent
+        room = min(2.5 * self._allowance / self._terms.horizon, _MOST_FOR_A_CHALLENGE)
+        room *= self._rest_of_run
+        if bid.least > room:
+            entry.setback = entry.setback and "too dear for this budget"
             return
-        self.was_challenged, before = True, self._survey.spent
-        holders = sorted((e for e in self._entries if e.setback is None), key=lambda e: e.forecast)
-        is_needed = all(
-            self._fails(holder, n_points, most, bid.hope, rng)
-            for n_points, most in _TRIALS
-            for holder in holders[:_MOST_TRIED]
-        )
+        bar = self._worth(bid, room)
+        if bar > _FLATTERY * min(self._leader.forecast.likely, self._incumbent):
+            return
+        self.was_challenged = True
+        for _ in range(_MOST_TRIED):
+            if (leader := self._leader).tried is None and leader.forecast.likely < bar:
+                leader.tried = self._trial(leader, bar, rng)
         entry.spent += self._survey.spent - before
-        if is_needed:
-            self._advance(entry, _wanted(bid), rng)
-        if is_needed and entry.setback is None:
-            self.usurper = entry
-            for holder in holders:
-                holder.setback = "failed a trial on fresh points"
+        if self._leader.forecast.likely < bar and self._leader.tried is not None:
+            return
+        self._advance(entry, min(_wanted(bid), room), rng)
+        if entry.setback is None and entry.offer is not None:
+            limit = entry.forecast.likely if entry.offer.forecast else 0.0
+            for holder in self._entries:
+                if holder is not entry and not holder.setback and holder.forecast.likely > limit:
+                    holder.setback = "failed a trial on fresh points"
+            if entry.offer.forecast is None:
+                self.usurper = entry
 
-    def _fails(
-        self, holder: Entry, n_points: int, most: float, hope: float, rng: np.random.Generator
-    ) -> bool:
+    def _trial(self, holder: Entry, bar: float, rng: np.random.Generator) -> float:
+        """The likely error of an offer's first arm; 0 if only a far larger trial could tell."""
         assert holder.offer is not None
         name, sampler = next(iter(holder.offer.arms.items()))
-        tags = tags_of(sampler)
-        n_draws = 1 if tags.growth else max(int(n_points / tags.least_cost), 1)
-        with blaming(name):
-            trial = try_out(sampler, n_points, n_draws, rng)
-        loss = trial.point_loss
-        is_last = n_points == _TRIALS[-1][0]
-        return loss > most and (not is_last or self._terms.forecast(loss).likely > hope)
+        tags, likely = tags_of(sampler), 0.0
+        if tags.growth and tags.growth.least_size > _GLANCE:
+            return likely
+        longest = int(min(_LONG_TRIAL, _TRIAL_SHARE * self._terms.horizon))
+        for count in sorted({min(_GLANCE, longest), longest}):
+            size = 1 << max(count // _REPLICATES, 1).bit_length() - 1
+            n_draws = _REPLICATES if tags.growth else max(int(count / tags.least_cost), 2)
+            with blaming(name):
+                trial = try_out(sampler, size, n_draws, rng)
+            likely = self._terms.forecast(trial.point_loss).likely
+            if trial.point_loss > _PLAIN_GAIN * trial.loss:
+                likely = min(likely, trial.forecast(self._terms).likely)
+            if _CLEAR * likely < bar:
+                break
+        return likely
 
     def _drop_the_beaten(self) -> None:
         leader = self._leader

@@ -90,7 +90,8 @@ class RacedArms:
         if usual < max(2.5 * self._usual, 20) or horizon < self._next_race:
             return None
         self._usual, self._horizon = usual, horizon
-        return Terms(horizon, usual, dim, remaining < _SHORT_RUN), most
+        seconds = math.inf if situation.seconds is None else situation.seconds
+        return Terms(horizon, usual, dim, remaining < _SHORT_RUN, seconds=seconds), most
 
     def _is_settled(self, situation: Situation) -> bool:
         doubts = (c for own in self._on_the_run.values() for c in own if c.output is None)
@@ -117,7 +118,11 @@ class RacedArms:
             self._next_challenge = _BETWEEN_CHALLENGES * terms.horizon
         if race.usurper is not None:
             self._next_race = self._next_challenge
-        return [arm for entry in entries for arm in self._settle(entry, entry is race.usurper)]
+        arms = [arm for entry in entries for arm in self._settle(entry, entry is race.usurper)]
+        resolved = {text for entry in entries if entry.offer for text in entry.offer.resolves}
+        for caveats in self._on_the_run.values():
+            caveats[:] = [caveat for caveat in caveats if caveat.message not in resolved]
+        return arms
 
     def _settle(self, entry: Entry, has_usurped: bool) -> list[Recruit]:
         """Note what became of an entry, and return its arms if they join the run."""

@@ -3,6 +3,7 @@
 from ._base import Proposal, ProposalTags
 from ._drift import DriftProposal
 from ._efficient import EfficientProposal
+from ._flow import FlowProposal
 from ._laplace import LaplaceProposal
 from ._mixture import MixtureProposal
 from ._vegas import VegasProposal
@@ -10,6 +11,7 @@ from ._vegas import VegasProposal
 __all__ = [
     "DriftProposal",
     "EfficientProposal",
+    "FlowProposal",
     "LaplaceProposal",
     "MixtureProposal",
     "Proposal",

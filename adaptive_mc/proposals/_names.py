@@ -4,6 +4,7 @@ from typing import Any
 
 from ._drift import DriftProposal
 from ._efficient import EfficientProposal
+from ._flow import FlowProposal
 from ._laplace import LaplaceProposal
 from ._mixture import MixtureProposal
 from ._vegas import VegasProposal
@@ -12,6 +13,7 @@ PROPOSALS: dict[str, Any] = {
     "laplace": LaplaceProposal,
     "vegas": VegasProposal,
     "mixture": MixtureProposal,
+    "flow": FlowProposal,
     "efficient": EfficientProposal,
     "drift": DriftProposal,
 }

@@ -20,9 +20,10 @@ class ImportanceSampler(PointSampler):
     Parameters
     ----------
     proposal : str, Proposal, frozen scipy.stats distribution, or list of them, default="mixture"
-        ``"laplace"``, ``"vegas"`` and ``"mixture"`` are fitted on a pilot and then frozen; arms
-        with the same proposal share that fit. A distribution is used as given, and must put mass
-        wherever the problem has any. A univariate one serves for every coordinate.
+        A name from `adaptive_mc.proposals`, such as ``"laplace"``, ``"vegas"``, ``"mixture"`` or
+        ``"flow"``, is fitted on a pilot and then frozen; arms with the same proposal share that
+        fit. A distribution is used as given, and must put mass wherever the problem has any. A
+        univariate one serves for every coordinate.
     points, n_points
         As for `MonteCarlo`.
 

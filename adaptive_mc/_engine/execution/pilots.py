@@ -36,11 +36,13 @@ class _Recorder:
         # Pilots do sums with this count, and how many blocks ran here must not round them.
         before, problem.n_evaluations_ = problem.n_evaluations_, 0
         was_stale, run.is_stale = run.is_stale, True
+        run.has_pilots_going = not was_stale
         try:
             with self._tape.for_pilots(), exposed():
                 intake = self._roster.recruit(rng, situation)
         finally:
             problem.n_evaluations_ += before
+            run.has_pilots_going = False
         run.is_stale = was_stale
         return intake
 

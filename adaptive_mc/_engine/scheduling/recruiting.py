@@ -20,6 +20,7 @@ from .planning import plan_opening
 
 # The part of what remains that point sets may spend on their first replicates.
 _FIRST_OPENING, _LATER_OPENING = 0.15, 0.04
+_DISTANT = 1e5
 
 
 def recruit(run: Run, limits: Limits) -> list[Block]:
@@ -82,7 +83,12 @@ def _situation(run: Run, limits: Limits) -> Situation:
             remaining = min(remaining, limits.budget - run.spent)
         settled = bool(assess(run.book).trusted[lead].any())
         loss = _loss(run, lead) if settled else None
-    return Situation(float(remaining), float(upcoming), price, settled, limits.has_tolerance, loss)
+    seconds = min(limits.time_left, math.inf if run.unit == "evals" else limits.budget - run.spent)
+    # Rounded, so that a distant deadline leaves the plan reproducible.
+    rough = None if seconds > _DISTANT else 2.0 ** round(math.log2(max(seconds, 1e-3)))
+    return Situation(
+        float(remaining), float(upcoming), price, settled, limits.has_tolerance, loss, rough
+    )
 
 
 def _loss(run: Run, lead: int) -> float | None:

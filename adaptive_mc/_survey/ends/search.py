@@ -55,7 +55,7 @@ def look_again(survey: Survey, hints: Array, horizon: float) -> None:
         clear, end = _reach(survey).facing(depths)
         if ((clear > 0) & (np.abs(depths) > 0.95 * end)).any():  # It ran off the map.
             n_outputs = survey.problem.n_outputs_
-            survey.add(Ends(np.ones(n_outputs), np.zeros(n_outputs, bool)))
+            survey.add(Ends(np.ones(n_outputs), np.zeros(n_outputs, bool), height=height))
 
 
 def ends_of(survey: Survey) -> Ends:

@@ -17,18 +17,25 @@ def exact_gradients(survey: Survey, z: Array) -> Array | None:
     return None if pulled is None else np.nan_to_num(pulled) - z
 
 
-def covariance_at(survey: Survey, mode: Array, top: float, end: float) -> Array:
-    """The inverse curvature; only its diagonal if the rest cannot be afforded."""
-    dim = len(mode)
+def steps_at(survey: Survey, z: Array, height: float, end: float) -> tuple[Array, Array]:
+    """A step along each axis over which the curvature shows, and the fall that it makes."""
+    dim, wanted = len(z), max(_DROP, 1e-10 * abs(height))
     steps, drops = np.full(dim, 0.03), np.full(dim, 0.03**2 / 2)
-    for attempt in range(5):
+    for attempt in range(8):
         if survey.spent + 2 * dim > end:
             break
         if attempt:
-            if (np.abs(np.log(drops / _DROP)) < 1.5).all():
+            is_off = np.abs(np.log(drops / wanted)) > 1.5
+            if not (is_off & ((steps < 0.5) | (drops > wanted))).any():
                 break
-            steps = np.minimum(steps * np.clip(np.sqrt(_DROP / drops), 1e-3, 10), 0.5)
-        drops = np.clip(_drops(survey, mode, top, np.diag(steps)), 1e-12, 1e3)
+            steps = np.minimum(steps * np.clip(np.sqrt(wanted / drops), 1e-3, 10), 0.5)
+        drops = np.clip(_drops(survey, z, height, np.diag(steps)), 1e-12, 1e5 * wanted)
+    return steps, drops
+
+
+def covariance_at(survey: Survey, mode: Array, top: float, end: float) -> Array:
+    """The inverse curvature; only its diagonal if the rest cannot be afforded."""
+    dim, (steps, drops) = len(mode), steps_at(survey, mode, top, end)
     curvature = np.diag(2 * drops)
     gradients = None
     if wiring(survey.problem).gradient is not None and survey.spent + 4 * dim <= end:
@@ -43,8 +50,11 @@ def covariance_at(survey: Survey, mode: Array, top: float, end: float) -> Array:
             cross = _drops(survey, mode, top, offsets) - drops[:i] - drops[i]
             bound = 2 * np.sqrt(drops[:i] * drops[i])
             curvature[i, :i] = curvature[:i, i] = np.clip(cross, -bound, bound)
-    values, axes = np.linalg.eigh(curvature / np.outer(steps, steps))
-    values = np.maximum(np.abs(values), max(_FLATTEST, 1e-13 * values.max()))
+    # In units of the steps, so that the axes may differ in scale by any factor.
+    values, axes = np.linalg.eigh(curvature)
+    axes *= steps[:, None]
+    values = np.maximum(np.abs(values), _FLATTEST * (axes**2).sum(axis=0))
+    values = np.maximum(values, 1e-13 * values.max())
     return (axes / values) @ axes.T
 
 

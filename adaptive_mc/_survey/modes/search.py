@@ -5,23 +5,19 @@ Only those that end on a new hill are taken to its top. Waves go on while they f
 or some mode has been reached by just a few starts: then others may not have been reached at all.
 """
 
-import contextlib
 import copy
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import minimize
 
 from ..._typing import Array
 from ..mixtures.components import Components
 from ..mixtures.tempering import cautious
 from ..survey import Sample, Survey
 from ..weights import normalised
-from .curvature import covariance_at, exact_gradients
+from .climbing import anneal, climb, climb_together, cost_of_a_start
+from .curvature import covariance_at
 
-_ANNEALING_STEPS = 8
-_CLIMBING_STEPS = 9
-_DIFFERENCE = 1e-7
 _MOST_MODES = 32
 # A mode with less of the mass than this is not worth a component.
 _NEGLIGIBLE = 1e-6
@@ -29,10 +25,10 @@ _NEGLIGIBLE = 1e-6
 _OFTEN, _MANY_MODES = 30.0, 8
 # A fall in log density, and a variance.
 _DEEP_VALLEY, _RIDGE = 3.0, 1.5
-
-
-class _OutOfBudget(Exception):
-    pass
+MISSED_MODES = (
+    "Peaks may have been missed: the search had to stop while there were signs of more, and the "
+    "error bar cannot allow for them. Try a larger budget, or split the region."
+)
 
 
 @dataclass
@@ -96,10 +92,6 @@ def _stands_alone(survey: Survey, found: Components, k: int) -> bool:
     return bool((heights.min(axis=0) < heights[[0, -1]].min(axis=0) - _DEEP_VALLEY).all())
 
 
-def cost_of_a_start(dim: int) -> int:
-    return _ANNEALING_STEPS + _CLIMBING_STEPS * (dim + 1) + 4
-
-
 def search_modes(
     survey: Survey, n_starts: int, allowance: float, rng: np.random.Generator
 ) -> Modes:
@@ -138,13 +130,13 @@ def _find_modes(
         chosen, order = order[:count], order[count:]
         z, levels = np.array(hits.z[chosen], order="C"), heights[chosen]
         if count > 1:
-            _anneal(survey, z, levels, rng)
-            _climb_together(survey, z, levels)
-        if not _visit(survey, modes, z, levels, end):
+            anneal(survey, z, levels, rng)
+            climb_together(survey, z, levels)
+        if not visit(survey, modes, z, levels, end):
             break
 
 
-def _visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) -> bool:
+def visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) -> bool:
     """Assign each point to a mode, adding modes as needed. Return False if that was cut short."""
     dim, n_repeats = survey.dim, 0
     waiting, n_checked = np.argsort(-heights), 0
@@ -162,7 +154,7 @@ def _visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) -
             return False
         reserve = min(dim * dim + 9 * dim, left / 2) if left > 2 * dim * dim else 6 * dim
         first, waiting = waiting[0], waiting[1:]
-        place, top = _climb(survey, z[first], heights[first], end - reserve)
+        place, top = climb(survey, z[first], heights[first], end - reserve)
         gaps = [
             (place - other) @ np.linalg.solve(covariance, place - other)
             for other, covariance in zip(modes.places, modes.covariances, strict=True)
@@ -181,71 +173,11 @@ def _visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) -
     return True
 
 
-def _anneal(survey: Survey, z: Array, heights: Array, rng: np.random.Generator) -> None:
-    """Simulated annealing in place (survey 4), to get over ripples that would trap a climb."""
-    steps = np.full(len(z), 0.5 / np.sqrt(survey.dim))
-    for temperature in np.geomspace(10.0, 0.5, _ANNEALING_STEPS):
-        trials = z + steps[:, None] * rng.standard_normal(z.shape)
-        trial_heights = survey.log_target(trials)
-        accept = trial_heights > heights - temperature * rng.exponential(size=len(z))
-        z[accept], heights[accept] = trials[accept], trial_heights[accept]
-        steps *= np.where(accept, 1.2, 0.7)
-
-
-def _heights_and_slopes(survey: Survey, z: Array) -> tuple[Array, Array]:
-    """Two or three evaluations a point with the problem's gradient, and dim + 1 without."""
-    (n, dim), slopes = z.shape, exact_gradients(survey, z)
-    if slopes is not None:
-        return survey.log_target(z), slopes
-    around = z[:, None] + _DIFFERENCE * np.eye(dim + 1, dim, -1)
-    heights = survey.log_target(around.reshape(-1, dim)).reshape(n, dim + 1)
-    with np.errstate(invalid="ignore", over="ignore"):
-        slopes = (heights[:, 1:] - heights[:, :1]) / _DIFFERENCE
-    return heights[:, 0], np.where(np.abs(slopes) < 1e100, slopes, 0.0)
-
-
-def _climb_together(survey: Survey, z: Array, heights: Array) -> None:
-    """Gradient ascent in place, with the step of Barzilai and Borwein inside a trust radius."""
-    slopes = _heights_and_slopes(survey, z)[1]
-    rates, radii = np.ones(len(z)), np.full(len(z), 0.3 * np.sqrt(survey.dim))
-    for _ in range(_CLIMBING_STEPS - 1):
-        lengths = np.maximum(np.linalg.norm(slopes, axis=1), 1e-100)
-        moves = np.minimum(rates, radii / lengths)[:, None] * slopes
-        new_heights, new_slopes = _heights_and_slopes(survey, z + moves)
-        squares, bends = (moves**2).sum(axis=1), (moves * (slopes - new_slopes)).sum(axis=1)
-        rates = np.where(bends > 0, squares / np.maximum(bends, 1e-200), 1.0)
-        better = new_heights > heights
-        radii = np.where(better, 1.3 * radii, 0.4 * np.sqrt(squares))
-        z[better] += moves[better]
-        heights[better], slopes[better] = new_heights[better], new_slopes[better]
-
-
 def _on_the_same_hill(survey: Survey, z: Array, heights: Array, mode: Array) -> Array:
     """Whether the straight way from each point to `mode` never dips."""
     between = z + np.array([0.1, 0.35, 0.7])[:, None, None] * (mode - z)
     way = np.vstack([heights, survey.log_target(between.reshape(-1, len(mode))).reshape(3, -1)])
     return (way[1:] >= way[:-1] - 0.01).all(axis=0)
-
-
-def _climb(survey: Survey, start: Array, height: float, end: float) -> tuple[Array, float]:
-    best, top, dim = start.copy(), height, len(start)
-
-    def objective(z: Array) -> tuple[float, Array]:
-        nonlocal best, top
-        if survey.spent + dim + 3 > end:
-            raise _OutOfBudget
-        heights, slopes = _heights_and_slopes(survey, z[None])
-        if heights[0] > top:
-            best, top = z.copy(), float(heights[0])
-        if heights[0] < height - 1e12 * (1 + abs(height)):
-            # Off a cliff. A finite value lets the line search back away.
-            return 10 * (1 + abs(top - height)), np.zeros(dim)
-        return height - heights[0], -slopes[0]
-
-    options = {"maxiter": 60 + 10 * dim, "maxcor": 20, "ftol": 1e-10, "gtol": 3e-2, "maxls": 12}
-    with contextlib.suppress(_OutOfBudget):
-        minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
-    return best, top
 
 
 def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> bool:

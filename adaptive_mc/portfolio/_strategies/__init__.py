@@ -2,6 +2,7 @@
 
 from .._contract import Strategy
 from .annealing import AnnealingStrategy
+from .flow import FlowStrategy
 from .lattice import LatticeStrategy
 from .mixture import MixtureStrategy
 from .plain import PlainStrategy
@@ -15,7 +16,7 @@ def default_strategies() -> list[Strategy]:
     Examples
     --------
     >>> [strategy.name for strategy in default_strategies()]
-    ['plain', 'widened', 'lattice', 'vegas', 'mixture', 'annealing']
+    ['plain', 'widened', 'lattice', 'vegas', 'mixture', 'flow', 'annealing']
     """
     return [
         PlainStrategy(),
@@ -23,5 +24,6 @@ def default_strategies() -> list[Strategy]:
         LatticeStrategy(),
         VegasStrategy(),
         MixtureStrategy(),
+        FlowStrategy(),
         AnnealingStrategy(),
     ]

@@ -9,8 +9,8 @@ from .._contract import Bid, Offer, Strategy, Terms
 
 # The least run that can pay for the trials, the pilot and enough populations for an error bar.
 _LEAST_RUN = 200_000
-# Relative variance x cost, on the easiest of the problems that need it.
-_HOPE = 20.0
+# Relative variance x cost, at which it begins to beat a point set under a poor proposal.
+_HOPE = 60.0
 _PILOT_SHARE, _MOST_PILOT = 0.1, 2e6
 _WANTED_RUNS, _FEWEST_RUNS = 100, 40
 _FEWEST_PARTICLES, _MOST_PARTICLES = 32, 2048

@@ -8,7 +8,9 @@ from ..._survey.ends import ends_of, look_again
 from ..._survey.mixtures.components import Components
 from ..._survey.mixtures.fitting import KnownMass, MixtureFit
 from ..._survey.mixtures.in_a_box import refit_in_cube
-from ..._survey.shape import NO_VARIANCE, is_better_unweighted, is_sharp
+from ..._survey.modes.hiding import Hunt, patience
+from ..._survey.modes.search import MISSED_MODES
+from ..._survey.shape import NO_VARIANCE, is_an_event, is_better_unweighted, is_sharp
 from ..._survey.survey import Survey
 from ...ledger._caveats import Caveat
 from ...problems._distributions import Box
@@ -18,7 +20,7 @@ from ...proposals._defended import frozen
 from ...samplers import ImportanceSampler
 from .._contract import Bid, Offer, Strategy, Terms
 from .fringe import cover_fringe
-from .mixture_pilot import is_an_event, run_pilot
+from .mixture_pilot import Pilot, hunt_on, run_pilot
 
 # Its cost for a point grows as the square of the dimension.
 _MOST_DIMENSIONS = 300
@@ -26,10 +28,8 @@ _MOST_DIMENSIONS = 300
 _MOST_FRINGE_DIMENSIONS = 12
 # The defensive parts leave about this relative variance even in a perfect fit, and limit the rate.
 _LEAST_LOSS, _USUAL_LOSS, _BEST_RATE = 0.3, 1.0, 1.25
-_MODES = (
-    "Peaks may have been missed: the search had to stop while there were signs of more, and the "
-    "error bar cannot allow for them. Try a larger budget, or split the region."
-)
+# The most of a run that the hunt for hidden modes may take.
+_FOR_THE_HUNT = 0.4
 _FRINGE = (
     "Some mass lies where the proposal seldom goes, such as the thin end of a ridge or a funnel, "
     "and the pilot had to stop before it had covered it all. The error has been widened, but may "
@@ -41,7 +41,9 @@ class MixtureStrategy(Strategy):
     """A `MixtureProposal` at several widths, seeded by a search for modes or for a rare event."""
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
-        if terms.turn or survey.dim > _MOST_DIMENSIONS or is_better_unweighted(survey):
+        if terms.turn:
+            return _bid_to_hunt(survey, terms)
+        if survey.dim > _MOST_DIMENSIONS or is_better_unweighted(survey):
             return None
         # A ridge that leads to a corner holds mass that a scan seldom shows.
         may_hide = (
@@ -57,7 +59,13 @@ class MixtureStrategy(Strategy):
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
         end = survey.spent + instalment
-        fit, unseen = run_pilot(survey, 0.7 * terms.usual, instalment, terms.horizon, rng)
+        if terms.turn:
+            self._pilot: Pilot = hunt_on(survey, self._pilot, 0.7 * terms.usual, instalment, rng)
+        else:
+            self._pilot = run_pilot(survey, 0.7 * terms.usual, instalment, terms.horizon, rng)
+        fit, unseen = self._pilot
+        if (hunt := survey.latest(Hunt)) is not None and not hunt.is_over:
+            unseen = None
         fitted, fringe = fit.components, 0.0
         if (
             fit.has_arrived
@@ -71,7 +79,7 @@ class MixtureStrategy(Strategy):
         if survey.latest(KnownMass) is None:  # The mass may lie at an end, or beyond.
             look_again(survey, np.empty((0, survey.dim)), terms.horizon)
         # An error that allows for one more peak needs no warning, unless it spoils the answer.
-        caveats = [] if unseen == 0 else [Caveat(_MODES, unseen and unseen / 2, slight=0.05)]
+        caveats = [] if unseen == 0 else [Caveat(MISSED_MODES, unseen and unseen / 2, slight=0.05)]
         if len(fitted) == 1 and not fitted.means.any():
             return Offer(caveats=caveats)
         arms = _arms(survey, fitted, terms.is_short)
@@ -81,6 +89,15 @@ class MixtureStrategy(Strategy):
             arms |= _arms_in_the_box(survey, fit)
         loss = max(fit.sample.loss, _LEAST_LOSS) if fit.sample else math.inf
         return Offer(arms, terms.forecast(loss) if loss < math.inf else None, caveats)
+
+
+def _bid_to_hunt(survey: Survey, terms: Terms) -> Bid | None:
+    """No trial can show a mode that all offers lack, so this hopes to beat them all."""
+    hunt = survey.latest(Hunt)
+    if hunt is None or hunt.is_over or terms.is_short:
+        return None
+    wanted = min(1.1 * patience(survey.dim) + terms.usual, _FOR_THE_HUNT * terms.horizon)
+    return Bid(usual=wanted, is_challenge=True)
 
 
 def _arms(survey: Survey, fitted: Components, is_short: bool) -> dict[str, ImportanceSampler]:

@@ -11,14 +11,13 @@ import numpy as np
 from ..._survey.events.fitting import fit_event
 from ..._survey.mixtures.components import Components
 from ..._survey.mixtures.fitting import KnownMass, MixtureFit, fit_mixture
-from ..._survey.modes.search import cost_of_a_start, search_modes, signs_of_other_modes
-from ..._survey.shape import is_sharp
-from ..._survey.survey import FEWEST_HITS, Survey
+from ..._survey.modes.hiding import hunt
+from ..._survey.modes.search import Modes, cost_of_a_start, search_modes, signs_of_other_modes
+from ..._survey.shape import is_an_event, is_sharp
+from ..._survey.survey import Survey
 
 # With fewer climbs than this, the search says little of other modes.
 _ENOUGH_CLIMBS = 16
-# This many hits leave little room for a region that none of them found.
-_MANY_HITS = 100
 _LEAST_FOR_AN_EVENT = 3000
 
 
@@ -26,13 +25,6 @@ class Pilot(NamedTuple):
     fit: MixtureFit
     #: The share of the mass that other modes or regions may hold; None for any.
     unseen: float | None = 0.0
-
-
-def is_an_event(survey: Survey) -> bool:
-    scan = survey.scanned
-    n_hits = len(scan.hits())
-    is_plateau = n_hits < min(_MANY_HITS, len(scan) / 4) and scan.quality * len(scan) > n_hits / 2
-    return n_hits < FEWEST_HITS or is_plateau
 
 
 def run_pilot(
@@ -58,6 +50,8 @@ def _for_peaks(
         if unseen and more > 0.25 * allowance:
             modes = search_modes(survey, n_starts, min(more, 2 * allowance), rng)
             unseen = modes.unseen_mass(survey, horizon)
+        hunt(survey, min(usual / 2, end - 0.25 * most - survey.spent), rng)
+        modes = survey.latest(Modes) or modes
         n_climbs = sum(modes.visits)
         if (found := modes.components()) is not None:
             known = found if known is None else found.joined(known, 0.5)
@@ -71,6 +65,22 @@ def _for_peaks(
     if fit.has_arrived or known is not None:
         survey.add(KnownMass(fit.components))
     return Pilot(fit, None if unseen >= 1 else unseen)
+
+
+def hunt_on(
+    survey: Survey, last: Pilot, usual: float, most: float, rng: np.random.Generator
+) -> Pilot:
+    """Finish the hunt for hidden modes, and fit again if it finds any."""
+    before, for_the_fit = survey.latest(Modes) or Modes(), min(usual, 0.25 * most)
+    hunt(survey, most - for_the_fit, rng)
+    modes = survey.latest(Modes) or before
+    if len(modes.places) == len(before.places):
+        return last
+    fit = fit_mixture(
+        survey, for_the_fit, for_the_fit, rng, known=modes.components(), explore=False
+    )
+    survey.add(KnownMass(fit.components))
+    return Pilot(fit)
 
 
 def _for_an_event(

@@ -1,0 +1,135 @@
+"""Evidence of hard posteriors under ``"auto"``, and beside dynesty and nautilus.
+
+Errors are in log Z. A run is *quietly wrong* if it is over 5 errors off and does not warn. The peers
+have their defaults, and nautilus gets the likelihood in batches. A peer's squared error is the mean
+of its actual ones; with one run, that of its own error bar if that is larger.
+"""
+
+import argparse
+import importlib
+import time
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy import stats
+from threadpoolctl import threadpool_limits
+
+from adaptive_mc import AdaptiveMCEstimator, Evidence
+
+
+class Result(NamedTuple):
+    miss: float
+    error: float
+    evaluations: float
+    seconds: float
+    in_likelihood: float
+    warns: bool = False
+
+
+class Timed:
+    def __init__(self, function: Any) -> None:
+        self.function, self.seconds, self.count = function, 0.0, 0
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        start = time.process_time()
+        values = self.function(x)
+        self.seconds, self.count = self.seconds + time.process_time() - start, self.count + len(x)
+        return values
+
+
+def cases(which: str) -> dict[str, Any]:
+    module = {"outside": ".outside.posteriors", "more": ".more_posteriors"}[which]
+    return importlib.import_module(module, __package__).CASES
+
+
+def _ours(f: Timed, priors: list, budget: float, seed: int) -> tuple[float, float, bool]:
+    est = AdaptiveMCEstimator(problem=Evidence(f, priors), random_state=seed).fit(budget)
+    return est.log_estimate_, est.relative_error_, bool(est.warnings_)
+
+
+def _transform(priors: list) -> Any:
+    """Our own fast map, so that SciPy's slow quantile functions do not count against a peer."""
+    base = Evidence(lambda x: x[:, 0], priors).fit().base_
+    return lambda u: base.from_unit(np.atleast_2d(u)).reshape(np.shape(u))
+
+
+def _dynesty(f: Timed, priors: list, budget: float, seed: int) -> tuple[float, float, bool]:
+    import dynesty
+
+    sampler = dynesty.NestedSampler(
+        lambda x: f(x[None])[0], _transform(priors), len(priors), rstate=np.random.default_rng(seed)
+    )
+    sampler.run_nested(print_progress=False)
+    return sampler.results.logz[-1], sampler.results.logzerr[-1], False
+
+
+def _nautilus(f: Timed, priors: list, budget: float, seed: int) -> tuple[float, float, bool]:
+    import nautilus
+
+    sampler = nautilus.Sampler(_transform(priors), f, len(priors), vectorized=True, seed=seed)
+    sampler.run()
+    return sampler.log_z, sampler.n_eff**-0.5, False
+
+
+METHODS = {"auto": _ours, "dynesty": _dynesty, "nautilus": _nautilus}
+
+
+def one_run(method: str, which: str, name: str, budget: float, seed: int) -> Result:
+    case = cases(which)[name]
+    f, start = Timed(case.log_likelihood), time.process_time()
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
+        log_z, error, warns = METHODS[method](f, case.priors, budget, seed)
+    seconds = time.process_time() - start
+    return Result(log_z - case.log_evidence, error, f.count, seconds, f.seconds, warns)
+
+
+def _row(name: str, method: str, results: list[Result], tolerance: float) -> tuple[float, float]:
+    miss, error, count, seconds, inside, warns = np.array(results).T
+    square = np.mean(miss**2) if len(miss) > 1 else max(miss[0] ** 2, error[0] ** 2)
+    wrong = (np.abs(miss) > 5 * error + tolerance + 1e-6) & (warns == 0)
+    print(
+        f"| {name} | {method} | {square**0.5:.1e} | {np.median(error):.1e} | {warns.sum():.0f} | "
+        f"{wrong.sum()} | {count.mean():.1e} | {seconds.mean():.1f} | "
+        f"{(seconds - inside).mean():.1f} |",
+        flush=True,
+    )
+    return square * count.mean(), square * seconds.mean()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help="all by default")
+    parser.add_argument("--set", choices=["outside", "more"], default="outside")
+    parser.add_argument("--budget", type=float, default=1e6)
+    parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--peers", nargs="*", choices=["dynesty", "nautilus"], default=[])
+    parser.add_argument("--peer-runs", type=int, default=1)
+    parser.add_argument("--jobs", type=int, default=-1)
+    options = parser.parse_args()
+    print(
+        "| Posterior | Method | RMSE | Error | Warn | Quietly wrong | Evaluations | CPU s | Own s |"
+    )
+    print("|---" * 9 + "|")
+    gains: dict[str, list] = {peer: [] for peer in options.peers}
+    with Parallel(options.jobs) as parallel:
+        for name in options.cases or cases(options.set):
+            losses = {}
+            for method in ["auto", *options.peers]:
+                seeds = range(options.runs if method == "auto" else options.peer_runs)
+                results = parallel(
+                    delayed(one_run)(method, options.set, name, options.budget, s) for s in seeds
+                )
+                losses[method] = _row(name, method, results, cases(options.set)[name].tolerance)
+            for peer, ratios in gains.items():
+                ratios.append(np.divide(losses[peer], losses["auto"]))
+    for peer, ratios in gains.items():
+        by_count, by_time = stats.gmean(ratios)
+        print(f"{peer} over ours: {by_count:.2g} x evaluations, {by_time:.2g} x CPU")
+
+
+if __name__ == "__main__":
+    from . import nested  # Workers can import the module, but not `__main__`.
+
+    nested.main()
