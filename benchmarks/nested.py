@@ -1,6 +1,6 @@
 """Evidence of hard posteriors under ``"auto"``, and beside dynesty and nautilus.
 
-Errors are in log Z. A run is *quietly wrong* if it is over 5 errors off and does not warn. The peers
+Errors are in log Z. A run is *quietly wrong* if it is over 5 errors off and does not warn. Peers
 have their defaults, and nautilus gets the likelihood in batches. A peer's squared error is the mean
 of its actual ones; with one run, that of its own error bar if that is larger.
 """

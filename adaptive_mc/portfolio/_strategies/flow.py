@@ -19,7 +19,7 @@ _MOST = 4.0
 # The pilot's own time for a point, over dim ** 1.5; and the part of a time limit that it may take.
 _SECONDS, _OF_THE_TIME = 5e-7, 0.3
 # A map with this loss shows that its chains were at the mass, however short their stay.
-_CLOSE = 0.7
+_CLOSE = 1.5
 _UNSETTLED = (
     "The pilot had to stop before its chains had settled on the mass, so the proposal may cover "
     "only a part of it and the estimate may be too low by more than its error. Try a larger budget."
