@@ -1,11 +1,15 @@
 """Monte Carlo integration that picks its own method, with an honest error bar."""
 
+from . import distributions
+from ._estimator.comparison import compare_models
 from ._estimator.estimator import AdaptiveMCEstimator
 from ._estimator.integrate import integrate
 from ._estimator.model_selection import WholeSample, log_evidence_scorer
+from ._estimator.posterior import Posterior
 from ._exceptions import CheckpointError, ReliabilityWarning
+from ._table import Table
 from .ledger import Draws
-from .problems import Evidence, Expectation, Integral, PosteriorExpectation
+from .problems import Evidence, Expectation, Integral, NormalizingConstant, PosteriorExpectation
 from .samplers import SamplerGrid
 
 __version__ = "0.1.0"
@@ -17,10 +21,15 @@ __all__ = [
     "Evidence",
     "Expectation",
     "Integral",
+    "NormalizingConstant",
+    "Posterior",
     "PosteriorExpectation",
     "ReliabilityWarning",
     "SamplerGrid",
+    "Table",
     "WholeSample",
+    "compare_models",
+    "distributions",
     "integrate",
     "log_evidence_scorer",
 ]

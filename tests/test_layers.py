@@ -20,15 +20,15 @@ ROOT = Path(adaptive_mc.__file__).parent
 LAYERS = {
     "adaptive_mc": [
         ["__main__", "__init__"],
-        ["_demos", "plotting", "evaluation"],
+        ["_demos", "plotting", "evaluation", "inspection"],
         ["_estimator"],
         ["_engine", "portfolio"],
         ["_roster"],
         ["samplers", "allocators", "combiners", "models"],
         ["proposals", "moves", "points"],
-        ["_survey"],
+        ["_survey", "distributions"],
         ["problems", "ledger"],
-        ["_native", "_ranges", "_nested"],
+        ["_native", "_ranges", "_nested", "_table"],
         ["_validation", "_exceptions", "_typing"],
     ],
     "adaptive_mc._engine": [

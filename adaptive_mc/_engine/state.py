@@ -1,6 +1,7 @@
 """Everything that a run needs in order to go on."""
 
 import copy
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,10 +13,12 @@ from ..ledger._book import Book, Lineage
 from ..ledger._caveats import Caveat, Placed, unreachable
 from ..ledger._doubts import Doubt, examine
 from ..ledger._estimate import Estimate, combine
+from ..ledger._reservoir import Reservoir
 from ..problems._contract import precision, traits
 from ..samplers import Growth, SamplerTags
 
 _NO_GROWTH = Growth()
+_MOST_KEPT = 4
 
 
 class Block(NamedTuple):
@@ -28,6 +31,15 @@ class Block(NamedTuple):
     #: Points in each draw of a growing point set, or else 0.
     size: int
     first_draw: int
+
+
+class Drawing(NamedTuple):
+    """What all blocks of a run share."""
+
+    seed: int
+    unit: str
+    #: The most points to keep for the posterior.
+    n_kept: int
 
 
 @dataclass
@@ -109,6 +121,22 @@ class Run:
     #: An outline of the problem's data, by which a checkpoint recognises them.
     data: Any = None
     has_pilots_going: bool = False
+    #: The most points for the posterior, and those that each row of the ledger has shown.
+    n_kept: int = 0
+    kept: dict[int, Reservoir] = field(default_factory=dict)
+
+    @property
+    def drawing(self) -> Drawing:
+        return Drawing(self.seed, self.unit, self.n_kept)
+
+    def keep(self, row: int, points: Reservoir | None) -> None:
+        """Rows get room by what they have spent, so all together hold a few times `n_kept`."""
+        if points is not None and (points.count or row in self.kept):
+            self.kept.setdefault(row, Reservoir()).merge(points, self.n_kept)
+            if sum(own.count for own in self.kept.values()) > _MOST_KEPT * self.n_kept:
+                shares = self.book.spent / max(self.book.spent.sum(), 1e-300)
+                for k, own in self.kept.items():
+                    own.trim(math.ceil(min(2 * shares[k], 1.0) * self.n_kept))
 
     def piloting(self) -> float:
         """What pilots that are under way have cost so far, where that is known."""
@@ -138,6 +166,7 @@ class Run:
         self.row_owners = [self.row_owners[row] for row in rows]
         self.row_sizes = [self.row_sizes[row] for row in rows]
         self.pending = [block._replace(row=renumbered[block.row]) for block in self.pending]
+        self.kept = {renumbered[row]: own for row, own in self.kept.items() if keep[row]}
         for arm in self.all_arms:
             arm.rows = [renumbered[row] for row in arm.rows if keep[row]]
         for point in self.history:

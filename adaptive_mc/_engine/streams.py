@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
 # First words of the keys.
-BLOCK_STREAM, PILOT_STREAM, ALLOCATOR_STREAM = range(3)
+BLOCK_STREAM, PILOT_STREAM, ALLOCATOR_STREAM, KEEPING_STREAM = range(4)
 
 
 class _HashedKey(ISpawnableSeedSequence):

@@ -22,6 +22,7 @@ from . import callers, inputs, messages, tables
 from .answer import Answer
 from .identity import digest
 from .nested import NestedSamplers
+from .posterior import points_to_keep, posterior_of
 from .ratio import Ratio, ratio_of
 from .summary import summarise
 
@@ -66,6 +67,9 @@ class AdaptiveMCEstimator(NestedSamplers):
         False insists that the checkpoint is of this job. Other data, parameters, function values
         or arms then only warn, and the file's draws stay in the estimate. If the job is really
         another, the answer is wrong.
+    posterior_size : "auto", int or None, default="auto"
+        The most points kept for `posterior_`. ``"auto"`` is 10,000 for an evidence, a normalising
+        constant or a failure probability (fewer beyond 200 dimensions), and otherwise none.
     verbose : bool, default=False
         Show a progress bar.
     random_state : int, Generator or RandomState, optional
@@ -105,6 +109,8 @@ class AdaptiveMCEstimator(NestedSamplers):
         the work done so far and `partial_fit` goes on from there.
     warnings_ : list of str
         The doubts that were raised as `ReliabilityWarning`.
+    posterior_ : Posterior or None
+        Weighted points of the run itself. None if none were asked for, or no arm showed any.
     problem_ : Problem or None
         The fitted problem.
 
@@ -121,8 +127,9 @@ class AdaptiveMCEstimator(NestedSamplers):
 
     #: See `Run.drops_unchosen`.
     _drops_unchosen = False
-    # For estimators that were pickled before this was a parameter.
+    # For estimators that were pickled before these were parameters.
     verify_checkpoint = True
+    posterior_size: Any = "auto"
 
     def __init__(
         self,
@@ -139,6 +146,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         n_jobs: int | None = None,
         checkpoint: Any = None,
         verify_checkpoint: bool = True,
+        posterior_size: Any = "auto",
         verbose: bool = False,
         random_state: Any = None,
     ) -> None:
@@ -154,6 +162,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         self.n_jobs = n_jobs
         self.checkpoint = checkpoint
         self.verify_checkpoint = verify_checkpoint
+        self.posterior_size = posterior_size
         self.verbose = verbose
         self.random_state = random_state
 
@@ -197,6 +206,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         return self._spend(run, limits, self._data_hash)
 
     def _spend(self, run: Run, limits: Limits, data_hash: str | None) -> Self:
+        run.n_kept = points_to_keep(self.posterior_size, run.problem)
         checkpoint = inputs.open_checkpoint(self, run, data_hash, limits.budget)
         self._checkpoint: Any = None
         spent = run.spent
@@ -322,6 +332,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         self.best_sampler_ = self.samplers_[self.best_index_]
         self.best_params_ = self.arm_results_["params"][self.best_index_]
         self.pilot_results_ = tables.pilot_table(run)
+        self.posterior_ = posterior_of(run, estimate)
         self.history_ = tables.history_table(run)
         self.regret_curve_ = tables.regret_curve(run, estimate)
         self.warnings_ = [messages.describe_doubt(doubt, run) for doubt in doubts]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._roster import PilotReport
+from .._table import printable
 from ..problems import PosteriorExpectation
 from ..problems._contract import traits
 
@@ -29,7 +30,7 @@ def summarise(est: Any) -> str:
     for k in shown:
         shape = table["pareto_k"][k]
         rows.append([
-            _printable(table["name"][k]),
+            printable(table["name"][k]),
             f"{table['n_samples'][k]:,}",
             f"{table['spent'][k] / est.cost_:.1%}",
             f"{table['weight'][k]:.1%}",
@@ -52,10 +53,10 @@ def summarise(est: Any) -> str:
 def _pilot_rows(reports: list[PilotReport]) -> list[list[str]]:
     return [["strategy", "pilot", "forecast", "outcome"]] + [
         [
-            _printable(name),
+            printable(name),
             f"{cost:,.0f}",
             "-" if math.isnan(error) else f"{error:.0e}",
-            _printable(outcome),
+            printable(outcome),
         ]
         for name, cost, error, outcome in reports
     ]
@@ -97,8 +98,3 @@ def with_error(value: Any, error: float) -> str:
         digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
         return f"{value:#.{min(max(digits, 2), 17)}g} +/- {error:.2g}"
     return f"{value:.{digits}g} +/- {error:.2g}"
-
-
-def _printable(text: str) -> str:
-    """A name cannot break the table or steer the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -1,5 +1,6 @@
 """What the scan and the look at the ends say of the integrand as a whole."""
 
+from ..problems._contract import traits
 from .ends import ends_of
 from .survey import FEWEST_HITS, Survey
 
@@ -28,6 +29,8 @@ def is_better_unweighted(survey: Survey) -> bool:
 
 def is_an_event(survey: Survey) -> bool:
     """Whether the function is zero at nearly all points, or at most and level at the rest."""
+    if traits(survey.problem).start is not None:
+        return False
     scan = survey.scanned
     n_hits = len(scan.hits())
     is_plateau = n_hits < min(_MANY_HITS, len(scan) / 4) and scan.quality * len(scan) > n_hits / 2

@@ -7,6 +7,7 @@ import numpy as np
 from .._exceptions import InvalidValueError
 from .._typing import Array
 from . import _moments as moments
+from ._reservoir import Reservoir
 
 
 def tail_length(n_outputs: int) -> int:
@@ -43,3 +44,4 @@ class Entry:
     shape: tuple[int, ...]
     is_complex: bool
     seconds: float = 0.0
+    kept: Reservoir | None = None

@@ -5,6 +5,15 @@ from ._distributions import Distribution
 from ._evidence import Evidence
 from ._expectation import Expectation
 from ._integral import Integral
+from ._normalizing import NormalizingConstant
 from ._posterior import PosteriorExpectation
 
-__all__ = ["Distribution", "Evidence", "Expectation", "Integral", "PosteriorExpectation", "Problem"]
+__all__ = [
+    "Distribution",
+    "Evidence",
+    "Expectation",
+    "Integral",
+    "NormalizingConstant",
+    "PosteriorExpectation",
+    "Problem",
+]

@@ -13,6 +13,8 @@ from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
 from ._distributions import Distribution
 from ._function import BatchFunction
+from ._keeping import keeper_for
+from ._layout import by_name
 from ._pardons import Pardons
 from ._values import refuse_invalid
 from ._wiring import Wiring
@@ -50,6 +52,10 @@ class Problem(BaseEstimator):
     _first_output_leads = False
     #: Whether it adds outputs to another problem's, so that its probe says nothing of its values.
     _is_wrapper = False
+    #: Whether its points are worth keeping, if the user does not say.
+    _has_posterior = False
+    #: Points near the mass, in normal space.
+    _start: Array | None = None
     #: Where the inputs are a path's normal steps, the time that each takes.
     _time_step: float | None = None
     #: See `_contract.Process`.
@@ -117,6 +123,16 @@ class Problem(BaseEstimator):
         if np.ndim(logs) == 2 and np.ndim(log_weights) == 1:
             log_weights = log_weights[:, None]
         return logs + log_weights, factors
+
+    def keep(self, x: Array, terms: Any) -> None:
+        """Show points to the estimator's `posterior_`. A sampler may call this in `sample`.
+
+        `terms` is a `Draws` with a value for each row of `x`: its part in the draw that it is of.
+        The magnitude of the first output is the point's weight.
+        """
+        if (keeper := keeper_for(self.base_)) is not None and len(x):
+            weights = np.abs(np.reshape(terms.values, (len(x), -1))[:, 0]).astype(float, copy=False)
+            keeper(x, weights, terms.log_scale)
 
     def log_magnitude(self, x: Array) -> Array:
         """Log of the function's magnitude (its largest output's) at the rows of `x`."""
@@ -206,7 +222,11 @@ class Problem(BaseEstimator):
                 gradient = gradient / self._call(x, strict=False)[:, None]
         return np.where(np.isfinite(gradient), gradient, 0.0)
 
-    def _set_gradient(self, gradient: Any, vectorized: bool, args: Any = ()) -> None:
+    def _set_gradient(
+        self, gradient: Any, vectorized: bool, args: Any = (), base: Distribution | None = None
+    ) -> None:
         self._gradient = None
         if gradient is not None:
-            self._gradient = BatchFunction(gradient, "gradient", vectorized, args)
+            self._gradient = BatchFunction(
+                by_name(gradient, base, True), "gradient", vectorized, args
+            )

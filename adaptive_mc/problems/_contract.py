@@ -29,6 +29,8 @@ class Traits(NamedTuple):
     may_be_corners: bool = False
     time_step: float | None = None
     process: Process | None = None
+    has_posterior: bool = False
+    start: Array | None = None
 
 
 class Calling(NamedTuple):
@@ -49,6 +51,7 @@ def traits(problem: Any) -> Traits:
     return Traits(
         problem._log_domain, problem._takes_data, problem._takes_labels, problem._is_zero,
         problem._may_be_corners, problem._time_step, problem._process,
+        problem._has_posterior or problem._log_domain, problem._start,
     )  # fmt: skip
 
 

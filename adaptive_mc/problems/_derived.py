@@ -10,6 +10,7 @@ from .._typing import Array
 from ._base import Problem
 from ._contract import no_values
 from ._function import BatchFunction
+from ._layout import by_name
 from ._pardons import is_remote
 from ._values import refuse_invalid
 
@@ -24,7 +25,8 @@ class Score(Problem):
         self.score = score
 
     def _build(self, X: Any, y: Any) -> tuple[Any, BatchFunction]:
-        return self.problem.base_, BatchFunction(self.score, "score")
+        base = self.problem.base_
+        return base, BatchFunction(by_name(self.score, base), "score")
 
     def _screened(self, x: Array, values: Array) -> Array:
         """A score says nothing of where the mass is, so no NaN of it is known to be harmless."""
@@ -48,7 +50,8 @@ class Controlled(Problem):
         self.controls = controls
 
     def _build(self, X: Any, y: Any) -> tuple[Any, BatchFunction]:
-        return self.problem.base_, BatchFunction(self.controls, "controls")
+        base = self.problem.base_
+        return base, BatchFunction(by_name(self.controls, base), "controls")
 
     def attach(self, n_points: int, rng: np.random.Generator) -> "Controlled":
         """Fit, and size the controls like the function, lest a sampler aim at them alone."""

@@ -42,11 +42,16 @@ class Distribution:
         Whether `from_unit` and `from_normal` exist.
     accuracy : float
         A relative error, above rounding, that the map itself may put into an expectation.
+    layout : dict or None
+        If the coordinates have names: for each name, the column or the slice of columns.
     """
 
     dim: int
     has_map = True
     accuracy: float = 0.0
+    layout: dict[str, int | slice] | None = None
+    #: Whether the user's code is part of its map, so that no parameters describe it.
+    runs_user_code = False
 
     @property
     def n_latent(self) -> int:
@@ -211,6 +216,7 @@ class Product(Distribution):
         self.dim = sum(part.dim for part in parts)
         self.has_map = all(part.has_map for part in parts)
         self.accuracy = sum(part.accuracy for part in parts)
+        self.runs_user_code = any(part.runs_user_code for part in parts)
         self._x = _slices([part.dim for part in parts])
         self._z = _slices([part.n_latent for part in parts])
 

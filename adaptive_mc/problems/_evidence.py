@@ -6,7 +6,9 @@ from typing import Any
 from ._base import Problem
 from ._distributions import Distribution
 from ._function import BatchFunction
+from ._layout import by_name
 from ._scipy import as_distribution
+from ._start import in_normal_space, read_start
 
 
 class Evidence(Problem):
@@ -16,12 +18,15 @@ class Evidence(Problem):
     ----------
     log_likelihood : callable
         Takes an ``(n, d)`` array of parameters and returns ``(n,)``. It may return -inf.
-    prior : scipy.stats distribution (frozen, or of the newer classes), or list of them
-        A list stands for independent parameters.
+    prior : scipy.stats distribution, list, dict, or one of `adaptive_mc.distributions`
+        A list stands for independent parameters. A dict names them, and the function then gets a
+        dict of arrays. Its values are distributions, or functions of earlier names that return one.
     vectorized, args
         As for `Integral`.
     gradient : callable, optional
         Gradient of `log_likelihood`, of shape ``(n, d)``.
+    start : array of shape (..., d), or dict, optional
+        As for `NormalizingConstant`.
 
     Examples
     --------
@@ -34,6 +39,8 @@ class Evidence(Problem):
     """
 
     _log_domain = True
+    # For problems that were pickled before this was a parameter.
+    start: Any = None
 
     def __init__(
         self,
@@ -43,14 +50,20 @@ class Evidence(Problem):
         vectorized: bool = True,
         args: tuple = (),
         gradient: Callable[..., Any] | None = None,
+        start: Any = None,
     ) -> None:
         self.log_likelihood = log_likelihood
         self.prior = prior
         self.vectorized = vectorized
         self.args = args
         self.gradient = gradient
+        self.start = start
 
     def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
-        function = BatchFunction(self.log_likelihood, "log_likelihood", self.vectorized, self.args)
-        self._set_gradient(self.gradient, self.vectorized, self.args)
-        return as_distribution(self.prior, "prior"), function
+        base = as_distribution(self.prior, "prior")
+        function = by_name(self.log_likelihood, base)
+        self._set_gradient(self.gradient, self.vectorized, self.args, base)
+        self._start = None
+        if self.start is not None:
+            self._start = in_normal_space(read_start(self.start, base.dim, base.layout), base)
+        return base, BatchFunction(function, "log_likelihood", self.vectorized, self.args)

@@ -6,6 +6,7 @@ from typing import Any
 from ._base import Problem
 from ._distributions import Distribution
 from ._function import BatchFunction
+from ._layout import by_name
 from ._scipy import as_distribution
 
 
@@ -16,8 +17,9 @@ class Expectation(Problem):
     ----------
     f : callable
         As for `Integral`.
-    distribution : scipy.stats distribution (frozen, or of the newer classes), or list of them
-        A list stands for independent coordinates. Discrete distributions are allowed.
+    distribution : scipy.stats distribution, list, dict, or one of `adaptive_mc.distributions`
+        A list stands for independent coordinates. A dict names them, and the function then gets a
+        dict of arrays. Its values are distributions, or functions of earlier names that return one.
     vectorized, args, gradient
         As for `Integral`.
 
@@ -46,6 +48,6 @@ class Expectation(Problem):
         self.gradient = gradient
 
     def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
-        function = BatchFunction(self.f, "f", self.vectorized, self.args)
-        self._set_gradient(self.gradient, self.vectorized, self.args)
-        return as_distribution(self.distribution, "distribution"), function
+        base = as_distribution(self.distribution, "distribution")
+        self._set_gradient(self.gradient, self.vectorized, self.args, base)
+        return base, BatchFunction(by_name(self.f, base), "f", self.vectorized, self.args)

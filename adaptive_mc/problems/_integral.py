@@ -80,7 +80,7 @@ class Integral(Problem):
         return base, function
 
     def _set_region(self, bounds: Any) -> Distribution:
-        limits = _check_bounds(bounds)
+        limits = check_bounds(bounds)
         low, high = limits.min(axis=1), limits.max(axis=1)
         self._is_zero = bool((low == high).any())
         self._may_be_corners = self._is_zero and _reads_as_corners(bounds, limits)
@@ -125,7 +125,7 @@ def _reads_as_corners(bounds: Any, limits: Array) -> bool:
     return not as_pairs or limits[0, 0] == limits[0, 1]
 
 
-def _check_bounds(bounds: Any) -> Array:
+def check_bounds(bounds: Any) -> Array:
     try:
         limits = np.array(bounds, dtype=float, ndmin=2)
     except (TypeError, ValueError):

@@ -12,6 +12,7 @@ from .._validation import MAX_OUTPUTS, check_limit
 from ._base import Problem
 from ._distributions import Distribution
 from ._function import BatchFunction
+from ._layout import by_name
 from ._scipy import as_distribution
 from ._values import refuse_invalid
 
@@ -101,11 +102,12 @@ class PosteriorExpectation(Problem):
         self.args = args
 
     def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
+        base = as_distribution(self.prior, "prior")
         first, rest = (
-            BatchFunction(getattr(self, name), name, self.vectorized, self.args)
+            BatchFunction(by_name(getattr(self, name), base), name, self.vectorized, self.args)
             for name in ("log_likelihood", "f")
         )
-        return as_distribution(self.prior, "prior"), _SideBySide(first, rest)
+        return base, _SideBySide(first, rest)
 
     def _split(self, x: Array, values: Array) -> tuple[Array, Array]:
         logs = values[:, 0]

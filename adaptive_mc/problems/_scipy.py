@@ -6,6 +6,8 @@ state is copied by ``clone``, so two arms that used it would draw the same numbe
 """
 
 import functools
+from collections.abc import Mapping
+from inspect import isfunction
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from .._validation import MAX_DIMENSIONS, check_limit
 from ._distributions import Distribution, product
 from ._kernel_density import read_kernel_density
 from ._multivariate import Dirichlet, Joint, Student, read_normal
+from ._named import Named
 from ._univariate.choice import NoCurveError
 from ._univariate.classic import read_classic
 from ._univariate.sharing import Shared
@@ -29,7 +32,11 @@ def as_distribution(given: Any, name: str) -> Distribution:
 def _read(given: Any, name: str, shared: Shared) -> Distribution:
     if isinstance(given, Distribution):
         return given
+    if isinstance(given, Mapping):
+        return Named(given, functools.partial(_read, shared=shared))
     if isinstance(given, list | tuple) and given:
+        if any(isinstance(part, Mapping) for part in given):
+            raise ValueError(f"{name} has a dict inside a list; put all parameters in one dict.")
         check_limit(len(given), MAX_DIMENSIONS, "dimensions")
         reads = [(id(part), functools.partial(_read, part, name, shared)) for part in given]
         return product([shared.get(("entry", key), read) for key, read in reads])
@@ -44,7 +51,9 @@ def _read(given: Any, name: str, shared: Shared) -> Distribution:
         return _multivariate(given)
     raise ValueError(
         f"{name} must be a frozen scipy.stats distribution such as norm(0, 1), or a list of "
-        f"independent ones; got {given!r:.80}."
+        f"independent ones, or a dict of named ones; got {given!r:.80}."
+        + " Wrap a map from the unit cube in distributions.PriorTransform."
+        * isfunction(given)
     )
 
 

@@ -20,7 +20,7 @@ from ..problems import Problem
 from ..problems._contract import calling
 from ._base import Sampler, in_batches
 from ._ladder import ladder_key, shared_ladder
-from ._populations import weighted
+from ._populations import keep_ends, weighted
 
 # The pilot's temperatures need only be close enough for one tuning to serve between them.
 _PILOT_ESS = 0.5
@@ -91,6 +91,7 @@ class AIS(Sampler):
         self._mover.anneal(chains, self._path, int(self.n_moves), rng)
         log_weights = chains.log_weights + (1.0 - betas[-2]) * chains.log_f
         logs, factors, extra = space.finish(chains.states, chains.log_f, log_weights)
+        keep_ends(space, chains.states, logs, factors)
         return weighted(logs, factors, chains.costs + extra)
 
 

@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import functools
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -108,7 +109,9 @@ class PointSampler(Sampler):
 
     def _independent(self, n: int, rng: np.random.Generator) -> Draws:
         def make(count: int, part: int) -> Draws:
-            return self._evaluate(*self.proposal_.sample_part(count, part, rng))
+            x, log_weights = self.proposal_.sample_part(count, part, rng)
+            self.problem_.keep(x, terms := self._evaluate(x, log_weights))
+            return terms
 
         return self._by_random_part(n, rng, make)
 
@@ -146,8 +149,10 @@ class PointSampler(Sampler):
             points.fill(start, u)
             if tally is not None:
                 warp(u, strengths, 1 / size, jacobians)
-            terms = self._evaluate(*self.proposal_.transform(u.reshape(dim, -1).T, part))
-            values = terms.values
+            x, log_weights = self.proposal_.transform(u.reshape(dim, -1).T, part)
+            terms = self._evaluate(x, log_weights)
+            values, share = terms.values, 1.0 if tally is None else self.proposal_.shares_[part]
+            self.problem_.keep(x, Draws(values, 1.0, terms.log_scale + math.log(share / size)))
             if tally is not None:
                 columns = as_columns(values)
                 if not tally:

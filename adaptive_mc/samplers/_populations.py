@@ -6,6 +6,8 @@ import numpy as np
 
 from .._typing import Array
 from ..ledger import Draws
+from ..problems._chain_space import ChainSpace
+from ..problems._keeping import keeper_for
 from ._base import concatenate
 
 MOST_PARTICLES = 10**7
@@ -22,6 +24,12 @@ def weighted(logs: Any, factors: Array | None, costs: Any = 1.0) -> Draws:
     """`Draws.from_log`, for weights that may all be zero."""
     with np.errstate(invalid="ignore"):
         return Draws.from_log(logs, factors, costs)
+
+
+def keep_ends(space: ChainSpace, states: Array, logs: Any, factors: Array | None) -> None:
+    """Show chains' last points to the posterior, if there is one."""
+    if keeper_for(space.problem.base_) is not None:
+        space.problem.keep(space.to_points(states), weighted(logs, factors))
 
 
 def sum_runs(logs: Any, factors: Array | None, costs: Array, runs: Array | None = None) -> Draws:

@@ -19,7 +19,7 @@ from ..moves._tuning import Path
 from ..problems import Problem
 from ._base import Sampler, in_batches
 from ._ladder import ladder_key, shared_ladder
-from ._populations import MOST_PARTICLES, check_flag, runs_at_once, sum_runs
+from ._populations import MOST_PARTICLES, check_flag, keep_ends, runs_at_once, sum_runs
 from ._resampling import SCHEMES, normalise, resample
 
 
@@ -130,6 +130,7 @@ class SMC(Sampler):
             costs += chains.costs.reshape(n_runs, -1).sum(axis=1)
         log_weights = np.repeat(log_means - np.log(size), size) + (1 - betas[-2]) * chains.log_f
         logs, factors, extra = space.finish(chains.states, chains.log_f, log_weights)
+        keep_ends(space, chains.states, logs, factors)
         return sum_runs(logs, factors, costs + extra * size)
 
     def _all_states(self, chains: Chains, path: Path, rng: np.random.Generator) -> Chains:

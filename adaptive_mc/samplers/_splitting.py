@@ -23,7 +23,7 @@ from ..problems import Problem
 from ..problems._contract import calling, wiring
 from ..problems._derived import Score
 from ._base import Sampler, in_batches
-from ._populations import MOST_PARTICLES, add_draws, runs_at_once, sum_runs
+from ._populations import MOST_PARTICLES, add_draws, keep_ends, runs_at_once, sum_runs
 from ._resampling import effective_size, normalise, resample
 from ._scouts import Scouts, move_key
 
@@ -169,9 +169,12 @@ class Splitting(Sampler):
         problem, rows = self.problem_, np.flatnonzero(counted)
         runs, costs = rows // self._size, np.zeros(len(counted))
         if self.score is None and calling(problem).is_plain_log:
-            return sum_runs(chains.log_f[rows] + log_weights[runs], None, costs, runs)
+            logs = chains.log_f[rows] + log_weights[runs]
+            keep_ends(self._space, chains.states[rows], logs, None)
+            return sum_runs(logs, None, costs, runs)
         chains.costs[rows] += 1
         terms = problem.evaluate(self._space.to_points(chains.states[rows]), log_weights[runs])
+        keep_ends(self._space, chains.states[rows], *terms)
         return sum_runs(*terms, counted.sum(axis=1), runs)
 
 

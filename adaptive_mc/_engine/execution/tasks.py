@@ -1,5 +1,7 @@
 """What a worker does, whether it is this thread or one on another machine."""
 
+import functools
+import math
 import pickle
 import traceback
 from dataclasses import dataclass, field
@@ -10,36 +12,56 @@ from ..._native.clock import Stopwatch
 from ..._typing import Array
 from ...ledger import Draws
 from ...ledger._draws import as_draws, summarise
+from ...ledger._reservoir import Reservoir
 from ...ledger._tally import Entry
 from ...problems._contract import wiring
-from ..state import Block
-from ..streams import BLOCK_STREAM, stream
+from ...problems._keeping import keeping
+from ..state import Block, Drawing
+from ..streams import BLOCK_STREAM, KEEPING_STREAM, stream
 from .interrupts import exposed
 from .parcels import pack
 
 
-def draw_block(sampler: Any, seed: int, unit: str, block: Block) -> tuple[Draws, float]:
-    """The checked draws of a block, with their costs in `unit`, and the seconds they took."""
+def draw_block(
+    sampler: Any, drawing: Drawing, block: Block, log_threshold: float = -math.inf
+) -> tuple[Draws, float, Reservoir | None]:
+    """The checked draws of a block with their costs, the seconds they took, and some points.
+
+    `log_threshold` is the row's own, if known. It saves work, and changes no result.
+    """
+    seed, unit, n_kept = drawing
+    base = getattr(getattr(sampler, "problem_", None), "base_", None)
     if block.size:
         sampler = sampler.resized(block.size)
     for _ in range(2):
         rng = stream(seed, BLOCK_STREAM, block.arm, block.number)
+        kept, keeper = None, None
+        if n_kept:
+            kept, own = (
+                Reservoir([], log_threshold),
+                stream(seed, KEEPING_STREAM, block.arm, block.number),
+            )
+            keeper = functools.partial(kept.offer, size=n_kept, rng=own)
         watch = Stopwatch(unit)
-        with exposed():
+        with exposed(), keeping(base, keeper):
             draws = as_draws(sampler.sample(block.n, rng), block.n)
         seconds = watch.seconds
         if unit == "evals" or not watch.compiled:
             break
     if unit != "evals":
         draws.costs = draws.costs * (seconds / (block.n * draws.costs.mean()))
-    return draws, seconds
+    if kept is not None:
+        kept.trim(n_kept)
+    return draws, seconds, kept
 
 
-def run_block(sampler: Any, name: str, seed: int, unit: str, block: Block) -> Entry:
+def run_block(
+    sampler: Any, name: str, drawing: Drawing, block: Block, log_threshold: float = -math.inf
+) -> Entry:
     with blaming(name):
-        draws, seconds = draw_block(sampler, seed, unit, block)
+        draws, seconds, kept = draw_block(sampler, drawing, block, log_threshold)
         entry = summarise(draws, block.first_draw)
-    entry.seconds = seconds
+    entry.seconds, entry.kept = seconds, kept
     return entry
 
 
@@ -74,7 +96,7 @@ def _failed_report(results: list[Any], packed: bytes, text: str) -> Report:
 
 
 def run_blocks(
-    stop: Any, seed: int, unit: str, blocks: list[Block], problem: Any, *samplers: Any
+    stop: Any, drawing: Drawing, blocks: list[Block], problem: Any, *samplers: Any
 ) -> Report:
     """Run blocks, given parcels of the problem and of ``{arm: (sampler, name)}``."""
     report = Report()
@@ -85,7 +107,7 @@ def run_blocks(
             if stop is not None and stop.is_set():
                 break
             sampler, name = next(arms[block.arm] for arms in known if block.arm in arms)
-            report.results.append(run_block(sampler, name, seed, unit, block))
+            report.results.append(run_block(sampler, name, drawing, block))
         if problem is not None and (witnesses := wiring(problem).witnesses) is not None:
             report.witnesses = witnesses.news()
     except BaseException as error:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._exceptions import blaming
 from ..._typing import Array
+from ...ledger._reservoir import Reservoir
 from ...ledger._tally import Entry
 from ...problems._contract import calling, wiring
 from ...problems._wiring import new_halt
@@ -127,7 +128,8 @@ class Workers:
     def _run_here(self, block: Block) -> Entry:
         run = self._run
         arm = run.arms[block.arm]
-        return tasks.run_block(arm.sampler, arm.name, run.seed, run.unit, block)
+        threshold = run.kept.get(block.row, Reservoir()).log_threshold
+        return tasks.run_block(arm.sampler, arm.name, run.drawing, block, threshold)
 
     def _share_out(self, pool: Pool, blocks: list[Block]) -> Generator:
         done, taken = 0, 0.0
@@ -207,7 +209,7 @@ class Workers:
         for _, group in itertools.groupby(zip(slots, blocks, strict=True), lambda pair: pair[0]):
             members = [block for _, block in group]
             needed = {id(parcels[block.arm]): parcels[block.arm] for block in members}
-            arguments.append((stop, run.seed, run.unit, members, problem, *needed.values()))
+            arguments.append((stop, run.drawing, members, problem, *needed.values()))
         try:
             yield from self._collect(pool, tasks.run_blocks, arguments)
         finally:

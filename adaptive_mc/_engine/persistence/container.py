@@ -21,7 +21,7 @@ import numpy as np
 from ..._exceptions import CheckpointError
 from ..._typing import Array
 
-VERSION = 3
+VERSION = 4
 #: The key under which `read` adds the version and the checksum to a header.
 ENVELOPE = "envelope"
 _MAGIC = b"adaptive_mc checkpoint "

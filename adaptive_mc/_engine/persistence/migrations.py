@@ -25,6 +25,8 @@ _TEXTS = {
 
 
 def upgraded(version: int, header: dict[str, Any]) -> dict[str, Any]:
+    if version < 4:
+        header = header | {"kept": []}
     if version >= 3:
         return header
     n_outputs = math.prod(header["output_shape"] or ())

@@ -16,6 +16,7 @@ from ..._typing import Array
 from ...ledger._book import Book
 from ...ledger._caveats import Caveat
 from ...ledger._moments import COUNT, N_FIELDS, N_FOLDS
+from ...ledger._reservoir import N_KEYS, Reservoir
 from ...ledger._tally import tail_length
 from ...samplers import SamplerTags
 from ..scheduling import rounds
@@ -45,6 +46,10 @@ def to_record(run: Run) -> tuple[dict[str, Any], dict[str, Array]]:
         "caveats": [dataclasses.asdict(caveat) for caveat in run.caveats],
         "retired_caveats": [dataclasses.asdict(caveat) for caveat in run.retired_caveats],
         "history": [[point.cost, len(point.weights)] for point in history],
+        "kept": [
+            [row, own.count, None if own.log_threshold == -math.inf else own.log_threshold]
+            for row, own in run.kept.items()
+        ],
         "goal": run.goal,
         "stop_reason": run.stop_reason,
         "continuation": {
@@ -59,6 +64,7 @@ def to_record(run: Run) -> tuple[dict[str, Any], dict[str, Array]]:
     arrays = {name: getattr(book, name) for name in Book.ARRAYS}
     for name in _BY_OUTPUT + _BY_ROW:
         arrays[f"history/{name}"] = _joined([getattr(point, name) for point in history])
+    arrays["kept"] = _joined([p.reshape(-1) for own in run.kept.values() for p in own.pieces])
     arrays["continuation/pending"] = np.array(list(run.pending), np.int64).reshape(-1, 6)
     arrays["continuation/tape"] = _joined([v.reshape(-1).view(float) for v in run.tape.values()])
     return header, arrays | {_SCHEDULE + name: array for name, array in run.schedule_state.items()}
@@ -108,6 +114,8 @@ def from_record(run: Run, header: dict[str, Any], arrays: dict[str, Array]) -> N
     )
     run.row_owners = [k for _, k in owners]
     run.history = _history(header["history"], arrays, run.book)
+    if header["kept"]:
+        run.kept = _kept(header["kept"], arrays["kept"], len(run.book))
     continuation = header["continuation"]
     if _is_understood(continuation, run):
         _continue(run, continuation, arrays)
@@ -128,6 +136,19 @@ def _caveats(saved: list[dict[str, Any]]) -> list[Caveat]:
     return [
         Caveat(c["message"], c["share"], c["slight"], tuple(c["arms"]), c["output"]) for c in saved
     ]
+
+
+def _kept(rows: list, array: Array, n_rows: int) -> dict[int, Reservoir]:
+    width = len(array) // max(sum(int(count) for _, count, _ in rows), 1)
+    tables, kept = _split(array, [int(count) * width for _, count, _ in rows]), {}
+    _require(not len(array) or (width > N_KEYS and not np.isnan(array).any()), "bad kept points")
+    for (row, count, threshold), table in zip(rows, tables, strict=True):
+        _require(0 <= row < n_rows, "points are kept for an unknown row")
+        pieces = [table.reshape(count, width)] if count else []
+        kept[int(row)] = Reservoir(
+            pieces, -math.inf if threshold is None else float(threshold), count
+        )
+    return kept
 
 
 def _arm(saved: dict[str, Any]) -> Arm:

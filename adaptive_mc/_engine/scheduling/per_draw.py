@@ -174,7 +174,8 @@ def _block_size(run: Run, limits: Limits, player: Player, k: int) -> int:
 def _draw(run: Run, block: Block) -> Draws:
     arm, book = run.arms[block.arm], run.book
     with blaming(arm.name):
-        draws, seconds = draw_block(arm.sampler, run.seed, run.unit, block)
+        draws, seconds, kept = draw_block(arm.sampler, run.drawing, block)
+        run.keep(block.row, kept)
         values = draws.values
         # Have the ledger refuse bad draws now, before the rule sees them.
         if not np.isfinite(values).all():

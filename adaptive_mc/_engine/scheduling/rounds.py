@@ -40,6 +40,7 @@ def run_pending(run: Run, limits: Limits, workers: Workers, on_block: Callable[[
         for block, entry in zip(blocks, workers.map(blocks), strict=True):
             with blaming(run.arms[block.arm].name):
                 run.book.add(block.row, entry)
+            run.keep(block.row, entry.kept)
             run.spent += entry.cost
             queue.popleft()
             seconds += entry.seconds

@@ -6,7 +6,7 @@ are compared too, at points that the file holds. No random stream has to repeat.
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
@@ -135,6 +135,8 @@ def parts_of(given: Any) -> Iterator[tuple[Any, slice]]:
 
 
 def _flattened(given: Any) -> list[Any]:
+    if isinstance(given, Mapping):  # Only one without a map comes here; its outline must do.
+        return []
     if isinstance(given, list | tuple):
         return [part for item in given for part in _flattened(item)]
     return [given]

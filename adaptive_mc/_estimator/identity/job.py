@@ -18,8 +18,8 @@ from . import arms, distributions, format_1, format_1_distributions, functions, 
 from .describing import outline, outline_args, outline_bounds, parameters
 from .outlines import Branch, Outline
 
-# These only say how to call the function, whose values are compared in any case.
-_CALLING = ("vectorized", "gradient")
+# These only say how to call the function, whose values are compared in any case, or guide pilots.
+_CALLING = ("vectorized", "gradient", "start")
 _DENSITY_POINTS = 16
 _HOW_TO_INSIST = "; if it is surely this job's, pass verify_checkpoint=False"
 
@@ -64,7 +64,15 @@ class JobIdentity:
         if "sketches" not in arrays:
             tree, arrays["sketches"] = outlines.to_record(Branch("job", self._outlines))
             self._facts["outline"] = tree
-        if "base/points" not in arrays and distributions.hides_parameters(self._distribution or []):
+        if problem is not None and problem.base_.runs_user_code and problem.base_.has_map:
+            if "base/map" not in arrays:
+                arrays["base/normal"] = stream(0).standard_normal(
+                    (_DENSITY_POINTS, problem.base_.n_latent)
+                )
+                arrays["base/map"] = problem.base_.from_normal(arrays["base/normal"])
+        elif "base/points" not in arrays and distributions.hides_parameters(
+            self._distribution or []
+        ):
             points = arrays["base/points"] = problem.base_.sample(_DENSITY_POINTS, stream(0))
             arrays["base/log_density"] = distributions.log_densities(self._distribution, points)
         if problem is None or wiring(problem).witnesses is None:
@@ -85,6 +93,8 @@ class JobIdentity:
                 pair = saved[name] = arrays[f"{name}/points"], arrays[f"{name}/{values}"]
                 if pair[0].shape != (len(pair[1]), header["dimensions"]):
                     raise ValueError(f"{name}/points is misshapen")
+        if "base/map" in arrays:
+            saved["map"] = arrays["base/normal"], arrays["base/map"]
         saved["trials"] = arrays["trials"].reshape(-1, 3)
         if not ((saved["trials"][:, 0] >= 1) & (saved["trials"][:, 0] <= trials.MOST_DRAWS)).all():
             raise ValueError("trials is misshapen")
@@ -156,6 +166,10 @@ class JobIdentity:
 
     def _has_same_density(self) -> bool:
         given = self._distribution
+        if "map" in self._saved:
+            (z, old), base = self._saved["map"], self._problem.base_
+            is_alike = base.has_map and z.shape[1:] == (base.n_latent,) and len(z) == len(old)
+            return is_alike and bool(functions.agree(old, base.from_normal(z)).all())
         if given is None or "base" not in self._saved:
             return True
         points, logs = self._saved["base"]

@@ -112,7 +112,8 @@ class Annealing:
         while has_arrived and self._left > 0 and not has_settled:
             recent = Points.joined([pool.take(np.arange(-self._size, 0)) for pool in pools[-2:]])
             flow = self._refit(recent, _even(recent), 0.8 * sum(worths[-2:]))
-            self._chains.start(self._chains.points, flow, 1.0, _TILT)
+            # Without drivers there is no end to seek, and on heavy tails a tilt would run away.
+            self._chains.start(self._chains.points, flow, 1.0, _TILT if flow.n_terms else 0.0)
             self._move(self._left / max(2 * _POOLED - len(pools), 2))
             pools, worths = [*pools, self._pool][-2 * _POOLED :], [*worths, self._worth]
             rows = np.vstack([self._pool.z, self._pool.end])

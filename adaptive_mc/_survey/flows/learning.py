@@ -12,12 +12,15 @@ import numpy as np
 
 from ..._typing import Array
 from ...problems._distributions import LOG_SQRT_2PI, log_standard_normal
+from ..guide import Guide, guide_of
 from ..mixtures.components import Components
 from ..modes.search import Modes
 from ..survey import FEWEST_HITS, Survey
 from ..weights import effective_size, normalised
 from .annealing import Annealed, Annealing, steps_for
 from .atlas import Atlas, log_total
+from .clusters import fit_clusters
+from .fitting import fit_flow
 from .flow import Flow
 from .population import Points
 
@@ -101,6 +104,7 @@ class Learner:
         ]
         peaks.sort(key=lambda peak: -peak[1])
         is_confirmed = False
+        self._follow(guide_of(self._survey, self._left, self._rng), peaks)
         for way, cost in self._ways(peaks[0][0] if peaks else None):
             # Chains from a mode can settle without the far parts that those from the base pass.
             is_sound = self._has_settled and self._loss < _POOR
@@ -125,6 +129,19 @@ class Learner:
             self._components(),
             is_confirmed,
         )
+
+    def _follow(self, guide: Guide | None, peaks: list[tuple[Components, float]]) -> None:
+        """Fit to the user's points. They may be correlated, so they count as fewer."""
+        if guide is None or guide.normal is None or len(guide.z) < _FEWEST_CHAINS:
+            return
+        z, worth = np.ascontiguousarray(guide.z.T), len(guide.z) / 3
+        whole = fit_flow(z, np.full(z.shape[1], 1 / z.shape[1]), worth, None, True)
+        for fit, share in fit_clusters(z, worth, whole):
+            self._flows.append(fit.flow)
+            self._sources.append(None)
+            self._weights = np.append(self._weights, share)
+        self._measure()
+        self._cover(peaks)
 
     def _ways(self, peak: Components | None) -> list[tuple[Components | None, float]]:
         """Where to start, in order, and what that usually costs. None is the base."""

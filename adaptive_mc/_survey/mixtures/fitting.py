@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..guide import guide_of
 from ..survey import FEWEST_HITS, Sample, Survey
 from .components import Components
 from .em import cluster
@@ -42,6 +43,8 @@ def fit_mixture(
 ) -> MixtureFit:
     """Plan for `usual` evaluations and stop by `allowance`, building on what is `known`."""
     end, steps = survey.spent + allowance, _TYPICAL_STEPS if explore else 4
+    if (guide := guide_of(survey, allowance, rng)) is not None and guide.normal is not None:
+        known = guide.normal if known is None else known.joined(guide.normal, 0.3)
     batch = int(min(max(usual / steps, 20 + 4 * survey.dim), allowance / 4, survey.most_points / 2))
     fitted, sample, arrived = known, None, False
     if batch >= 4 and explore:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._typing import Array
+from ..guide import guide_of
 from ..mixtures.components import Components
 from ..mixtures.tempering import cautious
 from ..survey import Sample, Survey
@@ -99,6 +100,8 @@ def search_modes(
     end, modes = survey.spent + allowance, copy.deepcopy(survey.latest(Modes) or Modes())
     if allowance >= 20:
         hits = survey.find_mass(int(min(allowance / 12, 2048)), allowance / 2, rng)
+        if (guide := guide_of(survey, allowance, rng)) is not None:
+            hits = guide.hits + hits
         if len(hits):
             _find_modes(survey, modes, hits, n_starts, end, rng)
     survey.add(modes)

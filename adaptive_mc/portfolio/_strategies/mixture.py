@@ -13,6 +13,7 @@ from ..._survey.modes.search import MISSED_MODES
 from ..._survey.shape import NO_VARIANCE, is_an_event, is_better_unweighted, is_sharp
 from ..._survey.survey import Survey
 from ...ledger._caveats import Caveat
+from ...problems._contract import traits
 from ...problems._distributions import Box
 from ...proposals import MixtureProposal
 from ...proposals._box_mixture import BoxMixture
@@ -52,7 +53,9 @@ class MixtureStrategy(Strategy):
         if may_hide or terms.is_running:
             hope = terms.forecast(_LEAST_LOSS, _BEST_RATE).best
         else:
-            hope = terms.forecast(_USUAL_LOSS).likely
+            # A posterior is seldom far from a normal.
+            is_posterior = traits(survey.problem).log_domain
+            hope = terms.forecast(_LEAST_LOSS / 3 if is_posterior else _USUAL_LOSS).likely
         return Bid(usual=0.7 * terms.usual, most=math.inf, hope=hope)
 
     def advance(

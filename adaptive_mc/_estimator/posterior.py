@@ -1,0 +1,133 @@
+"""The weighted points that a run has kept."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._engine.state import Run
+from .._table import Table, optional
+from .._typing import Array
+from .._validation import check_count, check_limit
+from ..ledger._assessment import assess
+from ..ledger._estimate import Estimate
+from ..ledger._reservoir import pooled
+from ..problems._contract import traits
+from ..problems._layout import Layout, column_names, split
+
+_USUAL_SIZE, _MOST_USUAL_NUMBERS, _MOST_NUMBERS = 10_000, 2 * 10**6, 10**8
+
+
+class Posterior:
+    """Weighted points from the posterior, or in general from the integrand's magnitude.
+
+    An estimator makes it, as its `posterior_`.
+
+    Attributes
+    ----------
+    points : ndarray of shape (n, d)
+    weights : ndarray of shape (n,)
+        They sum to 1.
+    names : list of str
+        Of the columns: ``"mu"``, ``"theta[0]"``, or without names ``"x0"``.
+    effective_size : float
+        The number of equally weighted points that would be worth as much.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from adaptive_mc import AdaptiveMCEstimator, Evidence
+    >>> coin = Evidence(lambda p: stats.binom.logpmf(7, 8, p["bias"]), {"bias": stats.uniform()})
+    >>> posterior = AdaptiveMCEstimator(problem=coin, random_state=0).fit(50_000).posterior_
+    >>> print(f"{posterior.summary().row('bias')['mean']:.1f}")
+    0.8
+    """
+
+    def __init__(self, points: Array, weights: Array, layout: Layout | None = None) -> None:
+        self.points, self.weights = points, weights
+        self._layout = layout or {f"x{j}": j for j in range(points.shape[1])}
+        self.names = column_names(self._layout)
+        self.effective_size = float(1 / (weights @ weights))
+
+    def __repr__(self) -> str:
+        n, d = self.points.shape
+        return f"Posterior({n} points in {d} dimensions, effective size {self.effective_size:.0f})"
+
+    def resample(self, n: int | None = None, random_state: Any = None) -> Array:
+        """`n` equally weighted points, in random order; by default the effective size.
+
+        Resampling is systematic, so points repeat as seldom as they can.
+        """
+        n = round(self.effective_size) if n is None else check_count(n, "n", high=_MOST_NUMBERS)
+        check_limit(n * self.points.shape[1], _MOST_NUMBERS, "numbers in a resample")
+        rng = np.random.default_rng(random_state)
+        order = rng.permutation(len(self.weights))
+        chosen = np.searchsorted(self.weights[order].cumsum(), (np.arange(n) + rng.random()) / n)
+        return self.points[rng.permutation(order[np.minimum(chosen, len(order) - 1)])]
+
+    def summary(self, quantiles: Any = (0.025, 0.5, 0.975)) -> Table:
+        """A `Table` of each parameter's mean, sd, `quantiles`, and effective size for its mean."""
+        levels = np.array(quantiles, dtype=float, ndmin=1)
+        if levels.ndim > 1 or not ((levels >= 0) & (levels <= 1)).all():
+            raise ValueError(f"quantiles must be numbers from 0 to 1; got {quantiles!r:.80}.")
+        weights, mean = self.weights, self.weights @ self.points
+        squares = (self.points - mean) ** 2
+        variance, noise = weights @ squares, weights**2 @ squares
+        table = Table(name=self.names, mean=mean, sd=np.sqrt(variance))
+        found = np.quantile(self.points, levels, axis=0, weights=weights, method="inverted_cdf")
+        table.update({f"{100 * level:g}%": row for level, row in zip(levels, found, strict=True)})
+        sizes = np.divide(variance, noise, out=np.full(len(mean), np.inf), where=noise > 0)
+        table["effective_size"] = np.minimum(sizes, self.effective_size).round()
+        return table
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of the points, with their weights in a last column ``"weight"``.
+
+        That gains underscores if a parameter has the same name.
+        """
+        frame, name = optional("pandas").DataFrame(self.points, columns=self.names), "weight"
+        while name in self.names:
+            name += "_"
+        frame[name] = self.weights
+        return frame
+
+    def to_arviz(self, n: int | None = None, random_state: Any = 0) -> Any:
+        """ArviZ's data, with a `resample` as one chain. Vector parameters keep their axis."""
+        arviz = optional("arviz")
+        draws = {k: v[None] for k, v in split(self.resample(n, random_state), self._layout).items()}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=draws)
+        return arviz.from_dict({"posterior": draws})
+
+
+def points_to_keep(given: Any, problem: Any) -> int:
+    """For the estimator's `posterior_size`, and a fitted problem or None."""
+    if isinstance(given, str) and given == "auto":
+        if not traits(problem).has_posterior:
+            return 0
+        return min(_USUAL_SIZE, _MOST_USUAL_NUMBERS // problem.base_.dim)
+    if given is not None and (not isinstance(given, Integral) or given is True or int(given) < 0):
+        raise ValueError(f"posterior_size must be 'auto', None or an integer >= 0; got {given!r}.")
+    if given and problem is None:
+        raise ValueError("posterior_size needs a problem, since plain functions show no points.")
+    if given:
+        check_limit(int(given) * problem.base_.dim, _MOST_NUMBERS, "numbers in a posterior")
+    return int(given or 0)
+
+
+def posterior_of(run: Run, estimate: Estimate) -> Posterior | None:
+    """Rows count as they do in the estimate. Those in doubt are left out, unless all are."""
+    rows = np.array([row for row, own in run.kept.items() if own.count], dtype=int)
+    if not len(rows) or not run.n_kept:
+        return None
+    assessment = assess(run.book)
+    trusted, whole = assessment.trusted[rows, 0], ~assessment.short[rows, 0]
+    # Chains and point sets can give a fine mean from too few points for a picture.
+    counts = np.array([run.kept[row].count for row in rows])
+    shares = (estimate.weights[rows] + 1e-9 * counts / counts.sum()) * counts
+    chosen = next(c for c in (trusted & whole, whole, counts > 0) if c.any())
+    if estimate.weights[rows[chosen]].sum() < 0.1 * estimate.weights[rows[whole]].sum():
+        chosen = whole  # The estimate itself does not rest on the trusted ones.
+    chosen = chosen & (shares > 1e-3 * shares[chosen].max())
+    points, weights = pooled([run.kept[row] for row in rows[chosen]], shares[chosen], run.n_kept)
+    return Posterior(points, weights, run.problem.base_.layout)

@@ -1,0 +1,145 @@
+"""Dependent inputs with given marginals."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg, stats
+
+from .._typing import Array
+from .._validation import check_real
+from ..problems import Distribution
+from ..problems._distributions import log_standard_normal
+from ..problems._scipy import as_distribution
+
+# Normal scores are followed this far.
+_FURTHEST = 37.0
+
+
+class NormalCopula(Distribution):
+    """Marginals whose normal scores are jointly normal: the Nataf model.
+
+    Parameters
+    ----------
+    marginals : list or dict of univariate scipy.stats distributions
+        With a dict, the problem's function gets a dict too.
+    correlation : array of shape (d, d)
+        Of the normal scores, which is near that of the inputs themselves unless they are very
+        skewed. It must be positive definite.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from adaptive_mc import AdaptiveMCEstimator, Expectation
+    >>> pair = NormalCopula([stats.norm(), stats.norm(0, 2)], [[1, 0.5], [0.5, 1]])
+    >>> product = Expectation(lambda x: x.prod(axis=1), pair)
+    >>> round(AdaptiveMCEstimator(problem=product, random_state=0).fit(50_000).estimate_, 2)
+    1.0
+    """
+
+    def __init__(self, marginals: Any, correlation: Any) -> None:
+        is_named = isinstance(marginals, dict)
+        self.marginals = list(marginals.values()) if is_named else marginals
+        if not isinstance(self.marginals, list | tuple) or not all(
+            hasattr(one, "support") for one in self.marginals
+        ):
+            raise ValueError(
+                "marginals must be a list or a dict of univariate scipy.stats distributions; got "
+                f"{marginals!r:.80}."
+            )
+        self.marginals = list(self.marginals)
+        self._own = as_distribution(marginals, "marginals")
+        self.dim, self.layout, self.accuracy = self._own.dim, self._own.layout, self._own.accuracy
+        self.correlation, self._root = _checked(correlation, self.dim)
+        self.runs_user_code = True
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.dim} marginals)"
+
+    def from_normal(self, z: Array) -> Array:
+        return self._own.from_normal((self._root @ z.T).T)
+
+    def to_normal(self, x: Array) -> Array:
+        return self._unmixed(self._scores(x))
+
+    def log_density(self, x: Array) -> Array:
+        logs = self._own.log_density(x)
+        inside = logs > -np.inf
+        logs[inside] += (
+            self._log_copula(self._scores(x[inside])) - np.log(self._root.diagonal()).sum()
+        )
+        return logs
+
+    def _scores(self, x: Array) -> Array:
+        return self._own.to_normal(x).clip(-_FURTHEST, _FURTHEST) if len(x) else x
+
+    def _unmixed(self, mixed: Array) -> Array:
+        return linalg.solve_triangular(self._root, mixed.T, lower=True, check_finite=False).T
+
+    def _log_copula(self, scores: Array) -> Array:
+        return log_standard_normal(self._unmixed(scores)) - log_standard_normal(scores)
+
+
+class StudentCopula(NormalCopula):
+    """As `NormalCopula`, but extremes tend to come together, the more so for a low `df`.
+
+    Parameters
+    ----------
+    marginals, correlation
+        As for `NormalCopula`.
+    df : float
+        Degrees of freedom.
+    """
+
+    def __init__(self, marginals: Any, correlation: Any, df: float) -> None:
+        super().__init__(marginals, correlation)
+        self.df = check_real(df, "df", high=1e6)
+        # Given the earlier coordinates, each is a Student with one more degree of freedom.
+        self._dfs = self.df + np.arange(self.dim)
+        self._steps = as_distribution(stats.t(self._dfs), "df")
+        self._single = as_distribution(stats.t(self.df), "df")
+
+    def from_normal(self, z: Array) -> Array:
+        w = self._steps.from_normal(z).clip(-1e100, 1e100)
+        total = np.full(len(z), self.df)
+        for column, df in zip(w.T, self._dfs, strict=True):
+            column[:] = (column * np.sqrt(total / df)).clip(-1e100, 1e100)
+            total += column**2
+        scores = self._single.to_normal((w @ self._root.T).reshape(-1, 1)).reshape(z.shape)
+        return self._own.from_normal(scores.clip(-_FURTHEST, _FURTHEST))
+
+    def _students(self, scores: Array) -> tuple[Array, Array, Array]:
+        """The correlated Students, the independent steps behind them, and those steps' scales."""
+        mixed = self._single.from_normal(scores.reshape(-1, 1)).reshape(scores.shape)
+        w = self._unmixed(mixed.clip(-1e100, 1e100))
+        before = np.hstack([np.zeros((len(w), 1)), (w[:, :-1] ** 2).cumsum(axis=1)])
+        scales = np.sqrt((self.df + before) / self._dfs)
+        return mixed, w / scales, scales
+
+    def to_normal(self, x: Array) -> Array:
+        return self._steps.to_normal(self._students(self._scores(x))[1])
+
+    def _log_copula(self, scores: Array) -> Array:
+        mixed, steps, scales = self._students(scores)
+        logs = stats.t.logpdf(steps, self._dfs) - np.log(scales) - stats.t.logpdf(mixed, self.df)
+        return logs.sum(axis=1)
+
+
+def _checked(given: Any, dim: int) -> tuple[Array, Array]:
+    """The matrix and its lower root."""
+    try:
+        matrix = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    if matrix.shape != (dim, dim) or not np.isfinite(matrix).all():
+        raise ValueError(f"correlation must be a finite {dim} x {dim} matrix; got {given!r:.80}.")
+    if not np.allclose(matrix, matrix.T, rtol=0, atol=1e-8):
+        raise ValueError("correlation must be symmetric.")
+    if not np.allclose(matrix.diagonal(), 1, rtol=0, atol=1e-8):
+        raise ValueError("correlation must have ones on its diagonal; is it a covariance?")
+    try:
+        return matrix, np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            "correlation must be positive definite; its least eigenvalue is "
+            f"{np.linalg.eigvalsh(matrix)[0]:.3g}."
+        ) from None

@@ -1,0 +1,108 @@
+"""A prior given as a map from the unit cube."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._exceptions import InvalidValueError
+from .._typing import Array
+from .._validation import MAX_DIMENSIONS, check_count
+from ..problems import Distribution
+from ..problems._mending import mended
+
+
+class PriorTransform(Distribution):
+    """The distribution of ``transform(u)`` for uniform u, as for dynesty, nautilus or UltraNest.
+
+    It has no density, which only a `Gibbs` move, a proposal given as a distribution, and `start`
+    need.
+
+    Parameters
+    ----------
+    transform : callable
+        Takes an ``(n, dim)`` array in the open unit cube, which it may edit, and returns one of
+        the same shape.
+    dim : int
+        The number of parameters.
+    vectorized : bool, default=True
+        If False, it takes and returns one point of shape ``(dim,)``.
+
+    Examples
+    --------
+    >>> from adaptive_mc import AdaptiveMCEstimator, Evidence
+    >>> prior = PriorTransform(lambda u: 20 * u - 10, 2, vectorized=False)
+    >>> problem = Evidence(lambda x: -0.5 * x @ x, prior, vectorized=False)
+    >>> round(AdaptiveMCEstimator(problem=problem, random_state=0).fit(10_000).log_estimate_, 1)
+    -4.2
+    """
+
+    runs_user_code = True
+
+    def __init__(self, transform: Callable[..., Any], dim: int, vectorized: bool = True) -> None:
+        if not callable(transform):
+            raise ValueError(f"transform must be callable; got {transform!r:.80}.")
+        if not isinstance(vectorized, bool | np.bool_):
+            raise ValueError(f"vectorized must be True or False; got {vectorized!r}.")
+        self.transform, self._vectorized = transform, bool(vectorized)
+        self.dim = check_count(dim, "dim", high=MAX_DIMENSIONS)
+        u = np.random.default_rng(0).random((4 if self.dim == 3 else 3, self.dim))
+        if self._vectorized:
+            self._check_rows(u)
+        self.from_unit(u)
+
+    def __repr__(self) -> str:
+        return f"PriorTransform({getattr(self.transform, '__name__', '...')}, {self.dim})"
+
+    def _check_rows(self, u: Array) -> None:
+        """One that was written for single points may run on a batch, and be wrong."""
+        advice = "If it takes one point at a time, pass vectorized=False."
+        try:
+            whole, alone = self._call(u), np.vstack([self._call(row[None]) for row in u])
+        except (IndexError, TypeError, ValueError) as error:
+            raise InvalidValueError(f"transform failed on a batch: {error} {advice}") from error
+        if not np.allclose(whole, alone, rtol=1e-6, atol=0, equal_nan=True):
+            raise InvalidValueError(f"transform mixes the rows of a batch. {advice}")
+
+    def _call(self, u: Array) -> Array:
+        u = np.clip(u, 1e-300, 1 - 2.0**-53, order="C")
+        with np.errstate(all="ignore"):
+            result = (
+                self.transform(u) if self._vectorized else [_copy(self.transform(r)) for r in u]
+            )
+        x = np.array(result, dtype=float)
+        if x.shape != u.shape and not (self.dim == 1 and x.shape == u.shape[:1]):
+            wanted, got = (a.shape[not self._vectorized :] for a in (u, x))
+            raise InvalidValueError(f"transform must return shape {wanted}; got {got}.")
+        return x.reshape(u.shape)
+
+    def from_unit(self, u: Array) -> Array:
+        x = self._call(u) if len(u) else np.empty(u.shape)
+        return x if np.isfinite(x).all() else self.from_normal(special.ndtri(u))
+
+    def from_normal(self, z: Array) -> Array:
+        if not len(z):
+            return np.empty(z.shape)
+        return mended(
+            lambda rows: self._call(special.ndtr(rows)),
+            z,
+            lambda at, x: (
+                f"transform returned {x.tolist()!s:.200} at u = "
+                f"{special.ndtr(at).tolist()!s:.200}; it must be finite inside the unit cube."
+            ),
+        )
+
+    def to_normal(self, x: Array) -> Array:
+        raise ValueError("A PriorTransform has no inverse. State the prior as a dict instead.")
+
+    def log_density(self, x: Array) -> Array:
+        raise ValueError(
+            "A PriorTransform has no density. State the prior as a dict, or use a sampler that "
+            "works in normal space, as 'auto' and the fitted proposals do."
+        )
+
+
+def _copy(point: Sequence[float]) -> Array:
+    """A transform may hand back the same buffer each time."""
+    return np.array(point, dtype=float)

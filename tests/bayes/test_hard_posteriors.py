@@ -1,0 +1,79 @@
+"""Learnt maps, and the search for modes."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from adaptive_mc import Evidence
+from adaptive_mc._survey.flows.fitting import fit_flow
+from adaptive_mc.portfolio import Automatic, FlowStrategy
+from adaptive_mc.samplers import ImportanceSampler
+from benchmarks.outside.posteriors import CASES
+from tests.bayes.support import assert_log_z, fit
+from tests.samplers.harness import Case, assert_unbiased
+
+
+def _funnel(x):
+    own = -0.5 * x[:, 1:] ** 2 * (np.exp(-x[:, :1]) - 1 / 400) - x[:, :1] / 2 + np.log(20)
+    return own.sum(axis=1)
+
+
+FUNNEL = Evidence(_funnel, [stats.norm()] + [stats.norm(0, 20)] * 4)
+
+
+def solve(name, budget):
+    return fit(Evidence(CASES[name].log_likelihood, CASES[name].priors), budget)
+
+
+@settings(max_examples=10, derandomize=True, deadline=None)
+@given(st.integers(0, 10**6), st.integers(1, 4))
+def test_a_flow_inverts_and_knows_its_jacobian(seed, dim):
+    rng = np.random.default_rng(seed)
+    z = rng.standard_t(5, (dim, 1500))
+    z[1:] = z[1:] * np.exp(0.3 * z[0].clip(-4, 4)) + z[0] ** 2
+    flow = fit_flow(z, np.full(1500, 1 / 1500), 1500, None, True).flow
+    latent = 1.5 * rng.standard_normal((dim, 1))
+    point, log_jacobian = flow.forward(latent)
+    np.testing.assert_allclose(np.vstack(flow.inverse(point)), [*latent, log_jacobian], atol=1e-7)
+    slopes = (flow.forward(latent + 1e-6 * np.eye(dim))[0] - point) / 1e-6
+    assert np.linalg.slogdet(slopes)[1] == pytest.approx(log_jacobian[0], abs=1e-3)
+
+
+def test_a_learnt_map_is_unbiased():
+    assert_unbiased(ImportanceSampler("flow", "sobol", 256), Case(FUNNEL, 1.0), pilot_budget=80_000)
+
+
+def test_the_strategy_alone():
+    est = fit(FUNNEL, 200_000, Automatic([FlowStrategy()]))
+    assert est.arm_results_["name"] == ["flow, sobol"]
+    assert_log_z(est, 0.0, 0.01)
+
+
+@pytest.mark.parametrize("name", ["asymmetric16", "student12", "gumbel20", "shells10"])
+def test_auto(name):
+    assert_log_z(solve(name, 200_000), CASES[name].log_evidence, 0.02)
+
+
+def test_hidden_modes_are_found_or_warned_of():
+    est = solve("modes14", 1e6)
+    assert_log_z(est, CASES["modes14"].log_evidence, 0.003)
+    assert not est.warnings_
+    with pytest.warns(UserWarning, match="Peaks may have been missed"):
+        solve("modes14", 50_000)
+
+
+def test_a_time_limit_keeps_a_long_pilot_out():
+    case = CASES["funnel20"]
+    with pytest.warns(UserWarning):
+        est = fit(Evidence(case.log_likelihood, case.priors), 1e6, max_time=2)
+    spent = dict(zip(est.pilot_results_["name"], est.pilot_results_["evaluations"], strict=True))
+    assert spent["flow"] < 50_000
+
+
+def test_the_bar_moves_during_pilots(monkeypatch):
+    seen = []
+    monkeypatch.setattr("tqdm.tqdm.update", lambda bar, n: seen.append(n))
+    est = fit(FUNNEL, 100_000, ImportanceSampler("flow"), verbose=True)
+    assert sum(0 < n < est.history_["cost"][0] / 2 for n in seen) > 5
