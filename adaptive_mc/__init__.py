@@ -1,6 +1,6 @@
 """Monte Carlo integration that picks its own method, with an honest error bar."""
 
-from . import distributions
+from . import distributions, inspection
 from ._estimator.comparison import compare_models
 from ._estimator.estimator import AdaptiveMCEstimator
 from ._estimator.integrate import integrate
@@ -9,7 +9,14 @@ from ._estimator.posterior import Posterior
 from ._exceptions import CheckpointError, ReliabilityWarning
 from ._table import Table
 from .ledger import Draws
-from .problems import Evidence, Expectation, Integral, NormalizingConstant, PosteriorExpectation
+from .problems import (
+    Evidence,
+    Expectation,
+    FailureProbability,
+    Integral,
+    NormalizingConstant,
+    PosteriorExpectation,
+)
 from .samplers import SamplerGrid
 
 __version__ = "0.1.0"
@@ -20,6 +27,7 @@ __all__ = [
     "Draws",
     "Evidence",
     "Expectation",
+    "FailureProbability",
     "Integral",
     "NormalizingConstant",
     "Posterior",
@@ -30,6 +38,7 @@ __all__ = [
     "WholeSample",
     "compare_models",
     "distributions",
+    "inspection",
     "integrate",
     "log_evidence_scorer",
 ]

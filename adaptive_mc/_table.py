@@ -1,8 +1,10 @@
-"""A small table that prints well, in a terminal and in a notebook."""
+"""Tables that print well, in a terminal and in a notebook, with users' names as plain text."""
 
 import html
 import importlib
 from typing import Any
+
+_LONGEST_LABEL = 45
 
 
 class Table(dict):
@@ -50,6 +52,14 @@ class Table(dict):
 def printable(text: str) -> str:
     """A name cannot break a table or steer the terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def plain(text: Any) -> str:
+    """A user's text as a label: one short line, with no dollar signs read as mathematics."""
+    line = "".join(c if c.isprintable() else " " for c in str(text))
+    if len(line) > _LONGEST_LABEL:
+        line = f"{line[: _LONGEST_LABEL // 2]}...{line[-_LONGEST_LABEL // 2 + 3 :]}"
+    return line.replace("$", r"\$")
 
 
 def optional(name: str) -> Any:

@@ -8,9 +8,22 @@ from .._engine.limits import Limits
 from .._engine.state import Run
 from ..ledger._doubts import Doubt
 from ..ledger._estimate import Estimate
+from ..problems import Expectation
+from ..problems._contract import traits, wiring
 
 # A fitted Pareto shape above this cannot be told from 1.
 _NEAR_DIVERGENCE = 0.7
+_FOR_A_LIMIT_STATE = (
+    " If the function only says whether some g(x) <= 0, FailureProbability(g, ...) needs far fewer "
+    "evaluations."
+)
+
+
+def _is_an_indicator(run: Run) -> bool:
+    """As far as the first values show: a rare event gives only zeros there."""
+    if not isinstance(run.problem, Expectation):
+        return False
+    return bool(np.isin(wiring(run.problem).probe_values, (0, 1)).all())
 
 
 def describe_doubt(doubt: Doubt, run: Run) -> str:
@@ -18,13 +31,18 @@ def describe_doubt(doubt: Doubt, run: Run) -> str:
     n_outputs = math.prod(run.book.shape or ())
     where = f" of output {doubt.output % n_outputs}" if n_outputs > 1 else ""
     if doubt.cause == "caveat":
-        return doubt.message
+        return doubt.message + _FOR_A_LIMIT_STATE * _is_an_indicator(run)
+    if doubt.cause == "zeros" and traits(run.problem).is_limit_state:
+        return (
+            "No point failed, so the estimate 0 and its error mean nothing unless failure is "
+            "impossible. Check the sign of the limit state and the threshold, or raise the budget."
+        )
     if doubt.cause == "zeros":
         return (
             f"Every draw{where} was zero, so the estimate 0 and its error mean nothing unless the "
             "answer really is zero. Try a larger budget, tighter bounds, or a proposal that "
             "reaches the mass. If it is a product of many factors it may have underflowed: work "
-            "in the log domain, with Evidence."
+            "in the log domain, with Evidence." + _FOR_A_LIMIT_STATE
         )
     if doubt.cause == "heavy tail":
         advice = "a larger budget" if run.roster.is_open else "samplers='auto', heavier tails"
@@ -33,13 +51,13 @@ def describe_doubt(doubt: Doubt, run: Run) -> str:
             f"The draws{where} of {names[0]} have a heavy tail (Pareto k = {doubt.figure:.2f}; "
             f"the variance is infinite above 0.5), so the error bar may be far too small.{worse} "
             f"Try {advice}, or a change of variables. If there is a pole inside the region, split "
-            "the region there."
+            "the region there." + _FOR_A_LIMIT_STATE * _is_an_indicator(run)
         )
     if doubt.cause == "few draws":
         advice = "" if run.roster.is_open else ", or fewer or better arms"
         return (
             f"The estimate{where} rests on a few large draws of {names[0]}, so its error bar is "
-            f"uncertain. Try a larger budget{advice}."
+            f"uncertain. Try a larger budget{advice}." + _FOR_A_LIMIT_STATE * _is_an_indicator(run)
         )
     if doubt.cause == "corners":
         return (

@@ -5,8 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._table import plain
 from .._typing import Array
-from ._base import Display, cost_label, fitted, largest, plain, set_cost_axis
+from ._base import Display, cost_label, fitted, largest, set_cost_axis
 
 # As many as there are distinct default colours, less one for the rest.
 _MOST_BANDS = 9

@@ -5,8 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._table import plain
 from .._typing import Array
-from ._base import Display, fitted, is_log_domain, largest, one_output, plain
+from ._base import Display, fitted, is_log_domain, largest, one_output
 
 _MOST_ARMS = 30
 

@@ -16,7 +16,6 @@ _COST_LABELS = {
     "cpu": "cost (CPU seconds)",
     "wall": "cost (seconds)",
 }
-_LONGEST_LABEL = 45
 
 
 class Display:
@@ -70,14 +69,6 @@ def one_output(values: Any, estimator: Any, output: int) -> Array:
     values = np.real(np.asarray(values))
     leading = values.shape[: values.ndim - np.ndim(estimator.estimate_)]
     return values.reshape(*leading, -1)[..., output]
-
-
-def plain(text: Any) -> str:
-    """A user's text as a label: one short line, with no dollar signs read as mathematics."""
-    line = "".join(c if c.isprintable() else " " for c in str(text))
-    if len(line) > _LONGEST_LABEL:
-        line = f"{line[: _LONGEST_LABEL // 2]}...{line[-_LONGEST_LABEL // 2 + 3 :]}"
-    return line.replace("$", r"\$")
 
 
 def largest(sizes: Array, most: int) -> Array:

@@ -5,9 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._table import plain
 from .._typing import Array
 from ..portfolio._listed import describe
-from ._base import Display, fitted, plain
+from ._base import Display, fitted
 
 _MOST_LABELLED_TILES = 150
 

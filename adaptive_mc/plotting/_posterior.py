@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from .._estimator.posterior import Posterior
-from .._table import optional
-from ._base import Display, fitted, plain
+from .._table import optional, plain
+from ._base import Display, fitted
 
 _MOST_USUAL, _MOST = 10, 30
 

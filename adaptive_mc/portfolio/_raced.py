@@ -80,7 +80,8 @@ class RacedArms:
         remaining, price, dim = situation.remaining, situation.price, self._problem.base_.n_latent
         horizon = remaining
         if situation.open_ended:
-            horizon = min(remaining, max(_FIRST_HORIZON, 8 * situation.upcoming))
+            first = 1500 + 20 * dim if traits(self._problem).is_limit_state else _FIRST_HORIZON
+            horizon = min(remaining, max(first, 8 * situation.upcoming))
         most = min(self._share * min(2 * horizon, remaining), _MOST_PILOT)
         if price is not None:
             most *= price / (price + _PILOT_OVERHEAD)
@@ -103,7 +104,9 @@ class RacedArms:
         survey = self._survey = self._survey or Survey(self._problem)
         before, usual, self._n_races = survey.spent, terms.usual, self._n_races + 1
         with blaming("auto"):
-            survey.scan(int(max(usual / 24, min(usual / 4, 64))), rng)
+            # The base's points say little of a limit state, whose failures are rare.
+            fewest = 16 if traits(self._problem).is_limit_state else 64
+            survey.scan(int(max(usual / 24, min(usual / 4, fewest))), rng)
             look_all_round(survey, most / self._share, rng)
         incumbent = math.inf
         if situation.loss is not None and self._is_settled(situation):

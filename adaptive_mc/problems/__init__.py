@@ -4,6 +4,7 @@ from ._base import Problem
 from ._distributions import Distribution
 from ._evidence import Evidence
 from ._expectation import Expectation
+from ._failure import FailureProbability
 from ._integral import Integral
 from ._normalizing import NormalizingConstant
 from ._posterior import PosteriorExpectation
@@ -12,6 +13,7 @@ __all__ = [
     "Distribution",
     "Evidence",
     "Expectation",
+    "FailureProbability",
     "Integral",
     "NormalizingConstant",
     "PosteriorExpectation",

@@ -54,6 +54,8 @@ class Problem(BaseEstimator):
     _is_wrapper = False
     #: Whether its points are worth keeping, if the user does not say.
     _has_posterior = False
+    #: Whether it is a `FailureProbability`.
+    _is_limit_state = False
     #: Points near the mass, in normal space.
     _start: Array | None = None
     #: Where the inputs are a path's normal steps, the time that each takes.

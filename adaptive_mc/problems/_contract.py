@@ -31,6 +31,7 @@ class Traits(NamedTuple):
     process: Process | None = None
     has_posterior: bool = False
     start: Array | None = None
+    is_limit_state: bool = False
 
 
 class Calling(NamedTuple):
@@ -51,7 +52,7 @@ def traits(problem: Any) -> Traits:
     return Traits(
         problem._log_domain, problem._takes_data, problem._takes_labels, problem._is_zero,
         problem._may_be_corners, problem._time_step, problem._process,
-        problem._has_posterior or problem._log_domain, problem._start,
+        problem._has_posterior or problem._log_domain, problem._start, problem._is_limit_state,
     )  # fmt: skip
 
 
@@ -119,3 +120,13 @@ def normal_gradient(problem: Problem, z: Array) -> Array | None:
     known = base._pull_back(z[:1], x[:1], x[:1]) is not None
     gradient = problem._log_gradient(x) if known else None
     return None if gradient is None else base._pull_back(z, x, gradient)
+
+
+def margin_slopes(problem: Problem, z: Array) -> Array | None:
+    """Gradient of a limit state at points of normal space, if the problem has one."""
+    slope, base = problem._wiring.slope, problem.base_
+    if slope is None or base._pull_back(z, x := base.from_normal(z), x) is None:
+        return None
+    problem.n_evaluations_ += len(z)
+    pulled = base._pull_back(z, x, np.reshape(problem._wiring.routed(slope, x), x.shape))
+    return pulled if pulled is not None and np.isfinite(pulled).all() else None

@@ -1,5 +1,6 @@
 """Problems that samplers make from the user's."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from .._typing import Array
 from ._base import Problem
 from ._contract import no_values
+from ._failure import FailureProbability
 from ._function import BatchFunction
 from ._layout import by_name
 from ._pardons import is_remote
@@ -99,3 +101,24 @@ class Controlled(Problem):
                 factors[:, columns] = factor.reshape(len(x), -1)
         logs[:, m:] += self.log_sizes
         return logs, factors
+
+
+class Nearness(Problem):
+    """A fitted limit state with its sign turned, as a score that rises towards failure."""
+
+    _log_domain = True
+
+    def __init__(self, problem: FailureProbability) -> None:
+        self.problem = problem
+
+    def attach(self) -> "Nearness":
+        self.base_, self.n_evaluations_ = self.problem.base_, 0
+        self._wiring = dataclasses.replace(self.problem._wiring, route=None, pilots={})
+        return self
+
+    def _call(self, x: Array, strict: bool = True) -> Array:
+        """It is level on failure, and finite. Evaluations count on this problem alone."""
+        margins = self.problem.margins(x)
+        self.problem.n_evaluations_ -= len(x)
+        self.n_evaluations_ += len(x)
+        return -np.clip(margins, 0.0, 1e290)

@@ -65,10 +65,10 @@ class BatchFunction:
             for row, point in enumerate(np.array(x, order="C")):
                 try:
                     results.append(function(point, *args))
-                except (OverflowError, ZeroDivisionError, ValueError) as error:
-                    if not is_from_floats(error) or not self._always_fails(x[row]):
-                        raise
-                    if self.shape is None and len(failed) == len(x) - 1:
+                except Exception as error:
+                    is_last = self.shape is None and len(failed) == len(x) - 1
+                    if is_last or not is_from_floats(error) or not self._always_fails(x[row]):
+                        self._name_the_point(error, x[row])
                         raise
                     results.append(None)
                     failed.append(row)
@@ -89,8 +89,15 @@ class BatchFunction:
     def raise_own_error(self, point: Array) -> None:
         """If a NaN at this point stands for an exception, let the function raise it again."""
         if not self.vectorized:
-            with np.errstate(all="ignore"):
-                self.function(point.copy(), *self.args)
+            try:
+                with np.errstate(all="ignore"):
+                    self.function(point.copy(), *self.args)
+            except Exception as error:
+                self._name_the_point(error, point)
+                raise
+
+    def _name_the_point(self, error: Exception, point: Array) -> None:
+        error.add_note(f"{self.name} raised this at x = {point.tolist()!s:.2000}.")
 
     def _result(self, x: Array) -> Any:
         if self.shape is None:

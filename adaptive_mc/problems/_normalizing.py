@@ -74,7 +74,10 @@ class NormalizingConstant(Problem):
         layout: Any = names and {str(name): j for j, name in enumerate(names)}
         x = None if self.start is None else read_start(self.start, len(limits), layout)
         base = product(
-            [_axis(low, high, None if x is None else x[:, j]) for j, (low, high) in enumerate(limits)]
+            [
+                _axis(low, high, None if x is None else x[:, j])
+                for j, (low, high) in enumerate(limits)
+            ]
         )
         base.layout = layout
         self._start = None if x is None else in_normal_space(x, base)

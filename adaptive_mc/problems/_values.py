@@ -40,7 +40,9 @@ def precision_of(values: Array) -> float:
 def is_from_floats(error: Exception) -> bool:
     """Whether this is how Python's arithmetic or its `math` module refuses a number."""
     texts = ("math domain error", "expected a ")
-    return not isinstance(error, ValueError) or str(error).startswith(texts)
+    if isinstance(error, ValueError):
+        return str(error).startswith(texts)
+    return isinstance(error, OverflowError | ZeroDivisionError)
 
 
 def refuse_invalid(name: str, x: Array, values: Array, is_log: bool) -> None:

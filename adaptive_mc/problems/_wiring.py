@@ -32,6 +32,9 @@ class Wiring:
     witnesses: Witnesses | None = None
     #: Set to 1 to make every worker thread give up its block.
     halt: Array = field(default_factory=new_halt)
+    #: Of a limit state: its gradient, and what a search for design points has found.
+    slope: Callable[[Array], Array] | None = None
+    design_points: Any = None
     #: See `Problem.shared_pilot`.
     pilots: dict[Hashable, Any] = field(default_factory=dict)
 

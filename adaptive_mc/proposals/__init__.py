@@ -5,6 +5,7 @@ from ._drift import DriftProposal
 from ._efficient import EfficientProposal
 from ._flow import FlowProposal
 from ._laplace import LaplaceProposal
+from ._levels import LevelProposal
 from ._mixture import MixtureProposal
 from ._vegas import VegasProposal
 
@@ -13,6 +14,7 @@ __all__ = [
     "EfficientProposal",
     "FlowProposal",
     "LaplaceProposal",
+    "LevelProposal",
     "MixtureProposal",
     "Proposal",
     "ProposalTags",

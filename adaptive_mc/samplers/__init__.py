@@ -9,9 +9,11 @@ from ._drift import DriftSampler
 from ._greedy import GreedyIS
 from ._grid import SamplerGrid
 from ._importance import ImportanceSampler
+from ._lines import LineSampler
 from ._monte_carlo import MonteCarlo
 from ._particle_filter import ParticleFilter
 from ._population_mc import PopulationMC
+from ._rays import RaySampler
 from ._rejection import RejectionSampler
 from ._smc import SMC
 from ._splitting import Splitting
@@ -29,9 +31,11 @@ __all__ = [
     "GreedyIS",
     "Growth",
     "ImportanceSampler",
+    "LineSampler",
     "MonteCarlo",
     "ParticleFilter",
     "PopulationMC",
+    "RaySampler",
     "RejectionSampler",
     "Sampler",
     "SamplerGrid",

@@ -19,9 +19,9 @@ from ..moves import Gibbs, Independence
 from ..moves._base import Chains
 from ..moves._mover import Mover, resolve_move
 from ..moves._tuning import Path, Tuning
-from ..problems import Problem
+from ..problems import FailureProbability, Problem
 from ..problems._contract import calling, wiring
-from ..problems._derived import Score
+from ..problems._derived import Nearness, Score
 from ._base import Sampler, in_batches
 from ._populations import MOST_PARTICLES, add_draws, keep_ends, runs_at_once, sum_runs
 from ._resampling import effective_size, normalise, resample
@@ -42,7 +42,8 @@ class Splitting(Sampler):
     score : callable, optional
         Takes an ``(n, d)`` array and returns ``(n,)``, higher nearer the event. For
         ``f = loss(x) > limit`` it is `loss`. A point scored costs one evaluation. By default it is
-        the function's magnitude, which cannot lead the way to an indicator.
+        the limit state of a `FailureProbability`, turned round; or else the function's magnitude,
+        which cannot lead the way to an indicator.
     n_particles : int, default=256
         Particles in a run.
     n_moves : int, default=3
@@ -104,8 +105,11 @@ class Splitting(Sampler):
         self._least_cost = self._size
 
     def _pilot(self, problem: Problem, rng: np.random.Generator) -> tuple[Mover, Array, Tuning]:
+        scored: Problem
         scored, budget, survival = problem, problem.pilot_budget_, self.survival
-        if self.score is not None:
+        if isinstance(problem, FailureProbability) and self.score is None:
+            scored = Nearness(problem).attach()
+        elif self.score is not None:
             scored = Score(problem, self.score).fit()
             if scored.n_outputs_ > 1:
                 raise ValueError("score must return one number for each point.")
@@ -118,7 +122,9 @@ class Splitting(Sampler):
         levels: list[float] = []
         while scouts.size and len(levels) * math.log(survival) > _LEAST_LOG_CHANCE:
             log_f = scores = scouts.chains.log_f
-            if scored is not problem:
+            if isinstance(scored, Nearness):
+                log_f = np.where(scores == 0, 0.0, -np.inf)
+            elif scored is not problem:
                 if scouts.remaining < scouts.size:
                     break
                 scouts.remaining -= scouts.size
@@ -160,7 +166,7 @@ class Splitting(Sampler):
             path = Path.at(0.0, self._tuning, k + 1, level)
             self._mover.anneal(chains, path, int(self.n_moves), rng)
         total = add_draws(shells)
-        if self.score is not None:
+        if self._space.problem is not self.problem_:
             self.problem_.n_evaluations_ += int(costs.sum() - total.costs.sum())
         return Draws(total.values, costs, total.log_scale)
 
@@ -168,8 +174,10 @@ class Splitting(Sampler):
         """Each run's sum over its `counted` particles. Any cost goes on `chains` as well."""
         problem, rows = self.problem_, np.flatnonzero(counted)
         runs, costs = rows // self._size, np.zeros(len(counted))
-        if self.score is None and calling(problem).is_plain_log:
-            logs = chains.log_f[rows] + log_weights[runs]
+        is_known = self.score is None and calling(problem).is_plain_log
+        if is_known or isinstance(self._space.problem, Nearness):
+            log_f = chains.log_f[rows]
+            logs = (log_f if is_known else np.where(log_f == 0, 0.0, -np.inf)) + log_weights[runs]
             keep_ends(self._space, chains.states[rows], logs, None)
             return sum_runs(logs, None, costs, runs)
         chains.costs[rows] += 1

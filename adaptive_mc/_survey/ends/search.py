@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ...problems._contract import traits
 from ...problems._reach import Reach, normal_to_depth
 from ..survey import Survey
 from ..weights import normalised
@@ -32,7 +33,7 @@ class _Anchor(NamedTuple):
 def look_all_round(survey: Survey, horizon: float, rng: np.random.Generator) -> None:
     """Look from a typical point of the scan, as thoroughly as a run of `horizon` affords."""
     hits = survey.hits
-    if not len(hits):
+    if not len(hits) or traits(survey.problem).is_limit_state:  # An indicator is bounded.
         return
     survey.add(look_for_poles(survey, min(_FOR_POLES * horizon, 1e4), rng))
     heights = hits.log_f - 0.5 * (hits.z**2).sum(axis=1)
@@ -44,6 +45,8 @@ def look_all_round(survey: Survey, horizon: float, rng: np.random.Generator) -> 
 
 def look_again(survey: Survey, hints: Array, horizon: float) -> None:
     """Look towards `hints`; and all round again if pilots have found far more mass."""
+    if traits(survey.problem).is_limit_state:
+        return
     (height, summit), anchor = survey.summit, survey.latest(_Anchor)
     if anchor is not None:
         _look(survey, anchor, np.vstack([summit, hints]), horizon / 2, all_round=False)

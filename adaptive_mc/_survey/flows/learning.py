@@ -105,12 +105,16 @@ class Learner:
         peaks.sort(key=lambda peak: -peak[1])
         is_confirmed = False
         self._follow(guide_of(self._survey, self._left, self._rng), peaks)
-        for way, cost in self._ways(peaks[0][0] if peaks else None):
+        ways = self._ways(peaks[0][0] if peaks else None)
+        for way, cost in ways:
             # Chains from a mode can settle without the far parts that those from the base pass.
             is_sound = self._has_settled and self._loss < _POOR
             if is_sound and (self._loss < (_GOOD if way else _EXCELLENT) or cost > self._left / 2):
                 break
-            self._add(annealed := self._anneal(way, (0.6 if is_sound else 0.92) * self._left), 1.0)
+            allowance = (0.6 if is_sound else 0.92) * self._left
+            if way is None and ways[-1][0] is not None and ways[-1][1] < math.inf:
+                allowance = max(allowance - ways[-1][1] / 2, min(cost, allowance))
+            self._add(annealed := self._anneal(way, allowance), 1.0)
             self._measure()
             if way is None and annealed is not None and annealed.has_settled:
                 own = Atlas(

@@ -36,7 +36,7 @@ class Hunt(NamedTuple):
 
 
 def patience(dim: int) -> int:
-    """The points after which a hunt is over in any case."""
+    """The most points that are worth spending on a hunt."""
     return min(20_000 * dim, 300_000)
 
 
@@ -73,7 +73,7 @@ def hunt(survey: Survey, allowance: float, rng: np.random.Generator) -> Hunt:
         if len(modes.places) == n_known:
             shares = (counts[known.weights > 1e-3] + 0.5) / size
             smaller = shares.min() * (shares.min() / shares.max()) ** (2 / (len(shares) - 1))
-            is_over = n_points * smaller > _ENOUGH_HITS or n_points >= patience(survey.dim)
+            is_over = n_points * smaller > _ENOUGH_HITS
     survey.add(modes)
     survey.add(found := Hunt(n_points, is_over))
     return found

@@ -4,6 +4,7 @@ from .._contract import Strategy
 from .annealing import AnnealingStrategy
 from .flow import FlowStrategy
 from .lattice import LatticeStrategy
+from .limit_states import LevelStrategy, LineStrategy, RayStrategy
 from .mixture import MixtureStrategy
 from .plain import PlainStrategy
 from .vegas import VegasStrategy
@@ -15,8 +16,8 @@ def default_strategies() -> list[Strategy]:
 
     Examples
     --------
-    >>> [strategy.name for strategy in default_strategies()]
-    ['plain', 'widened', 'lattice', 'vegas', 'mixture', 'flow', 'annealing']
+    >>> print(*(strategy.name for strategy in default_strategies()))
+    plain widened lattice vegas mixture ray line level flow annealing
     """
     return [
         PlainStrategy(),
@@ -24,6 +25,9 @@ def default_strategies() -> list[Strategy]:
         LatticeStrategy(),
         VegasStrategy(),
         MixtureStrategy(),
+        RayStrategy(),
+        LineStrategy(),
+        LevelStrategy(),
         FlowStrategy(),
         AnnealingStrategy(),
     ]

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._survey.flows.learning import MAX_FLOW_DIMENSIONS, Learner, least_cost, usual_cost
 from ..._survey.mixtures.fitting import KnownMass
+from ..._survey.modes.hiding import Hunt
 from ..._survey.modes.search import MISSED_MODES
 from ..._survey.shape import is_an_event, is_sharp
 from ..._survey.survey import Survey
@@ -58,9 +59,10 @@ class FlowStrategy(Strategy):
         if not learnt.has_settled and learnt.loss > _CLOSE:
             caveats.append(Caveat(_UNSETTLED, arms=tuple(arms)))
         caveats.append(Caveat(_THIN, learnt.unseen, slight=0.02, arms=tuple(arms)))
+        is_whole = learnt.confirms_modes and (survey.latest(Hunt) or Hunt(is_over=True)).is_over
         return Offer(
             arms,
             terms.forecast(max(learnt.loss, _LEAST_LOSS)),
             caveats,
-            [MISSED_MODES] * learnt.confirms_modes,
+            [MISSED_MODES] * is_whole,
         )

@@ -31,6 +31,7 @@ _MOST_FRINGE_DIMENSIONS = 12
 _LEAST_LOSS, _USUAL_LOSS, _BEST_RATE = 0.3, 1.0, 1.25
 # The most of a run that the hunt for hidden modes may take.
 _FOR_THE_HUNT = 0.4
+_ON_AN_INDICATOR = 4.0
 _FRINGE = (
     "Some mass lies where the proposal seldom goes, such as the thin end of a ridge or a funnel, "
     "and the pilot had to stop before it had covered it all. The error has been widened, but may "
@@ -50,7 +51,9 @@ class MixtureStrategy(Strategy):
         may_hide = (
             is_sharp(survey) or is_an_event(survey) or ends_of(survey).corner_power > NO_VARIANCE
         )
-        if may_hide or terms.is_running:
+        if traits(survey.problem).is_limit_state:  # It sees only the indicator.
+            hope = terms.error(_ON_AN_INDICATOR)
+        elif may_hide or terms.is_running:
             hope = terms.forecast(_LEAST_LOSS, _BEST_RATE).best
         else:
             # A posterior is seldom far from a normal.
@@ -97,9 +100,9 @@ class MixtureStrategy(Strategy):
 def _bid_to_hunt(survey: Survey, terms: Terms) -> Bid | None:
     """No trial can show a mode that all offers lack, so this hopes to beat them all."""
     hunt = survey.latest(Hunt)
-    if hunt is None or hunt.is_over or terms.is_short:
+    if hunt is None or hunt.is_over or terms.is_short or hunt.n_points >= patience(survey.dim):
         return None
-    wanted = min(1.1 * patience(survey.dim) + terms.usual, _FOR_THE_HUNT * terms.horizon)
+    wanted = min(patience(survey.dim) + terms.usual, _FOR_THE_HUNT * terms.horizon)
     return Bid(usual=wanted, is_challenge=True)
 
 

@@ -41,7 +41,9 @@ class VegasStrategy(Strategy):
         loss = survey.scanned.loss
         if not 1e-9 < loss < math.inf or is_better_unweighted(survey):
             return None
-        if not is_sharp(survey):
+        if traits(survey.problem).is_limit_state:
+            hope = terms.error(min(loss, 10.0) / 2)
+        elif not is_sharp(survey):
             hope = terms.forecast(_HOPE * min(loss, 1.0)).best
         elif terms.is_short and traits(survey.problem).log_domain:
             hope = terms.forecast(_LOSS_ON_A_POSTERIOR).likely

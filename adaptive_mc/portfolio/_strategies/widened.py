@@ -7,6 +7,7 @@ import numpy as np
 from ..._survey.ends import ends_of
 from ..._survey.shape import SHARP, is_better_unweighted
 from ..._survey.survey import Survey
+from ...problems._contract import traits
 from ...problems._distributions import Box, Normal
 from ...proposals._stretch import Stretch
 from ...proposals._widened import WidenedProposal
@@ -30,6 +31,8 @@ class WidenedStrategy(Strategy):
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         ends = ends_of(survey)
         if terms.turn or terms.is_running or ends.poles or is_better_unweighted(survey):
+            return None
+        if traits(survey.problem).is_limit_state:
             return None
         is_steep = Stretch.following(survey.dim, ends.rises, []) is not None
         suits = (is_steep or isinstance(survey.problem.base_, Box | Normal)) and not terms.is_short

@@ -1,0 +1,1 @@
+"""Searches that use the value of a limit state, in normal space."""

@@ -1,0 +1,142 @@
+"""Where a limit state changes sign along a fibre, judged from the values known on it.
+
+A fibre is a line under the normal density, or a ray under the chi density with `dof` degrees of
+freedom. Nothing here need be right: a wrong guess costs variance, and no bias.
+"""
+
+import math
+
+import numpy as np
+
+from ..._native.jit import inline, kernel
+from ..._typing import Array
+
+MOST_ROOTS = 4
+# The curvature over the slope that is assumed with no third point, and the least with one.
+_USUAL_BEND, _LEAST_BEND = 0.3, 0.02
+_STRIDE = 1.5
+
+
+@inline
+def _density(t: float, dof: int) -> float:
+    if dof == 0:
+        return math.exp(-0.5 * t * t) * 0.3989
+    logs = (dof - 1) * math.log(max(t, 1e-300)) - 0.5 * t * t
+    return math.exp(logs - (0.5 * dof - 1) * math.log(2.0) - math.lgamma(0.5 * dof))
+
+
+@inline
+def _risk(t: float, doubt: float, dof: int) -> float:
+    return 0.5 * doubt * (_density(t - doubt, dof) + _density(t + doubt, dof))
+
+
+@inline
+def _second(t: Array, g: Array, i: int) -> float:
+    """The second divided difference from point `i` on."""
+    first = (g[i + 1] - g[i]) / (t[i + 1] - t[i])
+    last = (g[i + 2] - g[i + 1]) / (t[i + 2] - t[i + 1])
+    return (last - first) / (t[i + 2] - t[i])
+
+
+@inline
+def _root(t: Array, g: Array, m: int, i: int) -> tuple[float, float]:
+    """The zero of the secant through `i` and the next, bent by a third point; and its doubt."""
+    a, b = t[i], t[i + 1]
+    slope = (g[i + 1] - g[i]) / (b - a)
+    if not abs(slope) < 1e290:
+        return 0.5 * (a + b), (b - a) / 3
+    root = a - g[i] / slope
+    span = (root - a) * (root - b)
+    if m > 2:
+        is_below = i + 2 == m or (i > 0 and root - t[i - 1] < t[i + 2] - root)
+        bend = _second(t, g, i - 1 if is_below else i) / slope
+        if abs(bend) < 1e290:
+            doubt, tilt = max(abs(bend), _LEAST_BEND) * abs(span), 1 + bend * (2 * root - a - b)
+            bent = root - bend * span / max(tilt, 0.5)
+            is_inside = a < bent < b if a <= root <= b else abs(bent - root) ** 2 < 0.25 * abs(span)
+            return (bent if is_inside else root), min(doubt, max(0.5 * (b - a), abs(span) ** 0.5))
+    return root, min(_USUAL_BEND * abs(span), _STRIDE)
+
+
+@inline
+def _beyond(t: Array, g: Array, m: int, side: int, slope: float) -> tuple[float, float]:
+    """A zero past the last point on this side (1 or -1), or else infinity; and its doubt."""
+    end = m - 1 if side > 0 else 0
+    if m == 1:
+        root = t[0] + g[0] / slope
+        doubt = min(0.2 * abs(root - t[0]) * (1 + abs(root - t[0])), _STRIDE)
+    elif g[end] != g[end - side] and abs(g[end] - g[end - side]) < 1e290:
+        root, doubt = _root(t, g, m, m - 2 if side > 0 else 0)
+    else:
+        return np.inf, 0.0
+    return (root, doubt) if 0 <= side * (root - t[end]) < 3 * _STRIDE else (np.inf, 0.0)
+
+
+@kernel
+def judge(
+    places: Array, values: Array, counts: Array, lows: Array, high: float, slope: float, dof: int
+) -> tuple[Array, Array, Array, Array, Array]:
+    """For fibres with sorted `places`, from `lows` to `high`. Lines fall by `slope` to failure.
+
+    Returns the roots in order (then inf), their doubts, whether each fibre starts in failure, the
+    mass that is in doubt, and the best place for one more value.
+    """
+    n = len(counts)
+    roots, doubts = np.full((n, MOST_ROOTS), np.inf), np.zeros((n, MOST_ROOTS))
+    starts_failed, risks, nexts = np.empty(n, np.bool_), np.zeros(n), np.empty(n)
+    for f in range(n):
+        t, g, m, k, worst = places[f], values[f], counts[f], 0, -1.0
+        starts_failed[f], nexts[f] = g[0] <= 0, t[m - 1] + 0.37
+        # The gaps below, between and above the points.
+        for i in range(-1, m):
+            root, doubt, risk, where = np.inf, 0.0, 0.0, 0.0
+            if i < 0:
+                if dof or g[0] > 0 or t[0] <= lows[f]:
+                    continue
+                root, doubt = _beyond(t, g, m, -1, slope)
+                if root == np.inf:
+                    where = max(t[0] - _STRIDE, lows[f])
+                    risk = 0.3 * _risk(where, t[0] - where, dof)
+                starts_failed[f] = root == np.inf
+            elif i == m - 1:
+                if g[i] <= 0 or t[i] >= high:
+                    continue
+                root, doubt = _beyond(t, g, m, 1, slope)
+                if root == np.inf:
+                    where = min(t[i] + _STRIDE, high)
+                    risk = 0.3 * _density(max(t[i] + 0.3, 0.0), dof)
+            elif (g[i] <= 0) != (g[i + 1] <= 0):
+                root, doubt = _root(t, g, m, i)
+            elif m > 2 and g[i] > 0:  # A dip may pass zero between two safe points.
+                width, bend = t[i + 1] - t[i], 0.0
+                for j in range(max(i - 1, 0), min(i + 1, m - 2)):
+                    own = _second(t, g, j)
+                    bend = own if bend < own < 1e290 else bend
+                if bend > 0:
+                    where = t[i] + 0.5 * width - (g[i + 1] - g[i]) / (2 * bend * width)
+                    where = min(max(where, t[i] + 0.15 * width), t[i + 1] - 0.15 * width)
+                    chord = g[i] + (g[i + 1] - g[i]) * (where - t[i]) / width
+                    if chord < 2 * bend * (where - t[i]) * (t[i + 1] - where):
+                        risk = 0.3 * _risk(where, 0.5 * width, dof)
+            if root < np.inf:
+                risk, where = _risk(root, doubt, dof), max(root, lows[f])
+                if k < MOST_ROOTS:
+                    roots[f, k], doubts[f, k], k = root, doubt, k + 1
+            risks[f] += risk
+            if risk > worst and risk > 0:
+                worst, nexts[f] = risk, where
+    return roots, doubts, starts_failed, risks, nexts
+
+
+@kernel
+def insert(places: Array, values: Array, counts: Array, rows: Array, t: Array, g: Array) -> None:
+    """Add a value to each of these fibres, unless its place is known already."""
+    for k in range(len(rows)):
+        f, i = rows[k], 0
+        while i < counts[f] and places[f, i] < t[k] - 1e-12:
+            i += 1
+        if i == counts[f] or places[f, i] > t[k] + 1e-12:
+            for j in range(counts[f], i, -1):
+                places[f, j], values[f, j] = places[f, j - 1], values[f, j - 1]
+            places[f, i], values[f, i] = t[k], g[k]
+            counts[f] += 1

@@ -1,0 +1,28 @@
+"""A limit state as a function on normal space."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...problems import FailureProbability, Problem
+
+
+class Failures(NamedTuple):
+    """A finding: points that are known to fail, as rows."""
+
+    z: Array
+
+
+def require_limit_state(problem: Problem, who: object) -> FailureProbability:
+    if not isinstance(problem, FailureProbability):
+        raise ValueError(
+            f"{type(who).__name__} uses the value of a limit state, so it needs a "
+            f"FailureProbability; got {type(problem).__name__}."
+        )
+    return problem
+
+
+def margins_at(problem: Problem, z: Array) -> Array:
+    assert isinstance(problem, FailureProbability)
+    return problem.margins(problem.base_.from_normal(z)) if len(z) else np.empty(0)

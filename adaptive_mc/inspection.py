@@ -1,0 +1,130 @@
+"""Reading more than the estimate off a fit."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+from sklearn.utils.validation import check_is_fitted
+
+from ._survey.limits.design import find_design_points, least_cost
+from ._survey.survey import Survey
+from ._table import Table, optional, plain
+from ._typing import Array
+from .problems import Distribution, FailureProbability
+from .problems._contract import wiring
+from .problems._layout import column_names
+
+__all__ = ["FailureAnalysis", "failure_analysis"]
+
+_MOST_BARS = 20
+
+
+@dataclass(frozen=True)
+class FailureAnalysis:
+    """What `failure_analysis` returns.
+
+    Attributes
+    ----------
+    reliability_index, reliability_index_error : float
+        ``-norm.ppf(estimate)``, and its standard error.
+    names : list of str
+        Of the inputs.
+    design_points : ndarray of shape (k, d)
+        The likeliest failing inputs of each region, in the problem's units, nearest first.
+    shares : ndarray of shape (k,)
+        Each one's share of the probability, to first order.
+    importance_factors : dict
+        From each name to its share in the limit state's variance at the design points. They sum
+        to 1. Without a design point, they come from the shift of the failing inputs.
+    n_evaluations : int
+        What the analysis took: 0 if the fit had searched for design points.
+    """
+
+    reliability_index: float
+    reliability_index_error: float
+    names: list[str]
+    design_points: Array
+    shares: Array
+    importance_factors: dict[str, float]
+    n_evaluations: int
+
+    def summary(self) -> Table:
+        """Each input's importance, and its value at each design point."""
+        points = {f"design point {k + 1}": x for k, x in enumerate(self.design_points)}
+        return Table(name=self.names, importance=list(self.importance_factors.values()), **points)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw bars for the 20 largest importance factors, and return the axes."""
+        ax = ax or optional("matplotlib.pyplot").subplots(layout="constrained")[1]
+        factors = np.array(list(self.importance_factors.values()))
+        shown = np.argsort(-factors, kind="stable")[:_MOST_BARS][::-1]
+        bars = ax.barh(np.arange(len(shown)), factors[shown])
+        ax.set_yticks(np.arange(len(shown)), [plain(self.names[j]) for j in shown])
+        ax.bar_label(bars, fmt="{:.1%}", padding=3)
+        ax.margins(x=0.15)
+        ax.set(xlabel="importance factor", title=f"reliability index {self.reliability_index:.2f}")
+        return ax
+
+
+def failure_analysis(estimator: Any) -> FailureAnalysis:
+    """The reliability index, design points and importance factors of a `FailureProbability`.
+
+    If the fit did not search for design points, this does, in some hundreds of evaluations.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from adaptive_mc import AdaptiveMCEstimator, FailureProbability
+    >>> inputs = {"strength": stats.norm(10, 0.6), "load": stats.norm(5, 0.8)}
+    >>> problem = FailureProbability(lambda x: x["strength"] - x["load"], inputs)
+    >>> found = failure_analysis(AdaptiveMCEstimator(problem=problem, random_state=0).fit(2000))
+    >>> round(found.reliability_index, 2), found.design_points.round(1)
+    (5.0, array([[8.2, 8.2]]))
+    >>> round(found.importance_factors["load"], 2)
+    0.64
+    """
+    check_is_fitted(estimator)
+    problem = getattr(estimator, "problem_", None)
+    if not isinstance(problem, FailureProbability):
+        raise ValueError(
+            f"failure_analysis needs the fit of a FailureProbability; got {problem!r:.80}."
+        )
+    base, found, spent = problem.base_, wiring(problem).design_points, 0
+    if found is None and base.has_map:
+        survey = Survey(copy.copy(problem))
+        found = find_design_points(survey, 300 + 4 * least_cost(survey), np.random.default_rng(0))
+        spent = survey.spent - problem.n_evaluations_
+    names = column_names(base.layout or {f"x{j}": j for j in range(base.dim)})
+    if found is not None and found.points:
+        points, shares = base.from_normal(np.array([p.place for p in found.points])), found.shares
+        factors = shares @ [_importances(base, p.place, p.direction) for p in found.points]
+    else:
+        points, shares = np.empty((0, base.dim)), np.empty(0)
+        factors = _from_failures(base, estimator.posterior_)
+    index = float(-special.ndtri(np.clip(estimator.estimate_, 0.0, 1.0)))
+    with np.errstate(all="ignore"):
+        error = float(estimator.std_error_ * np.sqrt(2 * np.pi) * np.exp(np.square(index) / 2))
+    by_name = dict(zip(names, factors.tolist(), strict=True))
+    return FailureAnalysis(index, error, names, np.array(points), shares, by_name, spent)
+
+
+def _importances(base: Distribution, z: Array, direction: Array) -> Array:
+    """Each input's own slope times its own sd, so the order of dependent inputs does not matter."""
+    up, down = (base.from_normal(z + side * np.eye(len(z))) for side in (0.01, -0.01))
+    stretch = (up - down).T
+    stretch /= np.maximum(np.linalg.norm(stretch, axis=1, keepdims=True), 1e-300)
+    squares = np.linalg.lstsq(stretch.T, direction)[0] ** 2
+    return squares / max(squares.sum(), 1e-300)
+
+
+def _from_failures(base: Distribution, posterior: Any) -> Array:
+    if posterior is None:
+        return np.full(base.dim, np.nan)
+    usual = np.sort(base.sample(4000, np.random.default_rng(0)), axis=0)
+    squares = []
+    for column, failing in zip(usual.T, posterior.points.T, strict=True):
+        ranks = sum(np.searchsorted(column, failing, side) for side in ("left", "right")) / 2
+        squares.append(abs(posterior.weights @ special.ndtri((ranks + 0.5) / 4001) ** 2 - 1))
+    return np.array(squares) / sum(squares)

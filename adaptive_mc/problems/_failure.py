@@ -1,0 +1,151 @@
+"""The chance that a limit state is passed."""
+
+import contextlib
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._exceptions import InvalidValueError
+from .._typing import Array
+from ._base import Problem
+from ._distributions import Distribution
+from ._function import BatchFunction
+from ._layout import by_name
+from ._scipy import as_distribution
+
+# An input this many sds out in normal space never happens, so a NaN there counts as safe.
+_UNREAL = 8.0
+
+
+class _LimitState(BatchFunction):
+    """If a batch raises, this finds a point that does so alone."""
+
+    def __call__(self, x: Array) -> Array:
+        try:
+            return super().__call__(x)
+        except InvalidValueError:
+            raise
+        except Exception as error:
+            if self.vectorized and (point := self._culprit(x)) is not None:
+                self._name_the_point(error, point)
+            raise
+
+    def _numbers(self, result: Any) -> Array:
+        if self.shape is None and np.asarray(result).dtype == bool:
+            raise InvalidValueError(
+                "limit_state returned True or False. Return the margin itself, such as "
+                "capacity - load; or use Expectation for an indicator."
+            )
+        return super()._numbers(result)
+
+    def _culprit(self, x: Array) -> Array | None:
+        while len(x) > 1:
+            x = first if self._raises(first := x[: len(x) // 2]) else x[len(x) // 2 :]
+        return x[0] if len(x) and self._raises(x) else None
+
+    def _raises(self, x: Array) -> bool:
+        with contextlib.suppress(Exception):
+            self._result(x)
+            return False
+        return True
+
+
+class FailureProbability(Problem):
+    """The probability that ``limit_state(x) <= threshold``.
+
+    Samplers that use the value of the limit state need far fewer evaluations than any can on its
+    indicator.
+
+    Parameters
+    ----------
+    limit_state : callable
+        Takes an ``(n, d)`` array and returns ``(n,)``, lower nearer to failure. It may be infinite.
+    distribution
+        As for `Expectation`.
+    threshold : float, default=0.0
+        The value at and below which a point fails.
+    vectorized, args
+        As for `Integral`.
+    gradient : callable, optional
+        Gradient of `limit_state`, of shape ``(n, d)``. It saves finite differences in the search
+        for design points, if the inputs are independent.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from adaptive_mc import AdaptiveMCEstimator, FailureProbability
+    >>> inputs = {"strength": stats.norm(10, 0.6), "load": stats.norm(5, 0.8)}
+    >>> problem = FailureProbability(lambda x: x["strength"] - x["load"], inputs)
+    >>> f"{AdaptiveMCEstimator(problem=problem, random_state=0).fit(2000).estimate_:.2e}"
+    '2.87e-07'
+    """
+
+    _has_posterior = _is_limit_state = True
+
+    def __init__(
+        self,
+        limit_state: Callable[..., Any],
+        distribution: Any,
+        threshold: float = 0.0,
+        *,
+        vectorized: bool = True,
+        args: tuple = (),
+        gradient: Callable[..., Any] | None = None,
+    ) -> None:
+        self.limit_state = limit_state
+        self.distribution = distribution
+        self.threshold = threshold
+        self.vectorized = vectorized
+        self.args = args
+        self.gradient = gradient
+
+    def fit(self, X: Any = None, y: Any = None) -> "FailureProbability":
+        """Check the parameters and try the limit state."""
+        super().fit(X, y)
+        values = self._wiring.probe_values
+        if values.ndim > 1 or np.iscomplexobj(values):
+            raise InvalidValueError(
+                "limit_state must return one real number for each point. For a series system, "
+                "return the least of its margins."
+            )
+        # Other layers take a gradient to be that of what is averaged.
+        self._wiring.slope, self._wiring.gradient = self._slope, None
+        return self
+
+    def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
+        threshold = self.threshold
+        if (
+            not isinstance(threshold, Real)
+            or threshold is True
+            or not np.isfinite(float(threshold))
+        ):
+            raise ValueError(f"threshold must be a finite number; got {threshold!r:.80}.")
+        base = as_distribution(self.distribution, "distribution")
+        self._set_gradient(self.gradient, self.vectorized, self.args, base)
+        self._slope, self._gradient = self._gradient, None
+        function = by_name(self.limit_state, base)
+        return base, _LimitState(function, "limit_state", self.vectorized, self.args)
+
+    def margins(self, x: Array) -> Array:
+        """The limit state less the threshold at the rows of `x`, each charged as an evaluation."""
+        return self._call(x) - self.threshold
+
+    def _split(self, x: Array, values: Array) -> tuple[float, Array]:
+        return 0.0, np.where(np.isnan(values), np.nan, values <= self.threshold)
+
+    def _screened(self, x: Array, values: Array) -> Array:
+        if not (failed := np.isnan(values)).any():
+            return values
+        rows = np.flatnonzero(failed)
+        with contextlib.suppress(ValueError), np.errstate(all="ignore"):
+            rows = rows[~(np.abs(self.base_.to_normal(x[rows])).max(axis=1) > _UNREAL)]
+        if len(rows):
+            assert isinstance(self._function, BatchFunction)
+            self._function.raise_own_error(x[rows[0]])
+            raise InvalidValueError(
+                f"limit_state returned nan at x = {x[rows[0]].tolist()!s:.2000}. If the simulation "
+                "breaks down there, return -inf to count that as a failure, or inf as safe."
+            )
+        return np.where(failed, np.inf, values)
