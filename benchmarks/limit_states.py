@@ -49,10 +49,12 @@ def curved(rng: np.random.Generator) -> RareEvent:
     distance, bend, centre = rng.uniform(3, 5), rng.uniform(-0.4, 0.6), rng.uniform(-0.3, 0.3)
     y = np.linspace(-12, 12, 24_001)
     chance = stats.norm.pdf(y) @ special.ndtr(-distance - bend * (y - centre) ** 2) * 1e-3
-    return _case(
-        lambda x: np.expm1((distance - x @ turn[0] + bend * (x @ turn[1] - centre) ** 2).clip(-50, 50) / 3),
-        dim, chance, "curved",
-    )  # fmt: skip
+
+    def g(x: np.ndarray) -> np.ndarray:
+        margin = distance - x @ turn[0] + bend * (x @ turn[1] - centre) ** 2
+        return np.expm1(margin.clip(-50, 50) / 3)
+
+    return _case(g, dim, chance, "curved")
 
 
 def island(rng: np.random.Generator) -> RareEvent:

@@ -130,8 +130,8 @@ def main() -> None:
                 everything += outcomes
                 print(
                     f"| {name} | {budget:,.0f} | {rmse:.1e} | {np.median(abs(misses)):.1e} | "
-                    f"{rates(outcomes)[3]:.0%} | {np.mean(counts):,.0f} | {np.median(seconds):.2f} | "
-                    f"{peer:.1e} | {ratios[-1]:.3g} |",
+                    f"{rates(outcomes)[3]:.0%} | {np.mean(counts):,.0f} | "
+                    f"{np.median(seconds):.2f} | {peer:.1e} | {ratios[-1]:.3g} |",
                     flush=True,
                 )
                 for run in outcomes if options.list else ():
@@ -139,7 +139,7 @@ def main() -> None:
                         print(f"  {run.name}, seed {run.seed}: {run.miss:.2g} +/- {run.error:.2g}")
             covered, wrong, needless, loud = rates(everything)
             print(
-                f"At {budget:,.0f}: ratio {stats.gmean(ratios):.1f}; quiet runs cover {covered:.1%}; "
+                f"At {budget:,.0f}: ratio {stats.gmean(ratios):.1f}; cover {covered:.1%}; "
                 f"quietly wrong {wrong:.2%}; needless warnings {needless:.1%}; warn {loud:.1%}"
             )
 

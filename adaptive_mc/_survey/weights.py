@@ -45,3 +45,9 @@ def flattening(log_weights: Array, size: float, most: float = 1.0) -> float:
     """The largest power of these finite weights that keeps an effective `size`, or near enough."""
     size = min(size, 0.7 * len(log_weights))
     return largest_step(lambda power: power * log_weights, most, size)
+
+
+def log_total(logs: Array) -> Array:
+    """The log of the sum of the rows' exponentials."""
+    top = logs.max(axis=0)
+    return top + np.log(np.exp(np.maximum(logs - top, -200.0)).sum(axis=0))

@@ -83,6 +83,7 @@ class FailureProbability(Problem):
     """
 
     _has_posterior = _is_limit_state = True
+    _slope: Callable[[Array], Array] | None
 
     def __init__(
         self,

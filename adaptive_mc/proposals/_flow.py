@@ -5,11 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._survey.flows.atlas import Atlas, log_total
+from .._survey.flows.atlas import Atlas
 from .._survey.flows.flow import Flow
 from .._survey.flows.learning import MAX_FLOW_DIMENSIONS, Learner
 from .._survey.modes.search import search_modes
 from .._survey.survey import Survey
+from .._survey.weights import log_total
 from .._typing import Array
 from .._validation import check_count, check_limit
 from ..problems import Distribution, Problem

@@ -31,7 +31,8 @@ class LevelProposal(DefendedMixture):
     >>> from adaptive_mc.samplers import ImportanceSampler
     >>> problem = FailureProbability(lambda x: x.sum(axis=1), [stats.expon()] * 20, 8)
     >>> sampler = ImportanceSampler(LevelProposal(), "sobol")
-    >>> f"{AdaptiveMCEstimator(sampler, problem=problem, random_state=0).fit(200_000).estimate_:.1e}"
+    >>> est = AdaptiveMCEstimator(sampler, problem=problem, random_state=0)
+    >>> f"{est.fit(200_000).estimate_:.1e}"
     '2.5e-04'
     """
 

@@ -1,12 +1,15 @@
 """Line sampling (Koutsourelakis, Pradlwarter and Schueller 2004), made exactly unbiased."""
 
+import dataclasses
 import math
 
 import numpy as np
+from scipy import special
 
-from .._survey.limits.design import DesignPoint, find_design_points
+from .._survey.limits.descent import DesignPoint
+from .._survey.limits.design import find_design_points
 from .._survey.limits.fibres import cost_of
-from .._survey.limits.lines import DEFENCE, Bundle, fit_bundle
+from .._survey.limits.lines import Bundle, fit_bundle
 from .._survey.limits.margins import require_limit_state
 from .._survey.mixtures.fitting import MAX_DENSE_DIMENSIONS
 from .._survey.survey import Survey
@@ -16,7 +19,7 @@ from ..problems import Problem
 from ..problems._distributions import unit_to_normal
 from ._fibres import FibreSampler, sobol_rows
 
-_FOR_THE_SEARCH, _LEAST_SHARE = 0.65, 1 / 16
+_FOR_THE_SEARCH, _LEAST_SHARE, _SLIGHT = 0.65, 1 / 16, 0.1
 
 
 class LineSampler(FibreSampler):
@@ -61,9 +64,27 @@ class LineSampler(FibreSampler):
         parts = np.sqrt(found.shares) + 0.05 if found.points else np.ones(1)
         fits = []
         for k, point in enumerate(points):
-            own = (end - survey.spent) * parts[k] / parts[k:].sum()
+            own = (end - survey.spent) * parts[k] / parts[k:].sum() * bool(found.points)
             fits.append(fit_bundle(survey, point, points[:k] + points[k + 1 :], own, rng))
-        self._bundles: list[Bundle] = [bundle for bundle, _ in fits]
+        # A lesser point on the flank of a far heavier one is better served by that one's defence.
+        total = sum(bundle.mass for bundle, _ in fits)
+        is_lesser = [
+            bundle.mass < _SLIGHT * total and special.ndtr(-bundle.point.distance) < 1e-3 * total
+            for bundle, _ in fits
+        ]
+        main = points[int(np.argmax([bundle.mass for bundle, _ in fits]))]
+        fits = [
+            fit
+            for fit, lesser in zip(fits, is_lesser, strict=True)
+            if not (lesser and fit[0].point.direction @ main.direction > 0.25)
+            or fit[0].point is main
+        ]
+        self.may_lack_regions_ &= len(fits) == len(points)
+        kept = [bundle.point for bundle, _ in fits]
+        self._bundles: list[Bundle] = [
+            dataclasses.replace(bundle, rivals=tuple(kept[:k] + kept[k + 1 :]))
+            for k, (bundle, _) in enumerate(fits)
+        ]
         masses, variances = np.array([(bundle.mass, variance) for bundle, variance in fits]).T
         needs = np.sqrt(variances) + 0.2 * masses + 1e-300
         self._shares = np.exp2(np.round(np.log2(np.maximum(needs / needs.sum(), _LEAST_SHARE))))
@@ -75,7 +96,7 @@ class LineSampler(FibreSampler):
     def _sizes(self, size: int) -> list[tuple[int, int]]:
         """For each bundle, its fitted lines and its wider ones."""
         mains = [max(int(size * share), 1) for share in self._shares]
-        return [(n, max(int(n * DEFENCE), 1)) for n in mains]
+        return [(n, max(int(n * b.defence), 1)) for n, b in zip(mains, self._bundles, strict=True)]
 
     def cost_at(self, size: int) -> float:
         """Evaluations in one draw of this size."""
@@ -88,7 +109,7 @@ class LineSampler(FibreSampler):
             n = sum(counts)
             u = np.hstack([sobol_rows(k, count, n_sets, rng) for count in counts])
             is_defence = np.tile(np.arange(n) >= counts[0], n_sets)
-            y, weights = bundle.across(unit_to_normal(u.reshape(n_sets * n, k)), is_defence)
+            y, weights = bundle.across(unit_to_normal(u.reshape(n_sets * n, k)), is_defence, rng)
             fibres = bundle.fibres(self.problem_, y)
             fibres.refine(bundle.schedule, n, weights)
             masses = self._checked(fibres, weights, n, bundle.shape[2], rng)

@@ -29,7 +29,8 @@ class RaySampler(FibreSampler):
     >>> from scipy import stats
     >>> from adaptive_mc import AdaptiveMCEstimator, FailureProbability
     >>> problem = FailureProbability(lambda x: 12.5 - abs(x.prod(axis=1)), [stats.norm()] * 2)
-    >>> f"{AdaptiveMCEstimator(RaySampler(), problem=problem, random_state=0).fit(5000).estimate_:.1e}"
+    >>> est = AdaptiveMCEstimator(RaySampler(), problem=problem, random_state=0)
+    >>> f"{est.fit(5000).estimate_:.1e}"
     '8.0e-07'
     """
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..._native.maths import normal_quantiles
 from ..._typing import Array
 from ...problems._distributions import LOG_SQRT_2PI
+from ..weights import log_total
 from .flow import Flow, squares
 from .population import N_DRIVERS
 
@@ -90,9 +91,3 @@ class Atlas:
 
     def log_density(self, z: Array) -> Array:
         return log_total(self.log_parts(z))
-
-
-def log_total(logs: Array) -> Array:
-    """The log of the sum of the rows' exponentials."""
-    top = logs.max(axis=0)
-    return top + np.log(np.exp(np.maximum(logs - top, -200.0)).sum(axis=0))

@@ -16,9 +16,9 @@ from ..guide import Guide, guide_of
 from ..mixtures.components import Components
 from ..modes.search import Modes
 from ..survey import FEWEST_HITS, Survey
-from ..weights import effective_size, normalised
+from ..weights import effective_size, log_total, normalised
 from .annealing import Annealed, Annealing, steps_for
-from .atlas import Atlas, log_total
+from .atlas import Atlas
 from .clusters import fit_clusters
 from .fitting import fit_flow
 from .flow import Flow

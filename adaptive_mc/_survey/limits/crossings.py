@@ -15,6 +15,10 @@ MOST_ROOTS = 4
 # The curvature over the slope that is assumed with no third point, and the least with one.
 _USUAL_BEND, _LEAST_BEND = 0.3, 0.02
 _STRIDE = 1.5
+# The relative change of slope over a bracket at which no parabola follows it.
+_KINKED = 0.6
+# A distance along a fibre over which its density changes little.
+_SURE = 0.15
 
 
 @inline
@@ -39,6 +43,20 @@ def _second(t: Array, g: Array, i: int) -> float:
 
 
 @inline
+def _from_one_side(t: Array, g: Array, m: int, i: int) -> tuple[float, float]:
+    """Across a kink a secant only creeps. One on either side may do better, or else the middle."""
+    a, b = t[i], t[i + 1]
+    best, least = 0.5 * (a + b), (b - a) / 3
+    for j in (i - 1, i + 1):
+        if 0 <= j < m - 1 and 0 < abs(g[j + 1] - g[j]) < 1e290:
+            root = t[j] - g[j] * (t[j + 1] - t[j]) / (g[j + 1] - g[j])
+            doubt = 2 * _USUAL_BEND * abs((root - t[j]) * (root - t[j + 1]))
+            if a <= root <= b and doubt < least:
+                best, least = root, doubt
+    return best, least
+
+
+@inline
 def _root(t: Array, g: Array, m: int, i: int) -> tuple[float, float]:
     """The zero of the secant through `i` and the next, bent by a third point; and its doubt."""
     a, b = t[i], t[i + 1]
@@ -50,6 +68,8 @@ def _root(t: Array, g: Array, m: int, i: int) -> tuple[float, float]:
     if m > 2:
         is_below = i + 2 == m or (i > 0 and root - t[i - 1] < t[i + 2] - root)
         bend = _second(t, g, i - 1 if is_below else i) / slope
+        if a <= root <= b and not abs(bend) * (b - a) < _KINKED:
+            return _from_one_side(t, g, m, i)
         if abs(bend) < 1e290:
             doubt, tilt = max(abs(bend), _LEAST_BEND) * abs(span), 1 + bend * (2 * root - a - b)
             bent = root - bend * span / max(tilt, 0.5)
@@ -97,7 +117,9 @@ def judge(
                 if root == np.inf:
                     where = max(t[0] - _STRIDE, lows[f])
                     risk = 0.3 * _risk(where, t[0] - where, dof)
-                starts_failed[f] = root == np.inf
+                    if t[0] > -_STRIDE:
+                        roots[f, k], doubts[f, k], k = t[0] - _SURE, _SURE, k + 1
+                starts_failed[f] = root == np.inf and not k
             elif i == m - 1:
                 if g[i] <= 0 or t[i] >= high:
                     continue
@@ -120,6 +142,11 @@ def judge(
                         risk = 0.3 * _risk(where, 0.5 * width, dof)
             if root < np.inf:
                 risk, where = _risk(root, doubt, dof), max(root, lows[f])
+                # To predict far too much failure costs far more than to predict too little.
+                if i < 0:
+                    root = max(root, t[0] - 4 * _SURE)
+                if doubt > _SURE and i < m - 1 and g[i + 1] <= 0:
+                    root = min(root + doubt - _SURE, t[i + 1])
                 if k < MOST_ROOTS:
                     roots[f, k], doubts[f, k], k = root, doubt, k + 1
             risks[f] += risk

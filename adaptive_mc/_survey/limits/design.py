@@ -1,39 +1,26 @@
 """Design points: the places on the failure surface that are locally nearest to the origin.
 
-Each is found by the iteration of Hasofer, Lind, Rackwitz and Fiessler. The origin leads only to
-one. Others are sought from failing points that no known one's half-space explains, among points
-spread so widely that any half-space about as near is hit often, in any dimension.
+The origin leads only to one. Others are sought from points that lie lower than the known ones'
+planes say. Those are spread so widely that any half-space about as near is hit often, in any
+dimension.
 """
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from ...problems._contract import margin_slopes, wiring
+from ...problems._contract import wiring
 from ..survey import Survey
+from .descent import DesignPoint, descend, step_cost
 from .margins import Failures, margins_at
 
-_MOST_POINTS, _MOST_STEPS, _MOST_REPEATS = 16, 12, 3
-_FURTHEST = 37.0
-# Differences are this wide so that noise and small kinks do not mislead them.
-_STEPS = (0.02, 0.3)
+_MOST_POINTS, _MOST_REPEATS = 16, 3
+# The cosine of the angle within which two directions are one; and of separate regions.
+_ALIKE, _APART = 0.96, 0.65
 # A region with less of the mass is not worth lines of its own.
 _NEGLIGIBLE = 1e-5
-
-
-class DesignPoint(NamedTuple):
-    #: The unit vector towards failure, the signed distance along it, and the fall of g along it.
-    direction: Array
-    distance: float
-    slope: float
-
-    @property
-    def place(self) -> Array:
-        return self.distance * self.direction
 
 
 @dataclass
@@ -50,11 +37,7 @@ class DesignPoints:
 
 
 def least_cost(survey: Survey) -> int:
-    return 3 * _step_cost(survey) + 30
-
-
-def _step_cost(survey: Survey) -> int:
-    return 4 if wiring(survey.problem).slope is not None else survey.dim + 2
+    return 3 * step_cost(survey) + 30
 
 
 def find_design_points(survey: Survey, allowance: float, rng: np.random.Generator) -> DesignPoints:
@@ -70,32 +53,32 @@ def find_design_points(survey: Survey, allowance: float, rng: np.random.Generato
 class _Search:
     def __init__(self, survey: Survey, end: float, points: list[DesignPoint]) -> None:
         self._survey, self._end, self._points = survey, end, points
-        self._step_cost = _step_cost(survey)
+        # The places to descend from, and their margins. Known failures are just past the surface.
+        self._z = np.vstack([np.empty((0, survey.dim)), *(f.z for f in survey.findings(Failures))])
+        self._g = np.zeros(len(self._z))
+        # Whether the latest design point lay far from the others, and not along one rim with them.
+        self._is_scattered = True
 
     @property
     def _left(self) -> float:
         return self._end - self._survey.spent
 
-    def _margins(self, z: Array) -> Array:
-        return margins_at(self._survey.problem, z)
-
     def run(self, rng: np.random.Generator) -> DesignPoints:
-        survey, dim = self._survey, self._survey.dim
-        if not self._points and self._left > self._step_cost:
-            self._descend(np.zeros(dim), max(0.5 * self._left, 2.2 * self._step_cost))
-        known = [found.z for found in survey.findings(Failures)]
-        failures, is_cut = np.vstack([np.empty((0, dim)), *known]), False
-        for share in (0.35, 0.3, 0.5):
-            count, before = (
-                int(min(share * self._left, 4000, survey.most_points)),
-                len(self._points),
+        survey, dim, is_cut = self._survey, self._survey.dim, False
+        if not self._points and self._left > step_cost(survey):
+            self._descend(np.zeros(dim), max(0.5 * self._left, 3.2 * step_cost(survey)))
+        for turn, share in enumerate((0.3, 0.35, 0.5, 0.5)):
+            count = int(min(max(share * self._left, 0), 4000, survey.most_points))
+            nearest = min((point.distance for point in self._points), default=4.0 + 3 * turn)
+            z = max((nearest + 1) / 1.5, 1.3) * rng.standard_normal((count, dim))
+            self._z, self._g = (
+                np.vstack([self._z, z]),
+                np.append(self._g, margins_at(survey.problem, z)),
             )
-            z = self._spread(before == 0 and share != 0.35) * rng.standard_normal(
-                (max(count, 0), dim)
-            )
-            failures = np.vstack([failures, z[self._margins(z) <= 0]])
-            failures, is_cut = self._follow(failures)
-            if self._points and len(self._points) == before:
+            before, is_cut = len(self._points), self._follow()
+            if is_cut or (
+                turn and len(self._points) == before and (before or (self._g <= 0).any())
+            ):
                 break
         if not self._points:
             return DesignPoints([])
@@ -103,86 +86,45 @@ class _Search:
         points = [p for p, s in zip(found.points, found.shares, strict=True) if s > _NEGLIGIBLE]
         return DesignPoints(points, is_cut)
 
-    def _spread(self, is_lost: bool) -> float:
-        nearest = min((point.distance for point in self._points), default=8.0 if is_lost else 4.0)
-        return max((nearest + 1) / 1.5, 1.3)
-
-    def _follow(self, failures: Array) -> tuple[Array, bool]:
-        """Descend from those that are unexplained. Return the rest, and whether that was cut."""
+    def _follow(self) -> bool:
+        """Descend from points that lie lower than the known planes say. Return if that was cut."""
         n_repeats, was_new = 0, True
-        while n_repeats < _MOST_REPEATS:
-            gaps = -np.linalg.norm(failures, axis=1)
+        while n_repeats < _MOST_REPEATS and len(self._z):
+            g, fails = np.maximum(self._g, 0.0), self._g <= 0
+            gaps = np.where(fails, 1 + 1 / (1 + np.linalg.norm(self._z, axis=1)), 0.0)
             if self._points:
-                gaps = np.min([p.distance - failures @ p.direction for p in self._points], axis=0)
-                failures, gaps = failures[gaps > 0.3], gaps[gaps > 0.3]
-            if not len(failures):
+                gaps = np.min([(p.margins(self._z) - g) / p.slope for p in self._points], axis=0)
+            unexplained = gaps > np.where(fails, 0.3, 1.0)
+            if not unexplained.any():
                 break
-            if self._left < 2 * self._step_cost or len(self._points) == _MOST_POINTS:
-                return failures, was_new
-            best = int(gaps.argmax())
-            was_new = self._descend(failures[best], self._left)
-            failures, n_repeats = np.delete(failures, best, axis=0), 0 if was_new else n_repeats + 1
-        return failures, False
-
-    def _gradient(self, z: Array, g: float) -> Array | None:
-        exact = margin_slopes(self._survey.problem, z[None])
-        if exact is not None and exact.any():
-            return exact[0]
-        for step in _STEPS:
-            if self._left > len(z):
-                with np.errstate(invalid="ignore"):
-                    gradient = (self._margins(z + step * np.eye(len(z))) - g) / step
-                if np.isfinite(gradient).all() and gradient.any():
-                    return gradient
-        return None
+            if self._left < 2 * step_cost(self._survey) or len(self._points) == _MOST_POINTS:
+                return was_new and self._is_scattered and bool((fails & unexplained).any())
+            # Failures come first, but not for ever if they keep leading back.
+            bonus = (1e3 if n_repeats != 1 else -1e3) * fails
+            best = int(np.where(unexplained, np.minimum(gaps, 100.0) + bonus, -np.inf).argmax())
+            was_new = self._descend(self._z[best], self._left)
+            self._z, self._g = np.delete(self._z, best, axis=0), np.delete(self._g, best)
+            n_repeats = 0 if was_new else n_repeats + 1
+        return False
 
     def _descend(self, z: Array, allowance: float) -> bool:
-        """Return whether this led to a new design point."""
-        end, g = self._survey.spent + min(allowance, self._left), float(self._margins(z[None])[0])
-        best, is_close = None, False
-        for _ in range(_MOST_STEPS):
-            if self._survey.spent + self._step_cost > end or not math.isfinite(g):
-                break
-            if (gradient := self._gradient(z, g)) is None:
-                break
-            slope = float(
-                np.abs(gradient).max() * np.linalg.norm(gradient / np.abs(gradient).max())
-            )
-            direction = -gradient / slope
-            distance = float(np.clip(z @ direction + g / slope, -_FURTHEST, _FURTHEST))
-            best, is_close = DesignPoint(direction, distance, slope), abs(g) < 0.5 * slope
-            if self._is_known(best):
-                return False
-            if np.linalg.norm(best.place - z) < 0.03 * (1 + abs(distance)):
-                break
-            z, g, has_moved = self._step(z, g, best, end)
-            if not has_moved:  # At a corner, the way to the point says more than either face.
-                if is_close and (length := float(np.linalg.norm(z))) > 0.5 and distance > 0:
-                    along = max(float(z @ direction) / length, 0.1)
-                    best = DesignPoint(z / length, length + g / slope / along, slope * along)
-                break
-            is_close = abs(g) < 0.5 * slope
-        if best is None or not is_close or self._is_known(best):
+        """Return whether this led to a new design point that matters."""
+        survey, end = self._survey, self._survey.spent + min(allowance, self._left)
+        g = float(margins_at(survey.problem, z[None])[0])
+        found, length = descend(survey, z, g, end, self._is_known), float(np.linalg.norm(z))
+        nearest = min((point.distance for point in self._points), default=np.inf)
+        if found is None and g <= 0 and self._points and 0 < length < nearest + 1.5:
+            # So near a failure matters even if no slope leads from it to its design point.
+            found = DesignPoint(z / length, length - 0.1, self._points[0].slope)
+        if found is None or self._is_known(found):
             return False
-        self._points.append(best)
-        return best.distance < min(point.distance for point in self._points) + 2
-
-    def _step(self, z: Array, g: float, aim: DesignPoint, end: float) -> tuple[Array, float, bool]:
-        """Back off until a merit of distance and margin falls (Zhang and Der Kiureghian 1995)."""
-        move = aim.place - z
-        price = 2 * max(float(np.linalg.norm(z)), min(abs(aim.distance), 6.0)) / aim.slope + 1e-300
-        move *= min(1.0, max(6.0, 0.8 * float(np.linalg.norm(z))) / float(np.linalg.norm(move)))
-        for part in (1.0, 0.5, 0.25, 0.1):
-            if self._survey.spent >= end:
-                break
-            trial = z + part * move
-            value = float(self._margins(trial[None])[0])
-            if 0.5 * trial @ trial + price * abs(value) < 0.5 * z @ z + price * abs(g):
-                return trial, value, True
-        return z, g, False
+        self._is_scattered = all(p.direction @ found.direction < _APART for p in self._points)
+        self._points[:] = [p for p in self._points if p.direction @ found.direction < _ALIKE]
+        self._points.append(found)
+        return found.distance < min(point.distance for point in self._points) + 2
 
     def _is_known(self, new: DesignPoint) -> bool:
         return any(
-            point.direction @ new.direction > 0.96 and new.distance > point.distance - 0.3
+            point.direction @ new.direction > _ALIKE and new.distance > point.distance - 0.3
             for point in self._points
         )

@@ -16,12 +16,13 @@ from scipy import optimize, special
 from ..._typing import Array
 from ...problems import Problem
 from ..survey import Survey
-from .design import DesignPoint
+from ..weights import log_total
+from .descent import DesignPoint
 from .fibres import Fibres
-from .margins import margins_at
+from .surface import measure_surface
 
-#: The lines from a wider density, beside each one from the fitted density.
-DEFENCE = 1 / 8
+# The sd of a defensive line's jump.
+_JUMP = 3.0
 _LEAST_PRECISION = 0.3
 _FAR = 5.5
 
@@ -31,9 +32,8 @@ class Bundle:
     """The lines of one design point."""
 
     point: DesignPoint
-    #: Columns that span the space across the lines.
+    #: As in `Surface`.
     axes: Array
-    #: The root is about ``offset + y @ tilts + y**2 @ bends / 2``.
     offset: float
     tilts: Array
     bends: Array
@@ -66,17 +66,35 @@ class Bundle:
             root,
         )
 
-    def across(self, standard: Array, is_defence: Array) -> tuple[Array, Array]:
-        """Rows across the lines from standard normal ones, and their weights."""
+    @property
+    def defence(self) -> float:
+        """The defensive lines for each fitted one: more if the surface bends towards the origin."""
+        return 1 / 2 if np.minimum(self.bends, 0.0).sum() * self.shape[2] < -1 else 1 / 8
+
+    def across(
+        self, standard: Array, is_defence: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Rows across the lines from standard normal ones, and their weights.
+
+        A defensive line is no narrower than the base, and jumps along one input, as a sum with
+        heavy tails does when it fails; or along the main axis.
+        """
         means, sds, _ = self.shape
-        wide = np.maximum(sds, 1.0) * (1 + 1 / math.sqrt(len(sds) + 1))
-        y = np.where(is_defence[:, None], wide * standard, means + sds * standard)
-        share = is_defence.mean()
-        with np.errstate(divide="ignore"):
-            logs = np.logaddexp(
-                np.log1p(-share) - 0.5 * (((y - means) / sds) ** 2).sum(axis=1) - np.log(sds).sum(),
-                np.log(share) - 0.5 * ((y / wide) ** 2).sum(axis=1) - np.log(wide).sum(),
-            )
+        wide, share, count = np.maximum(sds, 1.0), is_defence.mean(), int(is_defence.sum())
+        main = np.eye(1, len(sds))
+        jumps = _JUMP * np.vstack([self.axes, np.repeat(main, len(self.axes) // 3, axis=0)])
+        y = means + sds * standard
+        y[is_defence] = wide * standard[is_defence]
+        y[is_defence] += jumps[rng.integers(len(jumps), size=count)] * rng.standard_normal(
+            (count, 1)
+        )
+        scaled, spreads = y / wide, 1 + ((jumps / wide) ** 2).sum(axis=1)
+        bonus = 0.5 * ((scaled @ (jumps / wide).T) ** 2 / spreads - np.log(spreads))
+        defensive = log_total(bonus.T) - math.log(len(jumps)) - 0.5 * (scaled**2).sum(axis=1)
+        fitted = -0.5 * (((y - means) / sds) ** 2).sum(axis=1) - np.log(sds).sum()
+        logs = np.logaddexp(
+            math.log1p(-share) + fitted, math.log(share) + defensive - np.log(wide).sum()
+        )
         return y, np.exp(-0.5 * (y * y).sum(axis=1) - logs)
 
     def fibres(self, problem: Problem, y: Array) -> Fibres:
@@ -98,11 +116,15 @@ def fit_bundle(
 ) -> tuple[Bundle, float]:  # fmt: skip
     """And the variance of one of its lines."""
     end, dim = survey.spent + allowance, survey.dim
-    bundle = _from_curvature(survey, point, tuple(rivals), 0.75 * allowance)
+    bundle = Bundle(point, *measure_surface(survey, point, 0.75 * allowance, rng), tuple(rivals))
     for share in (0.45, 1.0) if end - survey.spent > 160 else (1.0,):
         left = share * (end - survey.spent)
         n = int(min(max(left / 3.5, 4), 2000, survey.most_points))
-        y, weights = bundle.across(rng.standard_normal((n, dim - 1)), np.arange(n) % 9 == 4)
+        y, weights = bundle.across(
+            rng.standard_normal((n, dim - 1)),
+            np.arange(n) % round(1 + 1 / bundle.defence) == 1,
+            rng,
+        )
         fibres = bundle.fibres(survey.problem, y)
         schedule = fibres.find_schedule(
             weights, _tolerance(fibres.masses() * weights, dim), left - n
@@ -127,36 +149,6 @@ def _tolerance(values: Array, dim: int) -> float:
     """Roots need be no finer than the lines' own spread, of which a point set leaves a part."""
     spread = values.std() / max(values.mean(), 1e-300)
     return float(np.clip(spread * 0.15 * 300 ** (-1 / max(dim - 1, 1)), 5e-3, 0.3))
-
-
-def _from_curvature(
-    survey: Survey, point: DesignPoint, rivals: tuple[DesignPoint, ...], allowance: float
-) -> Bundle:
-    """By differences over a whole sd: of all pairs of axes, or of each, or of none."""
-    dim, (direction, distance, slope) = survey.dim, point
-    across = np.linalg.svd(direction[None])[2][1:].T
-    i, j = np.triu_indices(dim - 1, 1)
-    is_full = dim * dim + 1 <= 0.5 * allowance
-    flat = np.zeros(dim - 1)
-    if dim == 1 or not (is_full or 2 * dim + 1 <= allowance):
-        return Bundle(point, across, distance, flat, flat, rivals)
-    steps = across.T if is_full else np.eye(dim)
-    steps = np.vstack([steps, (steps[i] + steps[j]) / math.sqrt(2)]) if is_full else steps
-    values = margins_at(survey.problem, point.place + np.vstack([0 * direction, steps, -steps]))
-    with np.errstate(invalid="ignore"):
-        up, down = np.nan_to_num((values[1:] - values[0]) / slope).clip(-5, 5).reshape(2, -1)
-    seconds, firsts = up + down, (up - down) / 2
-    if is_full:
-        hessian, tilts = np.diag(seconds[: dim - 1]), firsts[: dim - 1]
-        hessian[i, j] = hessian[j, i] = seconds[dim - 1 :] - (seconds[i] + seconds[j]) / 2
-    else:
-        hessian, tilts = (across.T * seconds) @ across, firsts @ across
-    bends, turn = np.linalg.eigh(hessian)
-    order = np.argsort(-np.abs(bends), kind="stable")  # A point set is best in its first axes.
-    offset = distance + float(np.clip(np.nan_to_num(values[0] / slope), -1, 1))
-    return Bundle(
-        point, across @ turn[:, order], offset, tilts @ turn[:, order], bends[order], rivals
-    )
 
 
 def _refitted(bundle: Bundle, y: Array, roots: Array, values: Array) -> Bundle:

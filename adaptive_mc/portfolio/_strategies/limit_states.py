@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._survey.limits.design import least_cost
 from ..._survey.limits.levels import follow_levels
+from ..._survey.limits.margins import Failures
 from ..._survey.mixtures.fitting import MAX_DENSE_DIMENSIONS
 from ..._survey.survey import Survey
 from ...ledger._caveats import Caveat
@@ -17,7 +18,7 @@ from ...samplers import ImportanceSampler, LineSampler, RaySampler
 from .._contract import Bid, Forecast, Offer, Strategy, Terms
 
 # In more dimensions than this, too few rays point to failure.
-_MOST_FOR_RAYS = 5
+_MOST_FOR_RAYS, _FILLED = 5, 3
 _REGIONS = (
     "Regions of failure may have been missed: the search had to stop while it was still finding "
     "design points, and the error bar cannot allow for others. Try a larger budget."
@@ -56,6 +57,8 @@ class RayStrategy(Strategy):
             return None
         # The share of the rays that fail falls fast with the dimension.
         hope = _forecast(terms, 0.1 * 30.0 ** (survey.dim - 2), 6, survey.dim - 1).likely
+        # Where they fill the space, they also show the other strategies every region.
+        hope *= survey.dim > _FILLED
         return Bid(60, min(0.12 * terms.horizon, terms.usual / 3), hope=hope)
 
     def advance(
@@ -70,8 +73,11 @@ class LineStrategy(Strategy):
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         if not _applies(survey, terms):
             return None
+        # In a plane, rays that have met failure leave nothing out, where lines might.
+        if survey.dim <= 2 and survey.findings(Failures):
+            return None
         least, hope = least_cost(survey), _forecast(terms, 0.3, 3, survey.dim - 1).likely
-        usual = max(min(0.18 * terms.horizon, 0.5 * terms.usual), 2.5 * least)
+        usual = max(min(0.22 * terms.horizon, 0.6 * terms.usual), 3 * least)
         return Bid(least, usual, hope=hope)
 
     def advance(
