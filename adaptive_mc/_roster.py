@@ -25,6 +25,7 @@ class Situation:
     loss: float | None = None
     #: About the time that is left, if that is limited.
     seconds: float | None = None
+    rtol: float | None = None
 
 
 class Recruit(NamedTuple):

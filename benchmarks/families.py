@@ -10,6 +10,7 @@ from scipy import integrate, special, stats
 from adaptive_mc import Expectation, Integral
 
 from .awkward import Known, cube
+from .integrals import DIFFICULTIES, genz
 
 HALF_LINE, LINE = (0, np.inf), (-np.inf, np.inf)
 
@@ -138,6 +139,13 @@ def power_laws(rng: np.random.Generator) -> Known:
         lambda: Known(Expectation(np.square, stats.t(2 + 2 * margin)), a / margin),
         lambda: Known(Expectation(lambda x: x.sum(axis=1), [stats.lomax(a)] * dim), dim / margin),
     )
+
+
+def gentle(rng: np.random.Generator) -> Known:
+    """Genz's six families, mild to usual, in up to 8 dimensions: what may stop early."""
+    family, dim = rng.choice(list(DIFFICULTIES)), int(rng.choice([1, 1, 2, 3, 5, 8]))
+    case = genz(family, dim, int(rng.integers(2**30)), _log_uniform(rng, 0.1, 1))
+    return Known(cube(case.f, dim), case.value, 1e-13)
 
 
 def divergent(rng: np.random.Generator) -> Known:

@@ -73,7 +73,7 @@ _LISTS: dict[str, Callable[[], dict[str, Known]]] = {
     "rare events": functools.cache(indicators),
     "distributions": functools.cache(distributions),
 }
-_RANDOM = families.FAMILIES | {"divergent": families.divergent}
+_RANDOM = families.FAMILIES | {"gentle": families.gentle, "divergent": families.divergent}
 
 
 def member(family: str, seed: int) -> tuple[str, Known]:
@@ -127,7 +127,7 @@ def _row(family: str, budget: str, outcomes: list[Outcome]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     usual = [*_LISTS, *families.FAMILIES]
-    parser.add_argument("families", nargs="*", help=f"of {[*usual, 'divergent']}")
+    parser.add_argument("families", nargs="*", help=f"of {[*usual, 'gentle', 'divergent']}")
     parser.add_argument("--budgets", type=float, nargs="+", default=BUDGETS)
     parser.add_argument("--runs", type=int, default=300, help="for each family and budget")
     parser.add_argument("--seed", type=int, default=0)

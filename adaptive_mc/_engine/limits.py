@@ -10,13 +10,10 @@ from .._typing import Array
 from ..ledger._assessment import assess
 from ..ledger._doubts import Doubt
 from ..ledger._estimate import Estimate
-from ..problems._contract import traits
 from .state import Run
 
 # A tolerance is not believed on fewer points than this, or a quarter of the budget.
 _FEWEST_POINTS = 1000
-# The points of a limit state's arms are whole lines or rays, whose pilots have looked all round.
-_FEWEST_FIBRES = 50
 # Equal values are believed to be a constant after this many.
 _ENOUGH_FOR_A_CONSTANT = 2**20
 
@@ -57,9 +54,9 @@ class Limits:
         if not self.has_tolerance or doubts:
             return False
         view = run.book.view
-        fewest = _FEWEST_FIBRES if traits(run.problem).is_limit_state else _FEWEST_POINTS
-        enough = view.points.count[:, 0].sum() >= fewest or run.spent >= self.budget / 4
         lead = int(estimate.weights.argmax())
+        enough = view.points.count[:, 0].sum() >= _FEWEST_POINTS or run.spent >= self.budget / 4
+        enough |= run.all_arms[run.owners[lead]].growth.first_size is not None
         if not enough or not (assess(run.book).trusted[lead].any() or not estimate.error.any()):
             return False
         # Stopping at the first low reading of a noisy error would favour readings that are too low.

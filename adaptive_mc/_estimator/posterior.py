@@ -12,7 +12,7 @@ from .._validation import check_count, check_limit
 from ..ledger._assessment import assess
 from ..ledger._estimate import Estimate
 from ..ledger._reservoir import pooled
-from ..problems._contract import traits
+from ..problems._contract import as_shown, traits
 from ..problems._layout import Layout, column_names, split
 
 _USUAL_SIZE, _MOST_USUAL_NUMBERS, _MOST_NUMBERS = 10_000, 2 * 10**6, 10**8
@@ -130,4 +130,4 @@ def posterior_of(run: Run, estimate: Estimate) -> Posterior | None:
         chosen = whole  # The estimate itself does not rest on the trusted ones.
     chosen = chosen & (shares > 1e-3 * shares[chosen].max())
     points, weights = pooled([run.kept[row] for row in rows[chosen]], shares[chosen], run.n_kept)
-    return Posterior(points, weights, run.problem.base_.layout)
+    return Posterior(as_shown(run.problem, points), weights, run.problem.base_.layout)

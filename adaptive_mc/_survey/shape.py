@@ -1,8 +1,10 @@
 """What the scan and the look at the ends say of the integrand as a whole."""
 
+import numpy as np
+
 from ..problems._contract import traits
 from .ends import ends_of
-from .survey import FEWEST_HITS, Survey
+from .survey import FEWEST_HITS, Sample, Survey
 
 #: The effective share of the base's points below which an integrand counts as sharp.
 SHARP = 0.03
@@ -13,6 +15,8 @@ WILD = 0.25
 _GENTLE = 0.25
 # This many hits leave little room for a region that none of them found.
 _MANY_HITS = 100
+# Effective shares of the base's points, and a range of logarithms.
+_EVEN, _EVEN_ON_A_LINE, _FADED = 0.3, 0.06, 12.0
 
 
 def is_sharp(survey: Survey) -> bool:
@@ -35,3 +39,12 @@ def is_an_event(survey: Survey) -> bool:
     n_hits = len(scan.hits())
     is_plateau = n_hits < min(_MANY_HITS, len(scan) / 4) and scan.quality * len(scan) > n_hits / 2
     return n_hits < FEWEST_HITS or is_plateau
+
+
+def is_gentle(scan: Sample) -> bool:
+    """Whether a few hundred even points are likely to resolve the function."""
+    logs = scan.hits().log_f
+    # Zeros mean a jump, unless the function has faded away on its way to them.
+    if len(logs) < len(scan) and not (len(logs) > 1 and np.ptp(logs) > _FADED):
+        return False
+    return scan.quality > (_EVEN if scan.z.shape[1] > 1 else _EVEN_ON_A_LINE)

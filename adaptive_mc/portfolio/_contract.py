@@ -47,6 +47,11 @@ class Terms:
         Whether arms that it offered in an earlier race are in the run.
     seconds : float
         About the time that is left, if that is limited. A pilot with much work of its own heeds it.
+    rtol : float or None
+        The relative tolerance, if there is one.
+    is_first_try : bool
+        Under a tolerance, a gentle integrand first gets one arm and no pilot. That is the offer
+        of the first strategy to bid nothing.
     """
 
     horizon: float
@@ -56,6 +61,8 @@ class Terms:
     turn: int = 0
     is_running: bool = False
     seconds: float = math.inf
+    rtol: float | None = None
+    is_first_try: bool = False
 
     @property
     def final_size(self) -> float:
@@ -149,7 +156,7 @@ class Strategy(BaseEstimator):
         This may be called several times, and must not evaluate the function. By default it asks
         for the usual pilot once in each race.
         """
-        return None if terms.turn else Bid(usual=terms.usual)
+        return None if terms.turn or terms.is_first_try else Bid(usual=terms.usual)
 
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator

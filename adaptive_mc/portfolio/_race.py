@@ -81,6 +81,12 @@ class Race:
                 self._challenge(entry, bid, rng)
         self._drop_the_beaten()
 
+    def run_free(self, rng: np.random.Generator) -> None:
+        """Serve only the bids that ask for nothing."""
+        for entry in self._entries:
+            if (bid := self._bid(entry)) and not _wanted(bid):
+                self._advance(entry, 0.0, rng)
+
     @property
     def _left(self) -> float:
         return self._allowance - (self._survey.spent - self._start)
@@ -200,6 +206,17 @@ class Race:
             has_forecast = entry.setback is None and entry.offer and entry.offer.forecast
             if has_forecast and entry.forecast.best > _MARGIN * leader.forecast.likely:
                 entry.setback = f"cannot catch up with {leader.name}"
+
+
+def first_free_offer(
+    survey: Survey, terms: Terms, entries: list[Entry], rng: np.random.Generator
+) -> Entry | None:
+    """Of the first strategy that has one for no evaluations."""
+    for entry in entries:
+        Race(survey, terms, [entry], 0.0, math.inf).run_free(rng)
+        if entry.setback is None:
+            return entry
+    return None
 
 
 def _wanted(bid: Bid) -> float:

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from .._exceptions import blaming
 from .._roster import Intake, PilotReport, Recruit, Situation
 from .._survey.ends import ends_of, look_all_round
+from .._survey.shape import is_gentle
 from .._survey.survey import Survey
 from .._validation import check_real
 from ..ledger._caveats import Caveat
@@ -19,7 +20,7 @@ from ..problems._contract import traits, wiring
 from ..samplers import MonteCarlo
 from ._automatic import Automatic, named_strategies
 from ._contract import Terms
-from ._race import Entry, Race
+from ._race import Entry, Race, first_free_offer
 
 _MOST_PILOT = 3e6
 # With a tolerance, the first pilots are sized as if for this many evaluations.
@@ -30,6 +31,10 @@ _PILOT_OVERHEAD = 1e-6
 _LEAST_RUN, _SHORT_RUN = 100, 10_000
 # The factor by which a run must grow between challenges, whose trials are long.
 _BETWEEN_CHALLENGES = 4
+# A first try is planned for the first of these evaluations, and ends at a round of the second.
+_TRY_HORIZON, _LONGEST_TRY = 600, 8000
+# It follows a glance of so many points, which must show no steeper end than this.
+_GLANCE, _MILD = 40, 0.1
 
 
 class RacedArms:
@@ -54,14 +59,19 @@ class RacedArms:
         self._on_arms: list[Caveat] = []
         #: Of each strategy's latest offer.
         self._on_the_run: dict[str, list[Caveat]] = {}
-        self._n_races = 0
+        self._n_races, self._is_trying = 0, False
         self._usual = self._horizon = self._next_challenge = self._next_race = 0.0
 
     def recruit(self, rng: np.random.Generator, situation: Situation) -> Intake:
         problem, arms = self._problem, []
         has_map = problem.base_.has_map
         can_race = has_map and not traits(problem).is_zero and situation.remaining >= _LEAST_RUN
-        if can_race and (due := self._due(situation)):
+        if can_race and situation.open_ended and not self._names:
+            arms = self._first_try(situation, rng)
+            self._is_trying = bool(arms)
+        elif self._is_trying:
+            self._is_trying = situation.settled and situation.upcoming < _LONGEST_TRY
+        if can_race and not self._is_trying and (due := self._due(situation)):
             arms = self._hold_race(*due, situation, rng)
         if not self._names:
             points = "sobol" if can_race else "iid"
@@ -70,6 +80,26 @@ class RacedArms:
         if self._survey is not None:
             caveats += ends_of(self._survey).caveats(self._horizon)
         return Intake(arms, caveats, list(self._reports.values()))
+
+    def _first_try(self, situation: Situation, rng: np.random.Generator) -> list[Recruit]:
+        """One arm, if a glance shows nothing that calls for pilots."""
+        survey = self._survey = Survey(self._problem)
+        if traits(self._problem).is_limit_state or situation.remaining < _TRY_HORIZON:
+            return []
+        before = survey.spent
+        with blaming("auto"):
+            if seems_gentle := is_gentle(survey.scan(_GLANCE, rng)):
+                look_all_round(survey, _TRY_HORIZON, rng)
+        self._report("survey", survey.spent - before, math.nan, "shared by all")
+        ends = ends_of(survey)
+        if not seems_gentle or max(ends.power, ends.slanting) > _MILD or ends.caveats(_TRY_HORIZON):
+            return []
+        self._horizon = _TRY_HORIZON
+        terms = Terms(_TRY_HORIZON, 0.0, survey.dim, True, rtol=situation.rtol, is_first_try=True)
+        entry = first_free_offer(
+            survey, terms, [Entry(s, n, False) for n, s in self._strategies], rng
+        )
+        return [] if entry is None else self._settle(entry, False)
 
     def _due(self, situation: Situation) -> tuple[Terms, float] | None:
         """The terms of a race and the evaluations that it may take, if one is due.
@@ -92,7 +122,9 @@ class RacedArms:
             return None
         self._usual, self._horizon = usual, horizon
         seconds = math.inf if situation.seconds is None else situation.seconds
-        return Terms(horizon, usual, dim, remaining < _SHORT_RUN, seconds=seconds), most
+        return Terms(
+            horizon, usual, dim, remaining < _SHORT_RUN, seconds=seconds, rtol=situation.rtol
+        ), most
 
     def _is_settled(self, situation: Situation) -> bool:
         doubts = (c for own in self._on_the_run.values() for c in own if c.output is None)

@@ -206,7 +206,11 @@ class Problem(BaseEstimator):
         if isinstance(self._function, BatchFunction):
             self._function.raise_own_error(x[0])
         name = getattr(self._function, "name", type(self).__name__)
-        refuse_invalid(name, x, values, self._log_domain)
+        refuse_invalid(name, self._shown(x), values, self._log_domain)
+
+    def _shown(self, x: Array) -> Array:
+        """Points of the base as the user's function sees them."""
+        return x
 
     def _log_gradient(self, x: Array) -> Array | None:
         """Gradient in x of `log_magnitude`, or None if the problem has none. One evaluation a row,

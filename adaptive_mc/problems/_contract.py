@@ -130,3 +130,8 @@ def margin_slopes(problem: Problem, z: Array) -> Array | None:
     problem.n_evaluations_ += len(z)
     pulled = base._pull_back(z, x, np.reshape(problem._wiring.routed(slope, x), x.shape))
     return pulled if pulled is not None and np.isfinite(pulled).all() else None
+
+
+def as_shown(problem: Problem, x: Array) -> Array:
+    """Points of the base as the user's function sees them."""
+    return problem._shown(x)

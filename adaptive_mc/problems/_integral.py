@@ -12,6 +12,7 @@ from .._validation import MAX_DIMENSIONS, check_limit
 from ._base import Problem
 from ._distributions import Box, Distribution, product
 from ._function import BatchFunction
+from ._region import OverRegion, fixed_bounds, has_dependent_limits
 from ._unbounded import Unbounded
 
 
@@ -29,7 +30,7 @@ class _Zeros:
 
 
 class Integral(Problem):
-    """The integral of a function over a box.
+    """The integral of a function over a box, or between limits that depend on each other.
 
     Parameters
     ----------
@@ -39,7 +40,8 @@ class Integral(Problem):
         ``(n, 2, 2)``. Values may be complex.
     bounds : sequence of (low, high)
         One pair for each dimension; a bare pair is one dimension. Limits may be infinite, and
-        reversed limits change the sign.
+        reversed limits change the sign. A limit may be a function of the earlier coordinates,
+        called as `f` is: a triangle is ``[(0, 1), (0, lambda x: x[:, 0])]``.
     vectorized : bool, default=True
         If False, `f` takes one point of shape ``(d,)``.
     args : tuple, default=()
@@ -55,6 +57,8 @@ class Integral(Problem):
     >>> round(est.estimate_, 3)
     1.0
     """
+
+    _region: OverRegion | None = None
 
     def __init__(
         self,
@@ -73,10 +77,16 @@ class Integral(Problem):
 
     def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
         function = BatchFunction(self.f, "f", self.vectorized, self.args)
-        base = self._set_region(self.bounds)
+        base, self._region = self._set_region(fixed_bounds(self.bounds)), None
+        if has_dependent_limits(self.bounds):
+            function = self._region = OverRegion(function, self.bounds)
         if self._is_zero:
             function = BatchFunction(_Zeros(function, base), "f")
-        self._set_gradient(self.gradient if self._is_finite else None, self.vectorized, self.args)
+        self._set_gradient(
+            self.gradient if self._is_finite and not self._region else None,
+            self.vectorized,
+            self.args,
+        )
         return base, function
 
     def _set_region(self, bounds: Any) -> Distribution:
@@ -107,6 +117,9 @@ class Integral(Problem):
             self._volume, exponent = math.ldexp(self._volume, exponent), 0
         self._log_volume = exponent * math.log(2.0)
         return base
+
+    def _shown(self, x: Array) -> Array:
+        return x if self._region is None else self._region.place(x)[0]
 
     def _split(self, x: Array, values: Array) -> tuple[Any, Array]:
         if self._volume != 1.0:

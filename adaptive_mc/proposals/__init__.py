@@ -7,6 +7,7 @@ from ._flow import FlowProposal
 from ._laplace import LaplaceProposal
 from ._levels import LevelProposal
 from ._mixture import MixtureProposal
+from ._rotation import RotationProposal
 from ._vegas import VegasProposal
 
 __all__ = [
@@ -18,5 +19,6 @@ __all__ = [
     "MixtureProposal",
     "Proposal",
     "ProposalTags",
+    "RotationProposal",
     "VegasProposal",
 ]

@@ -7,6 +7,7 @@ from ._efficient import EfficientProposal
 from ._flow import FlowProposal
 from ._laplace import LaplaceProposal
 from ._mixture import MixtureProposal
+from ._rotation import RotationProposal
 from ._vegas import VegasProposal
 
 PROPOSALS: dict[str, Any] = {
@@ -14,6 +15,7 @@ PROPOSALS: dict[str, Any] = {
     "vegas": VegasProposal,
     "mixture": MixtureProposal,
     "flow": FlowProposal,
+    "rotation": RotationProposal,
     "efficient": EfficientProposal,
     "drift": DriftProposal,
 }

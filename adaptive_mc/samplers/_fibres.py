@@ -11,6 +11,8 @@ from ..points._names import POINT_SETS
 from ._base import Sampler, in_batches
 from ._tags import Growth, SamplerTags
 
+# Under a tolerance.
+_FIRST_SIZE, _REPLICATES = 16, 8
 _SOBOL: Any = POINT_SETS["sobol"]
 _USUAL_SIZE, _LEAST_SIZE, _MOST_SIZE, _MOST_NUMBERS = 64, 4, 2**14, 2**20
 
@@ -26,7 +28,9 @@ class FibreSampler(Sampler):
     def sampler_tags(self) -> SamplerTags:
         tags, dim = super().sampler_tags(), self.problem_.base_.n_latent
         most = min(_MOST_SIZE, 1 << (_MOST_NUMBERS // dim).bit_length())
-        tags.growth = Growth(_LEAST_SIZE, most, self._least_replicates)
+        tags.growth = Growth(
+            _LEAST_SIZE, most, self._least_replicates, 1.0, _FIRST_SIZE, _REPLICATES
+        )
         tags.least_cost, tags.n_points = self.cost_at(_LEAST_SIZE), self.n_points_
         return tags
 

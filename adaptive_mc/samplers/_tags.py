@@ -23,12 +23,17 @@ class Growth:
     steepening : float, default=1.0
         How much it gains from a smooth integrand, where Sobol points gain 1 and a lattice with the
         tent 1.6. It is the race's first guess at the rate, which the draws then correct.
+    first_size, replicates : int, optional
+        Under a tolerance: the size to open at, and the draws of one size in place of the usual 12.
+        An arm with a `first_size` may end the run on however few points.
     """
 
     least_size: int = 2
     most_size: int = 2**30
     least_replicates: int = 0
     steepening: float = 1.0
+    first_size: int | None = None
+    replicates: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("least_size", "most_size"):
@@ -37,6 +42,9 @@ class Growth:
                 raise ValueError(f"{name} must be a power of two; got {size}.")
         check_count(self.least_replicates, "least_replicates", low=0)
         check_real(self.steepening, "steepening")
+        for name, low in (("first_size", 1), ("replicates", 4)):
+            if getattr(self, name) is not None:
+                check_count(getattr(self, name), name, low=low)
 
 
 @dataclass

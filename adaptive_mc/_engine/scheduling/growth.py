@@ -36,6 +36,8 @@ _WELL_KNOWN = 100.0
 
 
 def replicates_for(arm: Arm, usual: int) -> int:
+    if usual == REPLICATES_FOR_TOLERANCE:
+        usual = arm.growth.replicates or usual
     return max(usual, arm.growth.least_replicates)
 
 

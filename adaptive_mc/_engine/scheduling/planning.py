@@ -46,10 +46,14 @@ def plan_opening(run: Run, limits: Limits, evaluations: float) -> list[Block]:
     room = limits.budget - run.spent if run.unit == "evals" else math.inf
     for k in new:
         arm = run.arms[k]
-        sizes.append(growth.size_for(arm, each * weights[k], replicates) if arm.grows else 0)
+        points, count = each * weights[k], replicates
+        if limits.has_tolerance and (first := arm.growth.first_size):
+            count = arm.growth.replicates or count
+            points = min(first * count, max(points, room / 2 / len(new)))
+        sizes.append(growth.size_for(arm, points, count) if arm.grows else 0)
         counts[k] = 1
         if arm.grows:
-            counts[k] = max(min(replicates, room / len(new) / arm.sampler.cost_at(sizes[-1])), 1)
+            counts[k] = max(min(count, room / len(new) / arm.sampler.cost_at(sizes[-1])), 1)
     run.add_rows(new, sizes)
     return _cut(run, counts, np.maximum(np.array(run.row_sizes)[run.current_rows], 1.0), False)
 

@@ -37,7 +37,9 @@ def recruit(run: Run, limits: Limits) -> list[Block]:
     if not new:
         return []
     if run.history:
-        amount = min(situation.upcoming / 2, _LATER_OPENING * situation.remaining)
+        # Arms must open large enough to be told apart, even if the run so far was tiny.
+        paid = run.problem.n_evaluations_ - before
+        amount = min(max(situation.upcoming / 2, 2 * paid), _LATER_OPENING * situation.remaining)
         return plan_opening(run, limits, amount)
     if run.unit == "evals":
         least = sum(arm.tags.least_cost for arm in new)
@@ -87,7 +89,14 @@ def _situation(run: Run, limits: Limits) -> Situation:
     # Rounded, so that a distant deadline leaves the plan reproducible.
     rough = None if seconds > _DISTANT else 2.0 ** round(math.log2(max(seconds, 1e-3)))
     return Situation(
-        float(remaining), float(upcoming), price, settled, limits.has_tolerance, loss, rough
+        float(remaining),
+        float(upcoming),
+        price,
+        settled,
+        limits.has_tolerance,
+        loss,
+        rough,
+        limits.rtol,
     )
 
 

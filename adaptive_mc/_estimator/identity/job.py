@@ -12,6 +12,7 @@ from ..._engine.streams import stream
 from ..._typing import Array
 from ...problems import Integral as BoxIntegral
 from ...problems._contract import calling, wiring
+from ...problems._region import fixed_bounds
 from ...problems._witnesses import Witnesses
 from ...samplers._base import FunctionSampler
 from . import arms, distributions, format_1, format_1_distributions, functions, outlines, trials
@@ -159,7 +160,7 @@ class JobIdentity:
             return None
         points, values = old["witnesses"]
         if isinstance(problem, BoxIntegral):
-            clear = functions.clear_of(problem.bounds, points)
+            clear = functions.clear_of(fixed_bounds(problem.bounds), points)
             points, values = points[clear], values[clear]
         change = functions.difference(problem, points, values)
         return change and f"is from another problem: {change}"
@@ -187,7 +188,8 @@ class JobIdentity:
 def _outline_problem(problem: Any) -> Outline:
     special: dict[str, Any] = {"args": outline_args}
     if isinstance(problem, BoxIntegral):
-        special["bounds"] = outline_bounds
+        # Limits that are functions show in the values.
+        special["bounds"] = lambda bounds: outline_bounds(fixed_bounds(bounds))
     params = {k: v for k, v in problem.get_params(deep=False).items() if k not in _CALLING}
     return parameters(problem, {k: special.get(k, outline)(v) for k, v in params.items()})
 

@@ -7,6 +7,8 @@ from .lattice import LatticeStrategy
 from .limit_states import LevelStrategy, LineStrategy, RayStrategy
 from .mixture import MixtureStrategy
 from .plain import PlainStrategy
+from .quick import QuickStrategy
+from .rotation import RotationStrategy
 from .vegas import VegasStrategy
 from .widened import WidenedStrategy
 
@@ -17,12 +19,14 @@ def default_strategies() -> list[Strategy]:
     Examples
     --------
     >>> print(*(strategy.name for strategy in default_strategies()))
-    plain widened lattice vegas mixture ray line level flow annealing
+    quick plain widened lattice rotation vegas mixture ray line level flow annealing
     """
     return [
+        QuickStrategy(),
         PlainStrategy(),
         WidenedStrategy(),
         LatticeStrategy(),
+        RotationStrategy(),
         VegasStrategy(),
         MixtureStrategy(),
         RayStrategy(),

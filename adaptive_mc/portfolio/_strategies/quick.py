@@ -1,0 +1,38 @@
+"""One small rule, which may meet a tolerance before any pilot has run."""
+
+import numpy as np
+
+from ..._survey.survey import Survey
+from ...proposals._periodic import PeriodicProposal
+from ...samplers import ImportanceSampler, MonteCarlo
+from .._contract import Bid, Offer, Strategy, Terms
+
+# The periodic map's weights vary more with each dimension, so there it needs a tight tolerance.
+_MOST_PERIODIC, _TIGHT = 3, 1e-3
+_SMALLEST, _FEW_REPLICATES, _SOBOL_REPLICATES = 32, 6, 8
+# What the smallest Sobol sets can be expected to gain over independent points, in variance.
+_SMALL_GAIN = 3.0
+
+
+class QuickStrategy(Strategy):
+    """For a gentle integrand under a tolerance: a trapezoid rule, a lattice or Sobol points."""
+
+    def bid(self, survey: Survey, terms: Terms) -> Bid | None:
+        return Bid() if terms.is_first_try and not terms.turn else None
+
+    def advance(
+        self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
+    ) -> Offer:
+        problem, rtol = survey.problem, terms.rtol or 0.0
+        if problem.n_outputs_ > 1 or survey.dim > (_MOST_PERIODIC if rtol < _TIGHT else 1):
+            sampler = MonteCarlo("sobol").fit(problem, rng)
+            squared_error = survey.scanned.loss / (_SMALL_GAIN * _SMALLEST * _SOBOL_REPLICATES)
+            size = _SMALLEST << (squared_error > rtol**2)
+            sampler = sampler.with_growth(first_size=size, replicates=_SOBOL_REPLICATES)
+            return Offer({"quick, sobol": sampler})
+        proposal = PeriodicProposal().fit(problem, rng)
+        rule = ImportanceSampler.from_fitted(problem, proposal, "periodic-lattice")
+        # Each doubling about doubles the digits.
+        size = _SMALLEST << ((rtol < 1e-3) + (rtol < 1e-6) + (survey.dim > 1))
+        rule = rule.with_growth(first_size=size, least_replicates=0, replicates=_FEW_REPLICATES)
+        return Offer({"quick, periodic-lattice": rule})
