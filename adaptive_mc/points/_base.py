@@ -20,6 +20,8 @@ class PointSet:
     max_size: ClassVar[int] = MAX_SIZE
     #: Whether one random number for each coordinate fixes all the points.
     is_shifted: ClassVar[bool] = False
+    #: Whether it gets the random warp that keeps jumps from lying alike in all sets.
+    is_warped: ClassVar[bool] = True
     #: See `Growth`.
     steepening: ClassVar[float] = 1.0
 

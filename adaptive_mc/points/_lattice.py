@@ -61,3 +61,18 @@ class PeriodicLattice(Lattice):
 
     steepening = 0.7
     _tent = False
+
+
+class Comb(PeriodicLattice):
+    """On a line, sets that interleave: together they are even, and nothing wider slips through.
+
+    Their spread is that of the coarser single sets, so it overstates the error, as the difference
+    of two nested rules does.
+    """
+
+    is_warped = False
+
+    def __init__(self, dim: int, size: int, n_sets: int, rng: np.random.Generator) -> None:
+        super().__init__(dim, size, n_sets, rng)
+        offsets = rng.permutation(n_sets) * 2**32 // (n_sets * size)
+        self._shifts[0, :, 0] = (int(self._shifts[0, 0, 0]) + offsets) % 2**32

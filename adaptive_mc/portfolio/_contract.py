@@ -129,7 +129,8 @@ class Offer:
     caveats : sequence of Caveat, default=()
         What the pilot knows and the draws will not show.
     resolves : sequence of str, default=()
-        The messages of other strategies' caveats that its pilot has laid to rest.
+        The messages of other strategies' caveats that its pilot has laid to rest. They then hold
+        only for those strategies' own arms.
     """
 
     arms: Mapping[str, Any] = field(default_factory=dict)

@@ -55,7 +55,8 @@ class RacedArms:
         self._survey: Survey | None = None
         self._names: list[str] = []
         self._reports: dict[str, PilotReport] = {}
-        self._running: set[str] = set()
+        #: The arms of each strategy that has any.
+        self._running: dict[str, list[str]] = {}
         self._on_arms: list[Caveat] = []
         #: Of each strategy's latest offer.
         self._on_the_run: dict[str, list[Caveat]] = {}
@@ -154,16 +155,22 @@ class RacedArms:
         if race.usurper is not None:
             self._next_race = self._next_challenge
         arms = [arm for entry in entries for arm in self._settle(entry, entry is race.usurper)]
-        resolved = {text for entry in entries if entry.offer for text in entry.offer.resolves}
-        for caveats in self._on_the_run.values():
-            caveats[:] = [caveat for caveat in caveats if caveat.message not in resolved]
+        self._resolve({text for entry in entries if entry.offer for text in entry.offer.resolves})
         return arms
+
+    def _resolve(self, messages: set[str]) -> None:
+        """A doubt that another pilot has laid to rest still holds for the doubter's own arms."""
+        for name, caveats in self._on_the_run.items():
+            if own := tuple(self._running.get(name, ())):
+                resolved = [caveat for caveat in caveats if caveat.message in messages]
+                self._on_arms += [dataclasses.replace(caveat, arms=own) for caveat in resolved]
+            caveats[:] = [caveat for caveat in caveats if caveat.message not in messages]
 
     def _settle(self, entry: Entry, has_usurped: bool) -> list[Recruit]:
         """Note what became of an entry, and return its arms if they join the run."""
         offer, joins = entry.offer, entry.setback is None
         if joins:
-            self._running.add(entry.name)
+            self._running.setdefault(entry.name, [])
         forecast = offer.forecast.likely if offer and offer.forecast else math.nan
         outcome = "in the run" if entry.name in self._running else f"dropped: {entry.setback}"
         self._report(entry.name, entry.spent, forecast, outcome)
@@ -176,6 +183,7 @@ class RacedArms:
         # Arms from earlier races are no better than those that it has just displaced.
         displaced = tuple(self._names) if has_usurped else ()
         arms = {name: self._recruit(name, sampler) for name, sampler in offer.arms.items()}
+        self._running[entry.name] += [arm.name for arm in arms.values()]
         self._on_arms += [
             dataclasses.replace(caveat, arms=displaced + tuple(arms[n].name for n in caveat.arms))
             for caveat in offer.caveats

@@ -139,7 +139,7 @@ class PointSampler(Sampler):
         """
         dim, count = self.proposal_.part_dimension(part), min(size, self._batch)
         points = self._point_set(dim, size, n_sets, rng)
-        strengths = warp_strengths(dim, size, n_sets, rng)
+        strengths = warp_strengths(dim, size, n_sets, rng) * points.is_warped
         centre = None if tally is None else self._centre
         u, jacobians = np.empty((dim, n_sets, count)), np.full((n_sets, count), 1 / size)
         level = None if tally is None else self._proposal_tags.level

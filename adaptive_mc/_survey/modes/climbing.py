@@ -13,8 +13,9 @@ from .curvature import exact_gradients, steps_at
 _ANNEALING_STEPS = 8
 _CLIMBING_STEPS = 9
 _DIFFERENCE = 1e-7
+_NEWTON_STEPS = np.array([1.0, 0.4, 0.1])
 # A climb is taken up again in units of the local widths if those differ by more than this.
-_MOST_RESCALINGS, _UNEVEN = 4, 30.0
+_MOST_RESCALINGS, _UNEVEN = 8, 30.0
 
 
 class _OutOfBudget(Exception):
@@ -62,6 +63,16 @@ def climb_together(survey: Survey, z: Array, heights: Array) -> None:
         radii = np.where(better, 1.3 * radii, 0.4 * np.sqrt(squares))
         z[better] += moves[better]
         heights[better], slopes[better] = new_heights[better], new_slopes[better]
+
+
+def step_as_if_normal(survey: Survey, z: Array, covariance: Array) -> tuple[Array, Array]:
+    """The points after a Newton step with this inverse curvature, and their heights."""
+    heights, slopes = _heights_and_slopes(survey, z)
+    trials = z + _NEWTON_STEPS[:, None, None] * (slopes @ covariance).clip(-3, 3)
+    levels = survey.log_target(trials.reshape(-1, survey.dim)).reshape(len(trials), -1)
+    best, each = levels.argmax(axis=0), np.arange(len(z))
+    better = levels[best, each] > heights
+    return np.where(better[:, None], trials[best, each], z), np.maximum(levels[best, each], heights)
 
 
 def climb(survey: Survey, start: Array, height: float, end: float) -> tuple[Array, float]:

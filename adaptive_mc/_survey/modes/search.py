@@ -16,10 +16,12 @@ from ..mixtures.components import Components
 from ..mixtures.tempering import cautious
 from ..survey import Sample, Survey
 from ..weights import normalised
-from .climbing import anneal, climb, climb_together, cost_of_a_start
+from .climbing import anneal, climb, climb_together, cost_of_a_start, step_as_if_normal
 from .curvature import covariance_at
 
 _MOST_MODES = 32
+# Starts that get a second look if all seem to be on one hill, and their most steps.
+_RAISED, _MOST_RAISES = 10, 3
 # A mode with less of the mass than this is not worth a component.
 _NEGLIGIBLE = 1e-6
 # Hits that bring a mode into the error bar; and modes enough to say what one more would hold.
@@ -149,6 +151,8 @@ def visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) ->
                 return False
             place = modes.places[n_checked]
             same = _on_the_same_hill(survey, z[waiting], heights[waiting], place)
+            if same.all() and modes.visits == [1]:
+                same[-_RAISED:] = _stay_on_it(survey, modes, z, heights, waiting[-_RAISED:], end)
             modes.visits[n_checked] += int(same.sum())
             waiting, n_checked = waiting[~same], n_checked + 1
             continue
@@ -174,6 +178,25 @@ def visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) ->
             modes.log_masses.append(top + 0.5 * np.linalg.slogdet(covariance)[1])
             modes.visits.append(1)
     return True
+
+
+def _stay_on_it(
+    survey: Survey, modes: Modes, z: Array, heights: Array, chosen: Array, end: float
+) -> Array:
+    """Whether points still seem to be on the only mode when they have been raised, in place.
+
+    Far below a top, what the way gains in many directions can hide a valley in one.
+    """
+    covariance, stays = modes.covariances[0], np.ones(len(chosen), dtype=bool)
+    top = modes.log_masses[0] - 0.5 * np.linalg.slogdet(covariance)[1]
+    for _ in range(_MOST_RAISES):
+        most = int(0.15 * (end - survey.spent) / (survey.dim + 7))
+        low = np.flatnonzero(stays & (heights[chosen] < top - _DEEP_VALLEY))[: max(most, 0)]
+        if not len(rows := chosen[low]):
+            break
+        z[rows], heights[rows] = step_as_if_normal(survey, z[rows], covariance)
+        stays[low] = _on_the_same_hill(survey, z[rows], heights[rows], modes.places[0])
+    return stays
 
 
 def _on_the_same_hill(survey: Survey, z: Array, heights: Array, mode: Array) -> Array:

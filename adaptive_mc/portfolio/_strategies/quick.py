@@ -5,6 +5,7 @@ import numpy as np
 from ..._survey.survey import Survey
 from ...proposals._periodic import PeriodicProposal
 from ...samplers import ImportanceSampler, MonteCarlo
+from ...samplers._trapezoid import TrapezoidRule
 from .._contract import Bid, Offer, Strategy, Terms
 
 # The periodic map's weights vary more with each dimension, so there it needs a tight tolerance.
@@ -31,8 +32,13 @@ class QuickStrategy(Strategy):
             sampler = sampler.with_growth(first_size=size, replicates=_SOBOL_REPLICATES)
             return Offer({"quick, sobol": sampler})
         proposal = PeriodicProposal().fit(problem, rng)
-        rule = ImportanceSampler.from_fitted(problem, proposal, "periodic-lattice")
         # Each doubling about doubles the digits.
-        size = _SMALLEST << ((rtol < 1e-3) + (rtol < 1e-6) + (survey.dim > 1))
+        if survey.dim == 1:
+            size, replicates = (64, 8) if rtol >= _TIGHT else (128, 7)
+            return Offer(
+                {"quick, trapezoid": TrapezoidRule.under(problem, proposal, size, replicates)}
+            )
+        rule = ImportanceSampler.from_fitted(problem, proposal, "periodic-lattice")
+        size = 128 if rtol >= _TIGHT**2 else 256
         rule = rule.with_growth(first_size=size, least_replicates=0, replicates=_FEW_REPLICATES)
         return Offer({"quick, periodic-lattice": rule})
