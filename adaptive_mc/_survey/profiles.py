@@ -30,7 +30,7 @@ def profiles_of(u: Array, log_weights: Array) -> tuple[Array, float]:
     )
     waves = fft.dct(sums / np.maximum(counts, 1), norm="ortho")
     waves *= _above_noise(waves**2, values.var() * n_bins / n)
-    n_cells = 2048 if dim <= 128 else 256
+    n_cells = min(64 * n_bins, 2048) if dim <= 128 else 256
     smooth = 1 + fft.idct(waves, n=n_cells, norm="ortho") * np.sqrt(n_cells / n_bins)
     return np.maximum(np.maximum(smooth, 0) ** (1 / max(power, 1.0)), _DEEPEST_CUT), power
 

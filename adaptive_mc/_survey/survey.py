@@ -4,6 +4,7 @@ Pilots work in *normal space*, where the base distribution is a standard normal.
 variables takes bounds and heavy tails away, so a normal component fits any problem.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -50,7 +51,7 @@ class Sample:
     def log_weights(self) -> Array:
         return self.log_f + self.log_ratio
 
-    @property
+    @functools.cached_property
     def quality(self) -> float:
         """Effective size over size: 1 for a perfect proposal."""
         return effective_size(self.log_weights) / len(self)

@@ -96,6 +96,8 @@ class Race:
         return min(self._entries, key=lambda entry: entry.forecast.likely)
 
     def _terms_for(self, entry: Entry) -> Terms:
+        if not (entry.turn or entry.is_running):
+            return self._terms
         return dataclasses.replace(self._terms, turn=entry.turn, is_running=entry.is_running)
 
     def _bid(self, entry: Entry) -> Bid | None:

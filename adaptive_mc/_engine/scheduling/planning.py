@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...ledger._ledger import Outlook, ledger_of
-from ...problems._contract import calling
+from ...problems._contract import calling, traits
 from ..limits import Limits
 from ..state import Block, Run
 from ..streams import ALLOCATOR_STREAM, stream
@@ -21,7 +21,9 @@ _LARGE_SET = 4096
 # No arm opens larger than the others if that would leave them under this size.
 _TELLING_SIZE = 32
 # A round is cut into this many blocks if they would be small, for the sake of slow functions.
-_BLOCKS_IN_A_ROUND = 8
+_BLOCKS_IN_A_ROUND, _QUICK_BLOCK = 8, 384
+# This part of a budget is left if it is too little for one more of the leading sets.
+_CRUMBS = 0.05
 _MOST_DRAWS = 2**16
 _MOST_NUMBERS = 2**20
 _MOST_SECONDS = 0.1
@@ -67,6 +69,8 @@ def plan_round(run: Run, limits: Limits) -> list[Block]:
     if run.n_plans == 1 and (blocks := _plan_warm_up(run, purse)):
         return blocks
     sizes = np.array(run.row_sizes)[run.current_rows]
+    if purse.staged and not purse.in_seconds and _only_crumbs_are_left(run, limits, purse):
+        return []
     shares = _shares(run, limits, purse, sizes)
     shares = np.where(purse.prices * np.maximum(sizes, 1) <= purse.remaining, shares, 0.0)
     if not shares.any():
@@ -89,6 +93,13 @@ def plan_round(run: Run, limits: Limits) -> list[Block]:
     grown = [k for k in grown if counts[k] and sizes[k] > run.row_sizes[run.arms[k].rows[-1]]]
     run.add_rows(grown, sizes[grown].tolist())
     return _cut(run, counts, purse.prices * np.maximum(sizes, 1), purse.in_seconds)
+
+
+def _only_crumbs_are_left(run: Run, limits: Limits, purse: Purse) -> bool:
+    if run.unit != "evals" or not run.history or purse.remaining > _CRUMBS * limits.budget:
+        return False
+    lead = int(run.history[-1].weights.argmax())
+    return run.row_sizes[lead] > 0 and run.book.cost[lead] > purse.remaining
 
 
 def _whole(run: Run, limits: Limits) -> float:
@@ -169,7 +180,9 @@ def _cut(run: Run, counts: Array, prices: Array, in_seconds: bool) -> list[Block
     elif calling(run.problem).is_pointwise:
         most_cost = min(most_cost / 2, math.sqrt(total))
     elif run.problem is not None:
-        most_cost = min(most_cost, _MOST_DRAWS)
+        # A block has its own overhead. A limit state is taken to be slow, and others to be quick.
+        least = 0 if traits(run.problem).is_limit_state else _QUICK_BLOCK
+        most_cost = min(max(most_cost, least), _MOST_DRAWS)
     most_draws = min(_MOST_DRAWS, max(_MOST_NUMBERS // run.book.folds.shape[2], 1))
     per_block = np.maximum(
         np.minimum(np.ceil(most_cost / prices), most_draws),

@@ -18,7 +18,7 @@ from .._trial import try_out
 # The weights' variance grows with each dimension, and sooner if the base's map is not smooth.
 _MOST_DIMENSIONS, _MOST_FOR_ANY_BASE = 5, 2
 _REPLICATES, _TRIAL_SHARE = 4, 0.02
-_SMALLEST, _LARGEST = 2**5, 2**11
+_SMALLEST, _LARGEST, _WORTH_A_TRIAL = 2**5, 2**11, 1000
 
 
 class WidenedStrategy(Strategy):
@@ -40,7 +40,9 @@ class WidenedStrategy(Strategy):
             return None
         if survey.scanned.quality <= SHARP and not is_steep:
             return None
-        return Bid(most=_TRIAL_SHARE * terms.horizon)
+        # On a line the smallest trial can already rule out every rival.
+        least = _REPLICATES * _SMALLEST * (survey.dim == 1 and terms.horizon > _WORTH_A_TRIAL)
+        return Bid(most=max(_TRIAL_SHARE * terms.horizon, least))
 
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
