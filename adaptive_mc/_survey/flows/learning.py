@@ -57,6 +57,8 @@ class Learnt(NamedTuple):
     components: Components
     #: Whether chains from the base came upon all the modes that matter of those climbs had found.
     confirms_modes: bool
+    #: The log of the integral of the magnitude, by those fresh points.
+    log_mass: float
 
 
 def usual_cost(survey: Survey) -> float:
@@ -132,6 +134,7 @@ class Learner:
             self._unseen(atlas),
             self._components(),
             is_confirmed,
+            self._log_mass,
         )
 
     def _follow(self, guide: Guide | None, peaks: list[tuple[Components, float]]) -> None:

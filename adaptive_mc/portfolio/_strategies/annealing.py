@@ -1,7 +1,10 @@
 """Annealing, for integrands that no fitted proposal resembles."""
 
+import math
+
 import numpy as np
 
+from ..._survey.flows.learning import Learnt
 from ..._survey.survey import FEWEST_HITS, Survey
 from ...ledger._caveats import Caveat
 from ...samplers import SMC
@@ -14,6 +17,8 @@ _HOPE = 60.0
 _PILOT_SHARE, _MOST_PILOT = 0.1, 2e6
 _WANTED_RUNS, _FEWEST_RUNS = 100, 40
 _FEWEST_PARTICLES, _MOST_PARTICLES = 32, 2048
+# A population whose log evidence is this far below that of a learnt map has missed the mass.
+_SHORTFALL = 1.0
 _ANNEALED = (
     "No proposal fits this integrand, so it was annealed. The error bar cannot allow for mass that "
     "the chains never reach, such as the neck of a funnel. Check it against a larger budget, or "
@@ -39,5 +44,12 @@ class AnnealingStrategy(Strategy):
         size = int(max(min(particles / _WANTED_RUNS, _MOST_PARTICLES), fewest))
         if not single.is_tuned_ or particles <= _FEWEST_RUNS * size:
             return Offer()
-        arms = {"SMC": SMC(size).fit(survey.problem, rng)}
-        return Offer(arms, caveats=[Caveat(_ANNEALED, arms=("SMC",))])
+        sampler, learnt = SMC(size).fit(survey.problem, rng), survey.latest(Learnt)
+        if learnt is not None and _log_mass(sampler, rng) < learnt.log_mass - _SHORTFALL:
+            return Offer()
+        return Offer({"SMC": sampler}, caveats=[Caveat(_ANNEALED, arms=("SMC",))])
+
+
+def _log_mass(sampler: SMC, rng: np.random.Generator) -> float:
+    draws = sampler.sample(1, rng)
+    return math.log(max(np.abs(draws.values).max(), 1e-300)) + draws.log_scale

@@ -53,6 +53,7 @@ class FlowStrategy(Strategy):
         if learnt is None:
             return Offer()
         survey.add(KnownMass(learnt.components))
+        survey.add(learnt)
         proposal = frozen_flow(survey.problem.base_, learnt.atlas)
         arms = {"flow, sobol": ImportanceSampler.from_fitted(survey.problem, proposal, "sobol")}
         caveats = []
