@@ -16,7 +16,7 @@ from ._tail import pareto_k
 _SAFE_DOF = 100.0
 # Among fewer points the largest are not far out, and a light tail often fits a shape over 0.5.
 _DEEP_TAIL = 20_000
-_FEWEST_IN_SETS, _STEEPEST_ALLOWED_FOR = 6.0, 0.75
+_FEWEST_IN_SETS, _STEEPEST_ALLOWED_FOR, _VAGUE = 6.0, 0.75, 0.12
 
 
 @dataclass
@@ -69,6 +69,8 @@ def _weak(book: Book, estimate: Estimate) -> list[Doubt]:
     # A point set's error already allows for its tail, so it takes more to put that in doubt.
     in_sets = (fractions * view.is_set).sum(axis=0) > 0.5
     scant = (pooled_dof < np.where(in_sets, _FEWEST_IN_SETS, TRUSTED_DOF)) | (estimate.dof < 3)
+    # Many poor arms pool into many degrees of freedom, which mean nothing beside so large an error.
+    scant |= estimate.error > _VAGUE * (estimate.weights @ view.points.mean_abs)
     weak = scant & (np.where(trusted, 0.0, fractions).sum(axis=0) > 0.5)
     weak |= ~np.isfinite(estimate.error)
     suspects = np.flatnonzero(weak if weak.any() else pooled_dof < _SAFE_DOF)

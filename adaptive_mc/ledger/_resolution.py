@@ -33,7 +33,7 @@ def from_the_tail(view: View, variance: Array) -> Array:
     # rank ** -k, and the mass beyond the largest of all is in proportion to 1 / (1 - k).
     power, ranks = 1.0001 - 2 * k, np.minimum(n_draws, 128)
     squares = 1 + (ranks**power - 1) / power
-    implied = 0.5 * (gap / (1 - k) / _sizes(view)) ** 2 * squares / n_draws
+    implied = (0.5 + k) * (gap / (1 - k) / _sizes(view)) ** 2 * squares / n_draws
     # The top of a smooth function looks like a light tail, but there the errors cancel. Chance
     # seldom leaves a variance so far under what the tail implies.
     by_chance = np.maximum(_LEAST_BY_CHANCE * implied, 1e-300)

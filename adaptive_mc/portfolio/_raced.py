@@ -34,7 +34,9 @@ _BETWEEN_CHALLENGES = 4
 # A first try is planned for the first of these evaluations, and ends at a round of the second.
 _TRY_HORIZON, _LONGEST_TRY = 600, 8000
 # It follows a glance of so many points, which must show no steeper end than this.
-_GLANCE, _MILD = 40, 0.1
+_GLANCE, _MILD = 32, 0.1
+# A look at the ends takes in both of an axis if it is sized for this many evaluations.
+_FOR_AN_AXIS = 120
 
 
 class RacedArms:
@@ -90,7 +92,7 @@ class RacedArms:
         before = survey.spent
         with blaming("auto"):
             if seems_gentle := is_gentle(survey.scan(_GLANCE, rng)):
-                look_all_round(survey, _TRY_HORIZON, rng)
+                look_all_round(survey, max(_TRY_HORIZON, _FOR_AN_AXIS * (survey.dim + 2)), rng)
         self._report("survey", survey.spent - before, math.nan, "shared by all")
         ends = ends_of(survey)
         if not seems_gentle or max(ends.power, ends.slanting) > _MILD or ends.caveats(_TRY_HORIZON):

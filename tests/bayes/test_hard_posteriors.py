@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import linalg, stats
 
 from adaptive_mc import Evidence
 from adaptive_mc._survey.flows.fitting import fit_flow
@@ -59,7 +59,7 @@ def test_auto(name):
 
 
 def test_a_hidden_mode_is_found():
-    centres, sds = 4 * np.eye(8)[:3] - 1, np.array([0.6, 0.4, 0.12])
+    centres, sds = 2.0 * linalg.hadamard(8)[1:4], np.array([0.8, 0.6, 0.3])
 
     def log_likelihood(x):
         logs = stats.norm.logpdf(x[:, None], centres, sds[:, None]).sum(axis=2)

@@ -64,7 +64,7 @@ def test_opening_under_another_portfolio_changes_nothing(monkeypatch, path, chan
         if change == "dear pilots":
             patch.setattr(tape, "_LONGEST_DETOUR", 0.0)
         opened = auto(path, function := Tripwire(peak))
-    assert (function.n_points > first._run.pilot_cost / 2) == (change == "other arms")
+    assert (function.n_points > first._run.pilot_cost / 4) == (change == "other arms")
     assert (opened.estimate_, opened.std_error_) == (first.estimate_, first.std_error_)
     assert opened.warnings_ == first.warnings_ and state(path) == before
     assert ("retired" in opened.summary()) == (change == "other arms")

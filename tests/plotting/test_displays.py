@@ -67,7 +67,7 @@ def test_the_best_arm_is_the_tile_of_one(pipeline):
     ids=["smooth", "constant", "complex", "outputs"],
 )
 def test_any_answer_can_be_drawn(display, f):
-    est = integrate(f, (0, 1), budget=5000, random_state=0)
+    est = integrate(f, (0, 1), budget=5000, posterior_size=500, random_state=0)
     assert "<svg" in render(display.from_estimator(est))
 
 

@@ -91,7 +91,7 @@ def test_sets_grow_with_the_budget_and_leave_replicates():
     assert fits[1].std_error_ < fits[0].std_error_ / 100
     for est in fits:
         assert est.n_samples_.shape == (1,) and est.arm_results_["status"][0] == "trusted"
-        assert est.cost_ / 20 < est.arm_results_["cost"][0] <= est.cost_ / 8
+        assert est.cost_ / 20 < est.arm_results_["cost"][0] <= est.cost_ / 7
         assert abs(est.estimate_ - (np.e - 1) ** 3) < 5 * est.std_error_
 
 

@@ -10,6 +10,7 @@ from sklearn.preprocessing import scale
 
 from adaptive_mc import AdaptiveMCEstimator, Evidence, ReliabilityWarning, integrate
 from adaptive_mc.models import LogisticEvidence
+from adaptive_mc.portfolio import Automatic, default_strategies
 from benchmarks import coverage
 from benchmarks.awkward import AWKWARD, RARE, bent_ridges, funnel, integrals, normal_modes
 from benchmarks.evidence import pima_532
@@ -130,10 +131,18 @@ def test_mass_beyond_the_last_float_is_reported():
 def test_a_shape_that_no_proposal_fits_is_annealed():
     known = bent_ridges(5)
     with pytest.warns(ReliabilityWarning) as caught:
-        est = auto(known.problem, 2_000_000)
+        no_flow = Automatic([s for s in default_strategies() if s.name != "flow"])
+        est = AdaptiveMCEstimator(no_flow, problem=known.problem, random_state=0).fit(2_000_000)
     assert any("annealed" in str(warning.message) for warning in caught)
     assert abs(est.log_estimate_ - known.value) < 5 * est.relative_error_ < 0.5
     assert est.cost_ <= 2_000_000
+
+
+def test_a_learnt_map_takes_the_place_of_annealing():
+    known = bent_ridges(5)
+    est = auto(known.problem, 1_000_000)
+    assert list(est.arm_results_["name"]) == ["flow, sobol"]
+    assert abs(est.log_estimate_ - known.value) < 5 * est.relative_error_ < 0.05
 
 
 def test_a_funnel_is_right_or_loud():

@@ -25,6 +25,8 @@ _POOR_MODEL = 0.02
 # Points that one more mode would have had by now, if basins shrink twice as fast as they have.
 _ENOUGH_HITS = 150
 _FIRST_BATCH, _MOST_CLIMBS, _N_CHECKED = 256, 4, 32
+# Points for each dimension, before which it does not stop while it can afford them.
+_LEAST_LOOK = 1000
 
 
 class Hunt(NamedTuple):
@@ -33,6 +35,14 @@ class Hunt(NamedTuple):
     n_points: int = 0
     #: Whether it has stopped finding modes, or cannot tell any.
     is_over: bool = False
+    #: The modes that it has added, and the points that fell to the least of all known ones.
+    n_found: int = 0
+    least_hits: float = 0.0
+
+    @property
+    def has_signs(self) -> bool:
+        """Whether it stopped early, after climbs had proved to miss modes or before a fair look."""
+        return not self.is_over and (self.n_found > 0 or self.least_hits < _ENOUGH_HITS)
 
 
 def patience(dim: int) -> int:
@@ -43,8 +53,10 @@ def patience(dim: int) -> int:
 def hunt(survey: Survey, allowance: float, rng: np.random.Generator) -> Hunt:
     """Go on from the survey's latest `Hunt` and `Modes`, and add new ones to it."""
     end, modes = survey.spent + allowance, copy.deepcopy(survey.latest(Modes) or Modes())
-    n_points, is_over = (survey.latest(Hunt) or Hunt()).n_points, False
+    n_points, _, n_found, least_hits = survey.latest(Hunt) or Hunt()
+    is_over = False
     reserve = 2 * _MOST_CLIMBS * cost_of_a_start(survey.dim) + 2 * survey.dim**2
+    fewest = min(_LEAST_LOOK * survey.dim, 0.7 * (allowance - reserve))
     while not is_over:
         known = modes.components()
         if known is None or np.count_nonzero(known.weights > 1e-3) < 2:
@@ -70,12 +82,14 @@ def hunt(survey: Survey, allowance: float, rng: np.random.Generator) -> Hunt:
             )
             climb_together(survey, starts, heights)
             visit(survey, modes, starts, heights, end)
+        n_found += len(modes.places) - n_known
         if len(modes.places) == n_known:
             shares = (counts[known.weights > 1e-3] + 0.5) / size
             smaller = shares.min() * (shares.min() / shares.max()) ** (2 / (len(shares) - 1))
-            is_over = n_points * smaller > _ENOUGH_HITS
+            is_over = bool(n_points * smaller > _ENOUGH_HITS and n_points >= fewest)
+            least_hits = n_points * shares.min()
     survey.add(modes)
-    survey.add(found := Hunt(n_points, is_over))
+    survey.add(found := Hunt(n_points, is_over, n_found, least_hits))
     return found
 
 
@@ -142,5 +156,8 @@ def scattered(modes: Components, n: int, rng: np.random.Generator) -> Array:
     differs |= differs.mean() > 0.5  # Then the rest agree only by chance.
     # A narrow mode's basin lies on its far side from the wide ones.
     spread = 1.15 * np.sqrt((modes.means[:, differs] ** 2).mean()) if differs.any() else 0.0
-    centre = np.where(differs, 0.0, modes.means.mean(axis=0))
-    return centre + np.where(differs, spread, widths) * rng.standard_normal((modes.dim, n)).T
+    # A few modes may agree on an axis by chance, so some points vary on all.
+    differs = differs[:, None] | (np.arange(n) % 3 == 0)
+    centre = np.where(differs, 0.0, modes.means.mean(axis=0)[:, None])
+    scales = np.where(differs, spread or 1.0, widths[:, None])
+    return (centre + scales * rng.standard_normal((modes.dim, n))).T

@@ -4,10 +4,12 @@ from .._contract import Strategy
 from .annealing import AnnealingStrategy
 from .flow import FlowStrategy
 from .lattice import LatticeStrategy
-from .limit_states import LevelStrategy, LineStrategy, RayStrategy
+from .level import LevelStrategy
+from .line import LineStrategy
 from .mixture import MixtureStrategy
 from .plain import PlainStrategy
 from .quick import QuickStrategy
+from .ray import RayStrategy
 from .rotation import RotationStrategy
 from .vegas import VegasStrategy
 from .widened import WidenedStrategy

@@ -60,10 +60,12 @@ class FlowStrategy(Strategy):
         if not learnt.has_settled and learnt.loss > _CLOSE:
             caveats.append(Caveat(_UNSETTLED, arms=tuple(arms)))
         caveats.append(Caveat(_THIN, learnt.unseen, slight=0.02, arms=tuple(arms)))
-        is_whole = learnt.confirms_modes and (survey.latest(Hunt) or Hunt(is_over=True)).is_over
+        is_whole = (
+            learnt.confirms_modes and not (survey.latest(Hunt) or Hunt(is_over=True)).has_signs
+        )
         return Offer(
             arms,
             terms.forecast(max(learnt.loss, _LEAST_LOSS)),
             caveats,
-            [MISSED_MODES] * is_whole,
+            [MISSED_MODES] if is_whole else [],
         )

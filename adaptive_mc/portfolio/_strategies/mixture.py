@@ -70,7 +70,7 @@ class MixtureStrategy(Strategy):
         else:
             self._pilot = run_pilot(survey, 0.7 * terms.usual, instalment, terms.horizon, rng)
         fit, unseen = self._pilot
-        if (hunt := survey.latest(Hunt)) is not None and not hunt.is_over:
+        if (hunt := survey.latest(Hunt)) is not None and hunt.has_signs:
             unseen = None
         fitted, fringe = fit.components, 0.0
         if (

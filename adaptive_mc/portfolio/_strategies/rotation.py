@@ -7,8 +7,8 @@ import numpy as np
 from ..._survey.gradients import gradient_cost
 from ..._survey.mixtures.fitting import MAX_DENSE_DIMENSIONS, KnownMass
 from ..._survey.survey import FEWEST_HITS, Survey
+from ...problems import Integral
 from ...problems._contract import traits
-from ...problems._distributions import Box
 from ...proposals import RotationProposal
 from ...proposals._rotation import Turner, has_gradients
 from ...samplers import ImportanceSampler
@@ -28,8 +28,8 @@ class RotationStrategy(Strategy):
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         problem, own = survey.problem, traits(survey.problem)
-        # Turning a box's normal space gives its smooth integrands steep corners.
-        if terms.turn or isinstance(problem.base_, Box) or own.log_domain or own.is_limit_state:
+        # Between limits, normal space is only a device, and turning it makes steep corners.
+        if terms.turn or isinstance(problem, Integral) or own.log_domain or own.is_limit_state:
             return None
         if not (_LEAST_DIMENSIONS <= survey.dim <= MAX_DENSE_DIMENSIONS and has_gradients(problem)):
             return None
