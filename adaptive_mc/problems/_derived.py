@@ -113,6 +113,7 @@ class Nearness(Problem):
 
     def attach(self) -> "Nearness":
         self.base_, self.n_evaluations_ = self.problem.base_, 0
+        self.pilot_budget_ = self.problem.pilot_budget_
         self._wiring = dataclasses.replace(self.problem._wiring, route=None, pilots={})
         return self
 

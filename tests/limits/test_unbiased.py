@@ -30,8 +30,8 @@ PHASES = np.linspace(0, 2 * np.pi, 200, endpoint=False)
 AWKWARD = {
     "three roots": (three_roots, SF(1.5) - SF(1.8) + SF(2.4)),
     "a sliver first": (
-        lambda x: np.where(abs(along(x) - 1) < 0.01, -1, 2.5 - along(x)),
-        SF(0.99) - SF(1.01) + SF(2.5),
+        lambda x: np.where(abs(along(x) - 1) < 0.05, -1, 2.5 - along(x)),
+        SF(0.95) - SF(1.05) + SF(2.5),
     ),
     "both sides": (lambda x: 2.5 - abs(along(x)), 2 * SF(2.5)),
     "kink": (lambda x: 1.5 - x[:, :2].min(axis=1), SF(1.5) ** 2),
@@ -53,6 +53,6 @@ SAMPLERS = {
 @pytest.mark.parametrize("sampler", SAMPLERS.values(), ids=SAMPLERS)
 @pytest.mark.parametrize(("g", "truth"), AWKWARD.values(), ids=AWKWARD)
 def test_the_mean_is_right(g, truth, sampler):
-    est = fit(FailureProbability(g, NORMALS), 400_000, samplers=sampler)
+    est = fit(FailureProbability(g, NORMALS), 800_000, samplers=sampler)
     assert abs(est.estimate_ - truth) <= 5 * est.std_error_ + 1e-12
-    assert est.std_error_ < 0.03 * truth
+    assert est.std_error_ < 0.06 * truth

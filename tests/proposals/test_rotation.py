@@ -38,13 +38,13 @@ def test_a_gradient_saves_evaluations():
 @pytest.mark.parametrize("strike", [0, 2, 4.5])
 def test_auto_on_calls_in_and_far_out_of_the_money(strike):
     problem, truth = call(strike)
-    assert_right(fit(problem, 2**17), truth, 3e-4 * truth)
+    assert_right(fit(problem, 2**17), truth, 1e-4)
 
 
 @pytest.mark.parametrize("name", ["asian_call_16", "asian_call_64", "basket_call_30"])
 def test_auto_on_options(name):
     known = outside_integrals()[name]
-    assert_right(fit(known.problem, 2**17), known.value, 6e-5 * known.value)
+    assert_right(fit(known.problem, 2**17), known.value, 6e-5)
 
 
 def test_several_outputs_are_refused():

@@ -35,13 +35,13 @@ class WidenedStrategy(Strategy):
         if traits(survey.problem).is_limit_state:
             return None
         is_steep = Stretch.following(survey.dim, ends.rises, []) is not None
-        if survey.scanned.loss < 1e-9 and not is_steep:  # Weights would only blur a constant.
-            return None
         suits = (is_steep or isinstance(survey.problem.base_, Box | Normal)) and not terms.is_short
         if survey.dim > (_MOST_DIMENSIONS if suits else _MOST_FOR_ANY_BASE):
             return None
         if survey.scanned.quality <= SHARP and not is_steep:
             return None
+        if survey.scanned.loss < 1e-9:  # A trial would oust the arms that show a constant exactly.
+            return Bid()
         # On a line the smallest trial can already rule out every rival.
         least = _REPLICATES * _SMALLEST * (survey.dim == 1 and terms.horizon > _WORTH_A_TRIAL)
         return Bid(most=max(_TRIAL_SHARE * terms.horizon, least))
