@@ -10,6 +10,7 @@ from typing import Any
 from ._demos import DEMOS
 from ._exceptions import ReliabilityWarning
 from .allocators._names import ALLOCATORS
+from .samplers import SamplerGrid
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -59,8 +60,11 @@ def _draw(estimator: Any, figure: Any) -> None:
     plotting.ConvergenceDisplay.from_estimator(estimator, ax=axes[0])
     plotting.ArmsDisplay.from_estimator(estimator, ax=axes[1])
     plotting.AllocationDisplay.from_estimator(estimator, ax=axes[2])
-    last: Any = plotting.RegretDisplay if estimator.samplers == "auto" else plotting.GridDisplay
-    last.from_estimator(estimator, ax=axes[3])
+    entries = estimator.samplers if isinstance(estimator.samplers, list) else [estimator.samplers]
+    if grid := next((entry for entry in entries if isinstance(entry, SamplerGrid)), None):
+        plotting.GridDisplay.from_estimator(estimator, *grid.param_grid, ax=axes[3])
+    else:
+        plotting.RegretDisplay.from_estimator(estimator, ax=axes[3])
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -80,6 +84,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("ignore", ReliabilityWarning)  # The summary shows them.
             estimator = demo.run(params | ({"samplers": "auto"} if options.auto else {}))
         print(demo.title, estimator.summary(), sep="\n\n", flush=True)
+        if demo.names and (posterior := estimator.posterior_) is not None:
+            table = posterior.summary()
+            table["name"] = list(demo.names)
+            print("\nposterior:", table, sep="\n", flush=True)
         if figure:
             _draw(estimator, figure)
             figure.savefig(options.plot)

@@ -15,6 +15,11 @@ from .models import CIRCaplet, LogisticEvidence, RobotLocalization, SinePeaks, T
 from .problems import Expectation, Problem
 from .samplers import AIS, AMCS, SMC, DriftSampler, SamplerGrid
 
+_FEATURES = (
+    *("radius", "texture", "perimeter", "area", "smoothness", "compactness", "concavity"),
+    *("concave points", "symmetry", "fractal dimension"),
+)
+
 
 @dataclass
 class Demo:
@@ -23,6 +28,8 @@ class Demo:
     samplers: Any
     budget: float
     load_data: Callable[[], tuple[Array, Array]] | None = None
+    #: Of the parameters, if their posterior is shown.
+    names: tuple[str, ...] = ()
 
     def run(self, params: dict[str, Any]) -> AdaptiveMCEstimator:
         estimator = AdaptiveMCEstimator(self.samplers, problem=self.problem).set_params(**params)
@@ -46,9 +53,10 @@ DEMOS = {
     "cancer": Demo(
         "Evidence of a logistic regression on the breast cancer data (10 features)",
         LogisticEvidence(fit_intercept=True),
-        SamplerGrid(AIS(), {"n_steps": [100, 500, 2500], "n_moves": [1, 4]}),
-        6_000_000,
+        ["auto", SamplerGrid(AIS(), {"n_steps": [100, 500, 2500], "n_moves": [1, 4]})],
+        3_000_000,
         _breast_cancer,
+        (*_FEATURES, "intercept"),
     ),
     "caplet": Demo(
         "Price of a caplet on a Cox-Ingersoll-Ross rate",

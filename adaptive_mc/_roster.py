@@ -7,6 +7,9 @@ import numpy as np
 
 from .ledger._caveats import Caveat
 
+#: The outcome of a strategy that made no bid.
+NOT_APPLICABLE = "dropped: does not apply"
+
 
 @dataclass(frozen=True)
 class Situation:

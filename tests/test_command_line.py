@@ -10,8 +10,9 @@ def test_the_main_job_agrees_with_the_reference(capsys):
     assert main([]) == 0
     printed = capsys.readouterr().out
     value, error = map(float, re.search(r"log Z = (\S+) \+/- (\S+)", printed).groups())
-    assert error < 0.06 and abs(value + 92.5847) < 5 * error
-    assert printed.count("AIS(") == 6
+    assert error < 0.001 and abs(value + 92.5847) < 5 * error + 1e-4
+    assert printed.count("AIS(") == 6 and "mixture" in printed
+    assert re.search(r"texture +-1\.\d", printed)
 
 
 @pytest.mark.parametrize("problem", DEMOS)

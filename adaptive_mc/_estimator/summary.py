@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._roster import PilotReport
+from .._roster import NOT_APPLICABLE, PilotReport
 from .._table import printable
 from ..problems import PosteriorExpectation
 from ..problems._contract import traits
@@ -59,6 +59,7 @@ def _pilot_rows(reports: list[PilotReport]) -> list[list[str]]:
             printable(outcome),
         ]
         for name, cost, error, outcome in reports
+        if outcome != NOT_APPLICABLE
     ]
 
 

@@ -10,11 +10,11 @@ from ..problems._contract import normal_gradient, wiring
 from .survey import Survey
 
 _STEP = 1e-5
+# Of the largest slope; gradients for each dimension; and the most that a regression may leave.
+_STEEP, _SPARE, _UNEXPLAINED = 0.01, 1.25, 0.2
 
 
 class Axes(NamedTuple):
-    """A finding."""
-
     #: Orthonormal columns, the most important first, and their shares of the squared gradients.
     columns: Array
     shares: Array
@@ -46,3 +46,23 @@ def principal_axes(gradients: Array) -> Axes:
     shares = np.zeros(gradients.shape[1])
     shares[: len(roots)] = roots**2
     return Axes(rows.T, shares / max(shares.sum(), 1e-300))
+
+
+def along_the_bends(axes: Axes, z: Array, gradients: Array) -> Array:
+    """The columns of `axes`, with all but the first turned to the principal curvatures.
+
+    There a ridge's second-order part is a sum over the axes, which point sets nearly cancel. A
+    regression on the places finds them far better than the gradients' own covariance does.
+    """
+    lead, rest = axes.columns[:, 0], axes.columns[:, 1:]
+    slopes = gradients @ lead
+    usable = np.abs(slopes) > _STEEP * np.abs(slopes).max(initial=0.0)
+    if usable.sum() < _SPARE * len(lead):
+        return axes.columns
+    tilts = gradients[usable] @ rest / slopes[usable, None]
+    places = np.column_stack([z[usable] @ rest, z[usable] @ lead, np.ones(len(tilts))])
+    fitted = np.linalg.lstsq(places, tilts)[0]
+    if ((tilts - places @ fitted) ** 2).sum() > _UNEXPLAINED * (tilts**2).sum():
+        return axes.columns
+    bends, turn = np.linalg.eigh(fitted[:-2] + fitted[:-2].T)
+    return np.column_stack([lead, rest @ turn[:, np.argsort(-np.abs(bends))]])

@@ -26,6 +26,8 @@ _RATE, _SLOW_RATE = 1.5, 0.8
 _LIONS_SHARE = 0.8
 # A challenged offer gets a glance, and a long trial unless that clears it by this factor.
 _GLANCE, _LONG_TRIAL, _TRIAL_SHARE, _CLEAR = 1024, 16_384, 0.02, 1.2
+# A glance with fewer effective points than this cannot clear it.
+_TELLING = 30
 # A gain of point sets over single points that so few replicates cannot show by chance.
 _REPLICATES, _PLAIN_GAIN = 8, 4.0
 _MOST_TRIED, _MOST_FOR_A_CHALLENGE = 3, 0.78
@@ -198,7 +200,7 @@ class Race:
             likely = self._terms.forecast(trial.point_loss).likely
             if trial.point_loss > _PLAIN_GAIN * trial.loss:
                 likely = min(likely, trial.forecast(self._terms).likely)
-            if _CLEAR * likely < bar:
+            if _CLEAR * likely < bar and count > _TELLING * trial.point_loss:
                 break
         return likely
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._survey.gradients import Axes, gradient_cost, gradients_at, principal_axes
+from .._survey.gradients import Axes, along_the_bends, gradient_cost, gradients_at, principal_axes
 from .._survey.mixtures.fitting import MAX_DENSE_DIMENSIONS, KnownMass
 from .._survey.survey import FEWEST_HITS, Survey
 from .._survey.weights import flattening, normalised
@@ -70,7 +70,9 @@ class RotationProposal(Proposal):
 
     def proposal_tags(self) -> ProposalTags:
         dim = self.n_uniforms_
-        return ProposalTags(stays_inside=True, overhead=1e-9 * (15 + dim * (6 + 0.1 * dim)))
+        # It gathers the variation onto a few axes, which a point set then resolves ever better.
+        overhead = 1e-9 * (15 + dim * (6 + 0.1 * dim))
+        return ProposalTags(stays_inside=True, overhead=overhead, steepening=2.0)
 
     def transform(self, u: Array, part: int) -> tuple[Array, Any]:
         y = unit_to_normal(u).T
@@ -88,7 +90,7 @@ class Turner:
 
     def __init__(self, survey: Survey, allowance: float, rng: np.random.Generator) -> None:
         self._survey, self._rng, self._end = survey, rng, survey.spent + allowance
-        self._gradients = np.empty((0, survey.dim))
+        self._places = self._gradients = np.empty((0, survey.dim))
         self._hits = survey.find_mass(int(min(allowance / 8, 256)) + 2, allowance / 2, rng)
         self._is_remote = len(survey.scanned.hits()) < FEWEST_HITS
         self._centre = np.zeros(survey.dim)
@@ -114,6 +116,7 @@ class Turner:
             # Far out, the two that found the way would outweigh all the rest.
             new /= max(np.abs(new).max(), 1e-300) * math.sqrt(16 / len(new))
             self._gradients = np.vstack([self._gradients, new])
+            self._places = np.vstack([self._places, z])
             self.axes = principal_axes(self._gradients)
 
     def _along_the_lead(self) -> Array:
@@ -130,4 +133,5 @@ class Turner:
         elif len(hits):
             logs = hits.log_weights
             shift = _PULL * float(normalised(flattening(logs, 20) * logs) @ hits.z @ lead)
-        return proposal._freeze(self._survey.problem.base_, self.axes.columns, shift, _WIDTH)
+        columns = along_the_bends(self.axes, self._places, self._gradients)
+        return proposal._freeze(self._survey.problem.base_, columns, shift, _WIDTH)

@@ -86,7 +86,7 @@ class VegasProposal(Proposal):
         is_new, self._is_new = self._is_new, False
         batch = int(
             min(
-                max(usual / (_TYPICAL_STEPS if is_new else 3), min(usual / 4, 64), 40),
+                max(usual / (_TYPICAL_STEPS if is_new else 3), 40),
                 allowance / 2,
                 survey.most_points,
             )

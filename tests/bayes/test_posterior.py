@@ -15,6 +15,7 @@ from adaptive_mc._estimator.estimator import run_of
 from adaptive_mc.ledger._reservoir import Reservoir
 from adaptive_mc.plotting import PosteriorDisplay
 from adaptive_mc.samplers import AIS, SMC, ImportanceSampler, MonteCarlo, Splitting
+from benchmarks import posteriors
 from tests.bayes.support import fit, schools
 from tests.engine import jobs
 
@@ -156,3 +157,7 @@ def test_comparing_models():
         assert abs(np.mean(scores)) < 0.65 and 0.6 < np.std(scores) < 1.4
     with pytest.raises(ValueError, match="not one evidence"):
         compare_models({"a": fit(Integral(np.exp, (0, 1)), 1000)})
+
+
+def test_ranks_are_uniform_on_a_hierarchical_model():
+    assert posteriors.calibration(60, 10_000).min() > 1e-3

@@ -27,6 +27,8 @@ _ENOUGH_HITS = 150
 _FIRST_BATCH, _MOST_CLIMBS, _N_CHECKED = 256, 4, 32
 # Points for each dimension, before which it does not stop while it can afford them.
 _LEAST_LOOK = 1000
+# Modes whose log widths differ by less give no reason to expect narrower ones.
+_ALIKE = 0.15
 
 
 class Hunt(NamedTuple):
@@ -70,7 +72,7 @@ def hunt(survey: Survey, allowance: float, rng: np.random.Generator) -> Hunt:
             break
         z, n_known = scattered(known, size, rng), len(modes.places)
         log_f, n_points = survey.log_f_normal(z), n_points + size
-        surprises, counts, miss = Tails(survey, known).surprises(z, log_f)
+        surprises, counts, miss = (tails := Tails(survey, known)).surprises(z, log_f)
         if not miss < _POOR_MODEL:
             is_over = True
             break
@@ -86,7 +88,8 @@ def hunt(survey: Survey, allowance: float, rng: np.random.Generator) -> Hunt:
         if len(modes.places) == n_known:
             shares = (counts[known.weights > 1e-3] + 0.5) / size
             smaller = shares.min() * (shares.min() / shares.max()) ** (2 / (len(shares) - 1))
-            is_over = bool(n_points * smaller > _ENOUGH_HITS and n_points >= fewest)
+            are_alike = not n_found and np.ptp(tails.log_widths[known.weights > 1e-3]) < _ALIKE
+            is_over = bool((are_alike or n_points * smaller > _ENOUGH_HITS) and n_points >= fewest)
             least_hits = n_points * shares.min()
     survey.add(modes)
     survey.add(found := Hunt(n_points, is_over, n_found, least_hits))
@@ -110,10 +113,12 @@ class Tails:
         self._base, self._modes = survey.problem.base_, modes
         self._tops = survey.log_f_normal(modes.means)
         self._places, self._turns, self._precisions = self._base.from_normal(modes.means), [], []
-        for mean, root in zip(modes.means, modes.roots, strict=True):
+        self.log_widths = np.empty(len(modes))
+        for k, (mean, root) in enumerate(zip(modes.means, modes.roots, strict=True)):
             up, down = (self._base.from_normal(mean + side * root.T) for side in (0.01, -0.01))
             stretch = (up - down).T / 0.02
             units = np.maximum(np.abs(stretch).max(axis=1), 1e-300)
+            self.log_widths[k] = np.log(np.maximum(np.linalg.norm(stretch, axis=1), 1e-300)).mean()
             self._turns.append(np.linalg.pinv(stretch / units[:, None]) / units)
             self._precisions.append(np.eye(modes.dim) - root.T @ root)
 

@@ -9,6 +9,7 @@ from ..._survey.mixtures.fitting import MAX_DENSE_DIMENSIONS, KnownMass
 from ..._survey.survey import FEWEST_HITS, Survey
 from ...problems import Integral
 from ...problems._contract import traits
+from ...problems._distributions import Box
 from ...proposals import RotationProposal
 from ...proposals._rotation import Turner, has_gradients
 from ...samplers import ImportanceSampler
@@ -29,7 +30,8 @@ class RotationStrategy(Strategy):
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         problem, own = survey.problem, traits(survey.problem)
         # Between limits, normal space is only a device, and turning it makes steep corners.
-        if terms.turn or isinstance(problem, Integral) or own.log_domain or own.is_limit_state:
+        is_between_limits = isinstance(problem, Integral) or isinstance(problem.base_, Box)
+        if terms.turn or is_between_limits or own.log_domain or own.is_limit_state:
             return None
         if not (_LEAST_DIMENSIONS <= survey.dim <= MAX_DENSE_DIMENSIONS and has_gradients(problem)):
             return None
@@ -54,5 +56,4 @@ class RotationStrategy(Strategy):
         if for_the_trial < 8 * _REPLICATES:
             return Offer({"rotation, sobol": sampler})
         trial = try_out(sampler, 2 ** int(math.log2(for_the_trial / _REPLICATES)), _REPLICATES, rng)
-        survey.add(turner.axes)
         return Offer({"rotation, sobol": sampler}, trial.forecast(terms))

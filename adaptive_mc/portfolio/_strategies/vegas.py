@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ..._survey.ends import ends_of
-from ..._survey.gradients import Axes
 from ..._survey.shape import is_better_unweighted, is_sharp
 from ..._survey.survey import Sample, Survey
 from ...problems._contract import traits
@@ -44,8 +43,6 @@ class VegasStrategy(Strategy):
             return None
         if traits(survey.problem).is_limit_state:
             hope = terms.error(min(loss, 10.0) / 2)
-        elif survey.latest(Axes) is not None:  # Only some oblique ridges are products.
-            hope = terms.forecast(_HOPE * min(loss, 1.0)).likely
         elif not is_sharp(survey):
             hope = terms.forecast(_HOPE * min(loss, 1.0)).best
         elif terms.is_short and traits(survey.problem).log_domain:
