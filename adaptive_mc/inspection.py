@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from ._survey.limits.design import find_design_points, least_cost
+from ._survey.limits.design import DesignPoints, find_design_points, least_cost
 from ._survey.survey import Survey
 from ._table import Table, optional, plain
 from ._typing import Array
@@ -18,7 +18,7 @@ from .problems._layout import column_names
 
 __all__ = ["FailureAnalysis", "failure_analysis"]
 
-_MOST_BARS = 20
+_MOST_BARS, _SLIGHT = 20, 0.005
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,8 @@ class FailureAnalysis:
     names : list of str
         Of the inputs.
     design_points : ndarray of shape (k, d)
-        The likeliest failing inputs of each region, in the problem's units, nearest first.
+        The likeliest failing inputs of each region with 0.5% of the probability or more, in the
+        problem's units, nearest first.
     shares : ndarray of shape (k,)
         Each one's share of the probability, to first order.
     importance_factors : dict
@@ -98,8 +99,13 @@ def failure_analysis(estimator: Any) -> FailureAnalysis:
         spent = survey.spent - problem.n_evaluations_
     names = column_names(base.layout or {f"x{j}": j for j in range(base.dim)})
     if found is not None and found.points:
-        points, shares = base.from_normal(np.array([p.place for p in found.points])), found.shares
-        factors = shares @ [_importances(base, p.place, p.direction) for p in found.points]
+        # The search does not polish points that hardly matter.
+        kept = [p for p, share in zip(found.points, found.shares, strict=True) if share > _SLIGHT]
+        points, shares = (
+            base.from_normal(np.array([p.place for p in kept])),
+            DesignPoints(kept).shares,
+        )
+        factors = shares @ [_importances(base, p.place, p.direction) for p in kept]
     else:
         points, shares = np.empty((0, base.dim)), np.empty(0)
         factors = _from_failures(base, estimator.posterior_)
