@@ -16,7 +16,7 @@ from ._tail import pareto_k
 _SAFE_DOF = 100.0
 # Among fewer points the largest are not far out, and a light tail often fits a shape over 0.5.
 _DEEP_TAIL = 20_000
-_FEWEST_IN_SETS, _STEEPEST_ALLOWED_FOR, _VAGUE = 6.0, 0.75, 0.12
+_FEWEST_IN_SETS, _STEEPEST_ALLOWED_FOR, _VAGUE = 6.0, 0.75, 0.18
 
 
 @dataclass
@@ -69,9 +69,10 @@ def _weak(book: Book, estimate: Estimate) -> list[Doubt]:
     # A point set's error already allows for its tail, so it takes more to put that in doubt.
     in_sets = (fractions * view.is_set).sum(axis=0) > 0.5
     scant = (pooled_dof < np.where(in_sets, _FEWEST_IN_SETS, TRUSTED_DOF)) | (estimate.dof < 3)
-    # Many poor arms pool into many degrees of freedom, which mean nothing beside so large an error.
-    scant |= estimate.error > _VAGUE * (estimate.weights @ view.points.mean_abs)
-    weak = scant & (np.where(trusted, 0.0, fractions).sum(axis=0) > 0.5)
+    is_untrusted = np.where(trusted, 0.0, fractions).sum(axis=0) > 0.5
+    weak = scant & is_untrusted
+    # Many poor arms pool into many degrees of freedom, which mean little beside so large an error.
+    vague = is_untrusted & (estimate.error > _VAGUE * (estimate.weights @ view.points.mean_abs))
     weak |= ~np.isfinite(estimate.error)
     suspects = np.flatnonzero(weak if weak.any() else pooled_dof < _SAFE_DOF)
     if not len(suspects):
@@ -83,7 +84,7 @@ def _weak(book: Book, estimate: Estimate) -> list[Doubt]:
     for suspect in [row] if busiest == row or trusted[busiest, output] else [row, busiest]:
         count = view.points.count[suspect, output]
         shape = pareto_k(book.tails[suspect, output], count)
-        if in_sets[output] and not weak.any():
+        if in_sets[output] and not weak.any() and not vague[output]:
             is_known = count > _DEEP_TAIL / 4 or pooled_dof[output] < 2 * _FEWEST_IN_SETS
             most = (
                 _STEEPEST_ALLOWED_FOR
