@@ -74,18 +74,18 @@ def test_the_summary_says_what_became_of_each_strategy():
         ("close", Scripted([5e-4])),
         ("poor", Scripted([1e-2])),
         ("hopeless", Scripted(hope=1e-3)),
-        ("dear", Scripted(cost=10_000)),
-        ("idle\n", Scripted([])),
+        ("dear\n", Scripted(cost=10_000)),
+        ("idle", Scripted([])),
     )
     outcomes, costs = pilots(est, "outcome"), pilots(est, "evaluations")
     assert outcomes["good"] == outcomes["close"] == "in the run"
     assert "cannot catch up with good" in outcomes["poor"] and costs["poor"] == 100
-    for name, reason in {"hopeless": "repay", "dear": "too dear", "idle\n": "not apply"}.items():
+    for name, reason in {"hopeless": "repay", "dear\n": "too dear", "idle": "not apply"}.items():
         assert reason in outcomes[name] and costs[name] == 0
     assert list(est.arm_results_["name"]) == ["arm", "arm 2"]
     assert pilots(est, "forecast")["close"] == 5e-4
     assert "poor        100     1e-02  dropped: cannot" in est.summary()
-    assert "idle\\n" in est.summary()
+    assert "dear\\n" in est.summary() and "idle" not in est.summary()
     assert_agrees(est, math.e - 1, 0.01)
 
 
