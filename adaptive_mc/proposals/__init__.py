@@ -7,6 +7,7 @@ from ._flow import FlowProposal
 from ._laplace import LaplaceProposal
 from ._levels import LevelProposal
 from ._mixture import MixtureProposal
+from ._radial import RadialProposal
 from ._rotation import RotationProposal
 from ._vegas import VegasProposal
 
@@ -19,6 +20,7 @@ __all__ = [
     "MixtureProposal",
     "Proposal",
     "ProposalTags",
+    "RadialProposal",
     "RotationProposal",
     "VegasProposal",
 ]

@@ -7,6 +7,7 @@ from ._efficient import EfficientProposal
 from ._flow import FlowProposal
 from ._laplace import LaplaceProposal
 from ._mixture import MixtureProposal
+from ._radial import RadialProposal
 from ._rotation import RotationProposal
 from ._vegas import VegasProposal
 
@@ -16,6 +17,7 @@ PROPOSALS: dict[str, Any] = {
     "mixture": MixtureProposal,
     "flow": FlowProposal,
     "rotation": RotationProposal,
+    "radial": RadialProposal,
     "efficient": EfficientProposal,
     "drift": DriftProposal,
 }

@@ -12,6 +12,7 @@ from ._importance import ImportanceSampler
 from ._lines import LineSampler
 from ._monte_carlo import MonteCarlo
 from ._particle_filter import ParticleFilter
+from ._polynomial import PolynomialSampler
 from ._population_mc import PopulationMC
 from ._rays import RaySampler
 from ._rejection import RejectionSampler
@@ -34,6 +35,7 @@ __all__ = [
     "LineSampler",
     "MonteCarlo",
     "ParticleFilter",
+    "PolynomialSampler",
     "PopulationMC",
     "RaySampler",
     "RejectionSampler",

@@ -159,7 +159,7 @@ class PointSampler(Sampler):
                     tally.append(Tally(len(columns)))
                 tally[0].add(columns, terms.log_scale)
             if centre is not None:
-                values = values - centre
+                values = values - self._known_part(u.reshape(dim, -1))
             # Outputs go first, so that NumPy sums each of them pairwise.
             weighted = np.multiply(values.T, jacobians.reshape(-1), order="C")
             total = weighted.reshape(-1, n_sets, count).sum(axis=2).T
@@ -175,6 +175,10 @@ class PointSampler(Sampler):
         result = _add(sums)
         result.values = result.values + (0.0 if centre is None else centre)
         return result
+
+    def _known_part(self, u: Array) -> Any:
+        """A function of the columns of `u` whose mean is `_centre`."""
+        return self._centre
 
     def _evaluate(self, x: Array, log_weights: Any) -> Draws:
         problem = self.problem_

@@ -26,6 +26,9 @@ class Growth:
     first_size, replicates : int, optional
         Under a tolerance: the size to open at, and the draws of one size in place of the usual 12.
         An arm with a `first_size` may end the run on however few points.
+    remainder : float, default=1.0
+        The part of its points' variance that is left to the set, if a control variate takes the
+        rest. That gain does not grow with the size.
     """
 
     least_size: int = 2
@@ -34,6 +37,7 @@ class Growth:
     steepening: float = 1.0
     first_size: int | None = None
     replicates: int | None = None
+    remainder: float = 1.0
 
     def __post_init__(self) -> None:
         for name in ("least_size", "most_size"):
@@ -42,6 +46,7 @@ class Growth:
                 raise ValueError(f"{name} must be a power of two; got {size}.")
         check_count(self.least_replicates, "least_replicates", low=0)
         check_real(self.steepening, "steepening")
+        check_real(self.remainder, "remainder", high=1.0)
         for name, low in (("first_size", 1), ("replicates", 4)):
             if getattr(self, name) is not None:
                 check_count(getattr(self, name), name, low=low)

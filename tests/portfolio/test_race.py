@@ -115,7 +115,9 @@ def test_each_default_strategy_works_alone(strategy, name):
         est = race(strategy, problem=known.problem, budget=400_000)
     assert_agrees(est, known.value, 0.03 * known.value)
     serves = {"lattice": ["peak"], "widened": ["gaussian-3"], "flow": ["peak"]}
-    serves |= dict.fromkeys(["quick", "rotation", "ray", "line", "level"], ())
+    serves |= dict.fromkeys(
+        ["quick", "rotation", "radial", "polynomial", "ray", "line", "level"], ()
+    )
     idle = name not in serves.get(strategy.name, [name])
     assert (pilots(est, "outcome")[strategy.name] != "in the run") == idle
 

@@ -91,6 +91,7 @@ def projected_gains(run: Run, sizes: Array) -> tuple[Array, Array]:
         if arm.grows and point_variance[row] > 0:
             size = max(run.row_sizes[row], 2)
             gain = math.log(point_variance[row]) - math.log(variance[row] * size)
+            gain += math.log(arm.growth.remainder)
             averages[k] = min(max(gain / math.log(size), 0.0), _STEEPEST_SEEN)
     common = float(np.quantile(list(averages.values()) or [0.0], 0.75))
     for k, own in averages.items():

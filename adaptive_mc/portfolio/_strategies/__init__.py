@@ -8,7 +8,9 @@ from .level import LevelStrategy
 from .line import LineStrategy
 from .mixture import MixtureStrategy
 from .plain import PlainStrategy
+from .polynomial import PolynomialStrategy
 from .quick import QuickStrategy
+from .radial import RadialStrategy
 from .ray import RayStrategy
 from .rotation import RotationStrategy
 from .vegas import VegasStrategy
@@ -20,8 +22,8 @@ def default_strategies() -> list[Strategy]:
 
     Examples
     --------
-    >>> print(*(strategy.name for strategy in default_strategies()))
-    quick plain widened lattice rotation vegas mixture ray line level flow annealing
+    >>> [strategy.name for strategy in default_strategies()][:4]
+    ['quick', 'plain', 'widened', 'lattice']
     """
     return [
         QuickStrategy(),
@@ -29,6 +31,8 @@ def default_strategies() -> list[Strategy]:
         WidenedStrategy(),
         LatticeStrategy(),
         RotationStrategy(),
+        RadialStrategy(),
+        PolynomialStrategy(),
         VegasStrategy(),
         MixtureStrategy(),
         RayStrategy(),
