@@ -96,21 +96,25 @@ class GridDisplay(Display):
     def plot(self, ax: Any = None, **image_kwargs: Any) -> Self:
         """Draw on `ax`, or on a new figure."""
         ax = self._axes(ax)
-        top = float(np.clip(np.nanmax(self.values), 2, 1e4))
-        style = {"cmap": "viridis_r", "norm": "log", "vmin": 1, "vmax": top, "aspect": "auto"}
+        # The best arm may not be on the grid, so the colours start from the best that is.
+        low = float(np.clip(np.nanmin(self.values), 1, 1e100))
+        top = float(np.clip(np.nanmax(self.values), 2 * low, 1e4 * low))
+        style = {"cmap": "viridis_r", "norm": "log", "vmin": low, "vmax": top, "aspect": "auto"}
         self.image_ = ax.imshow(
-            np.clip(self.values, 1, top), origin="lower", **(style | image_kwargs)
+            np.clip(self.values, low, top), origin="lower", **(style | image_kwargs)
         )
         bar = self.figure_.colorbar(self.image_, ax=ax, label="variance x cost, over the best")
-        ticks = [t for t in ((1, 2, 5, 10, 20) if top < 50 else 10 ** np.arange(5)) if t <= top]
-        bar.set_ticks(ticks, labels=[f"{tick:,}" for tick in ticks])
+        decades = 10.0 ** (np.floor(np.log10(low)) + np.arange(6))
+        rounded = np.outer(decades, (1, 2, 5) if top < 50 * low else 1).ravel()
+        ticks = rounded[(low <= rounded) & (rounded <= top)]
+        bar.set_ticks(ticks, labels=[f"{tick:,g}" for tick in ticks])
         bar.minorticks_off()
         size = "medium" if len(self.x_values) < 9 else "x-small"
         ax.tick_params(axis="x", labelsize=size)
         for (row, column), value in np.ndenumerate(self.values):
             if self.values.size <= _MOST_LABELLED_TILES and not np.isnan(value):
                 mark = "?" if self.unsure is not None and self.unsure[row, column] else ""
-                colour = "white" if value > np.sqrt(top) else "black"
+                colour = "white" if value > np.sqrt(low * top) else "black"
                 text = f"{value:.0f}" if 10 <= value < 1e4 else f"{value:.2g}"
                 ax.text(column, row, text + mark, ha="center", va="center", color=colour, size=size)
         ax.set_xticks(range(len(self.x_values)), [plain(value) for value in self.x_values])
