@@ -8,6 +8,8 @@ from .weights import flattening, normalised
 
 # No region loses more than this factor of its density in one step.
 _DEEPEST_CUT = 0.1
+# Nor is a profile believed where it falls under this many of its own standard errors.
+_ERRORS, _HIGHEST_FLOOR = 2.0, 0.6
 
 
 def profiles_of(u: Array, log_weights: Array) -> tuple[Array, float]:
@@ -29,10 +31,16 @@ def profiles_of(u: Array, log_weights: Array) -> tuple[Array, float]:
         for w in (None, np.tile(values - 1, dim))
     )
     waves = fft.dct(sums / np.maximum(counts, 1), norm="ortho")
-    waves *= _above_noise(waves**2, values.var() * n_bins / n)
+    kept = _above_noise(waves**2, values.var() * n_bins / n)
+    waves *= kept
     n_cells = min(64 * n_bins, 2048) if dim <= 128 else 256
     smooth = 1 + fft.idct(waves, n=n_cells, norm="ortho") * np.sqrt(n_cells / n_bins)
-    return np.maximum(np.maximum(smooth, 0) ** (1 / max(power, 1.0)), _DEEPEST_CUT), power
+    floor: Array | float = 0.0
+    if power > 1 and hits.all():
+        # A cut that noise made is for good: it leaves too narrow a place for later steps to see.
+        errors = np.sqrt((kept**2).sum(axis=1, keepdims=True) * values.var() / n)
+        floor = np.minimum(_ERRORS * errors, _HIGHEST_FLOOR)
+    return np.maximum(np.maximum(smooth, floor) ** (1 / max(power, 1.0)), _DEEPEST_CUT), power
 
 
 def _above_noise(energies: Array, noise: float) -> Array:

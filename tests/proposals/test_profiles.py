@@ -1,0 +1,22 @@
+"""The steps of a separable map."""
+
+import numpy as np
+
+from adaptive_mc._survey.profiles import profiles_of
+
+
+def test_noise_never_starves_a_part_of_an_axis():
+    rng, lowest = np.random.default_rng(0), []
+    for _ in range(200):
+        u = rng.random((20, 600))
+        profiles, power = profiles_of(u, -2.5 * np.abs(u - 0.3).sum(axis=0) / 1.5)
+        assert power > 1
+        lowest.append(profiles.min())
+    # The true profiles fall to 0.4.
+    assert min(lowest) > 0.2
+
+
+def test_a_part_where_the_function_is_zero_is_cut():
+    u = np.random.default_rng(0).random((2, 5000))
+    profiles = profiles_of(u, np.where(u[0] < 0.5, 0.0, -np.inf))[0]
+    assert np.median(np.split(profiles[0], 2)[1]) < 0.2
