@@ -9,11 +9,11 @@ def test_noise_never_starves_a_part_of_an_axis():
     rng, lowest = np.random.default_rng(0), []
     for _ in range(200):
         u = rng.random((20, 600))
-        profiles, power = profiles_of(u, -2.5 * np.abs(u - 0.3).sum(axis=0) / 1.5)
+        profiles, power = profiles_of(u, -1.2 * np.abs(u - 0.3).sum(axis=0))
         assert power > 1
         lowest.append(profiles.min())
-    # The true profiles fall to 0.4.
-    assert min(lowest) > 0.2
+    # The true profiles fall to 0.6.
+    assert min(lowest) > 0.3
 
 
 def test_a_part_where_the_function_is_zero_is_cut():
