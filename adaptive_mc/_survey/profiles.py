@@ -10,6 +10,8 @@ from .weights import flattening, normalised
 _DEEPEST_CUT = 0.1
 # Nor is a profile believed where it falls under this many of its own standard errors.
 _ERRORS, _HIGHEST_FLOOR = 2.0, 0.6
+# Under this power, the map has yet to find the mass.
+_SEEKING = 0.3
 
 
 def profiles_of(u: Array, log_weights: Array) -> tuple[Array, float]:
@@ -23,7 +25,11 @@ def profiles_of(u: Array, log_weights: Array) -> tuple[Array, float]:
         return np.ones((dim, 1)), 0.0
     power = flattening(log_weights[hits], 0.15 * n, most=2.0)
     values = n * normalised(power * np.where(hits, log_weights, -np.inf))
-    n_bins = int(np.clip(2 ** np.floor(np.log2(n / 12)), 4, 128))
+    # Detail that noise made is for good: it leaves places too narrow for later steps to see. So
+    # unless there is an edge or a peak to close in on, a step is no finer than its weights allow.
+    is_wary = power > _SEEKING and hits.all()
+    worth = n / (1 + values.var()) if is_wary else n
+    n_bins = int(np.clip(2 ** np.floor(np.log2(worth / 12)), 4, 128))
     bins = np.minimum((u * n_bins).astype(np.intp), n_bins - 1)
     bins += n_bins * np.arange(dim)[:, None]
     counts, sums = (
@@ -36,8 +42,7 @@ def profiles_of(u: Array, log_weights: Array) -> tuple[Array, float]:
     n_cells = min(64 * n_bins, 2048) if dim <= 128 else 256
     smooth = 1 + fft.idct(waves, n=n_cells, norm="ortho") * np.sqrt(n_cells / n_bins)
     floor: Array | float = 0.0
-    if power > 1 and hits.all():
-        # A cut that noise made is for good: it leaves too narrow a place for later steps to see.
+    if is_wary:
         errors = np.sqrt((kept**2).sum(axis=1, keepdims=True) * values.var() / n)
         floor = np.minimum(_ERRORS * errors, _HIGHEST_FLOOR)
     return np.maximum(np.maximum(smooth, floor) ** (1 / max(power, 1.0)), _DEEPEST_CUT), power
