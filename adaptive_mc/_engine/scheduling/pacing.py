@@ -83,9 +83,11 @@ def _prices(run: Run, totals: Array, timed: bool) -> Array:
     prices = totals[rows] / np.maximum(points, 1)
     if timed and (grows := np.array([arm.grows for arm in run.arms])).any():
         handicap = 1 + overheads(run) / CHEAP_POINT
-        forecast = handicap * prices[grows].min()
+        # A row that the clock happened to undercharge would win the rest of the run, and overrun.
+        least = totals[rows][grows].sum() / max(points[grows] @ handicap[grows], 1)
+        forecast = handicap * max(prices[grows].min(), least)
         prices = np.where(
-            grows & (totals[rows] < _WELL_TIMED), np.minimum(prices, forecast), prices
+            grows & (totals[rows] < _WELL_TIMED), np.clip(prices, least, forecast), prices
         )
     return prices
 
