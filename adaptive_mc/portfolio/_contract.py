@@ -101,7 +101,7 @@ class Bid:
     is_challenge : bool, default=False
         For a dear method, which is served last and may take 2.5 times the share of other pilots.
         The leading offers are first tried on fresh points, and its gain must repay its cost beside
-        what that shows. It then displaces those behind it; all, if it makes no forecast.
+        what that shows. It then displaces those far behind; all, if it makes no forecast.
     """
 
     least: float = 0.0

@@ -170,16 +170,21 @@ class Race:
             return
         self.was_challenged = True
         for _ in range(_MOST_TRIED):
-            if (leader := self._leader).tried is None and leader.forecast.likely < bar:
+            if (leader := self._leader).tried is None and leader.forecast.likely < _MARGIN * bar:
                 leader.tried = self._trial(leader, bar, rng)
         entry.spent += self._survey.spent - before
-        if self._leader.forecast.likely < bar and self._leader.tried is not None:
+        leader = self._leader
+        if leader.tried is not None and (leader.tried or leader.forecast.likely) < bar:
             return
         self._advance(entry, min(_wanted(bid), room), rng)
         if entry.setback is None and entry.offer is not None:
-            limit = entry.forecast.likely if entry.offer.forecast else 0.0
-            for holder in self._entries:
-                if holder is not entry and not holder.setback and holder.forecast.likely > limit:
+            # An offer that is only a little behind may still win the race of arms.
+            limit = _MARGIN * entry.forecast.likely if entry.offer.forecast else 0.0
+            for holder in (e for e in self._entries if e is not entry and not e.setback):
+                if holder.tried is None and holder.forecast.likely <= limit:
+                    before, holder.tried = self._survey.spent, self._trial(holder, 0.0, rng)
+                    entry.spent += self._survey.spent - before
+                if holder.forecast.likely > limit:
                     holder.setback = "failed a trial on fresh points"
             if entry.offer.forecast is None:
                 self.usurper = entry

@@ -248,3 +248,13 @@ def test_a_trial_measures_single_points_and_whole_draws():
     trial = try_out(MonteCarlo("sobol").fit(EXP), 1024, 20, np.random.default_rng(0))
     assert trial.point_loss == pytest.approx((math.e**2 - 1) / 2 / (math.e - 1) ** 2 - 1, rel=0.01)
     assert trial.size == 1024 and trial.loss < 1e-4 * trial.point_loss
+
+
+def test_a_challenger_does_not_oust_an_offer_whose_point_sets_do_better():
+    known = integrals(seed=5)["three-peaks"]
+    errors = [
+        race(*default_strategies(), problem=known.problem, budget=1e6, random_state=seed).std_error_
+        for seed in range(3)
+    ]
+    # A learnt map alone reports 7e-4.
+    assert np.median(errors) < 4e-4 * known.value
