@@ -59,9 +59,9 @@ class Fixed(Strategy):
         return self.result(survey, rng)
 
 
-def race(*strategies, problem=EXP, budget=20_000, **params):
+def race(*strategies, problem=EXP, budget=20_000, seed=0, **params):
     auto = Automatic(list(strategies))
-    return AdaptiveMCEstimator(auto, problem=problem, random_state=0, **params).fit(budget)
+    return AdaptiveMCEstimator(auto, problem=problem, random_state=seed, **params).fit(budget)
 
 
 def pilots(est, column):
@@ -253,7 +253,7 @@ def test_a_trial_measures_single_points_and_whole_draws():
 def test_a_challenger_does_not_oust_an_offer_whose_point_sets_do_better():
     known = integrals(seed=5)["three-peaks"]
     errors = [
-        race(*default_strategies(), problem=known.problem, budget=1e6, random_state=seed).std_error_
+        race(*default_strategies(), problem=known.problem, budget=1e6, seed=seed).std_error_
         for seed in range(3)
     ]
     # A learnt map alone reports 7e-4.
