@@ -170,11 +170,11 @@ class Race:
             return
         self.was_challenged = True
         for _ in range(_MOST_TRIED):
-            if (leader := self._leader).tried is None and leader.forecast.likely < _MARGIN * bar:
+            if (leader := self._leader).tried is None and leader.forecast.likely < bar:
                 leader.tried = self._trial(leader, bar, rng)
         entry.spent += self._survey.spent - before
-        leader = self._leader
-        if leader.tried is not None and (leader.tried or leader.forecast.likely) < bar:
+        # A trial can only count against an offer: one that lacks a narrow peak does well in it.
+        if self._leader.forecast.likely < bar and self._leader.tried is not None:
             return
         self._advance(entry, min(_wanted(bid), room), rng)
         if entry.setback is None and entry.offer is not None:
