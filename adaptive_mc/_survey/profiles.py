@@ -25,10 +25,11 @@ def profiles_of(u: Array, log_weights: Array) -> tuple[Array, float]:
         return np.ones((dim, 1)), 0.0
     power = flattening(log_weights[hits], 0.15 * n, most=2.0)
     values = n * normalised(power * np.where(hits, log_weights, -np.inf))
+    variance = values.var()
     # Detail that noise made is for good: it leaves places too narrow for later steps to see. So
     # unless there is an edge or a peak to close in on, a step is no finer than its weights allow.
     is_wary = power > _SEEKING and hits.all()
-    worth = n / (1 + values.var()) if is_wary else n
+    worth = n / (1 + variance) if is_wary else n
     n_bins = int(np.clip(2 ** np.floor(np.log2(worth / 12)), 4, 128))
     bins = np.minimum((u * n_bins).astype(np.intp), n_bins - 1)
     bins += n_bins * np.arange(dim)[:, None]
@@ -37,13 +38,13 @@ def profiles_of(u: Array, log_weights: Array) -> tuple[Array, float]:
         for w in (None, np.tile(values - 1, dim))
     )
     waves = fft.dct(sums / np.maximum(counts, 1), norm="ortho")
-    kept = _above_noise(waves**2, values.var() * n_bins / n)
+    kept = _above_noise(waves**2, variance * n_bins / n)
     waves *= kept
     n_cells = min(64 * n_bins, 2048) if dim <= 128 else 256
     smooth = 1 + fft.idct(waves, n=n_cells, norm="ortho") * np.sqrt(n_cells / n_bins)
     floor: Array | float = 0.0
     if is_wary:
-        errors = np.sqrt((kept**2).sum(axis=1, keepdims=True) * values.var() / n)
+        errors = np.sqrt((kept**2).sum(axis=1, keepdims=True) * variance / n)
         floor = np.minimum(_ERRORS * errors, _HIGHEST_FLOOR)
     return np.maximum(np.maximum(smooth, floor) ** (1 / max(power, 1.0)), _DEEPEST_CUT), power
 

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ..problems import Integral
 from ..problems._contract import traits
+from ..problems._distributions import Box
 from .ends import ends_of
 from .survey import FEWEST_HITS, Sample, Survey
 
@@ -29,6 +31,11 @@ def is_better_unweighted(survey: Survey) -> bool:
     """Without weights, outputs that sum to a constant do so exactly in the estimate too."""
     several = survey.problem.n_outputs_ > 1
     return several and survey.scanned.quality > _GENTLE and ends_of(survey).power < WILD
+
+
+def is_between_limits(survey: Survey) -> bool:
+    """Whether the problem is stated over a region, so that normal space is only a device."""
+    return isinstance(survey.problem, Integral) or isinstance(survey.problem.base_, Box)
 
 
 def is_an_event(survey: Survey) -> bool:

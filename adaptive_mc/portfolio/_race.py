@@ -159,7 +159,7 @@ class Race:
     def _challenge(self, entry: Entry, bid: Bid, rng: np.random.Generator) -> None:
         """Many points of a hopeless proposal look far steadier than they are, so that a race of
         arms would go to it. A longer trial decides instead."""
-        entry.setback, before = entry.setback and "not needed", self._survey.spent
+        entry.setback = entry.setback and "not needed"
         room = min(2.5 * self._allowance / self._terms.horizon, _MOST_FOR_A_CHALLENGE)
         room *= self._rest_of_run
         if bid.least > room:
@@ -171,8 +171,7 @@ class Race:
         self.was_challenged = True
         for _ in range(_MOST_TRIED):
             if (leader := self._leader).tried is None and leader.forecast.likely < bar:
-                leader.tried = self._trial(leader, bar, rng)
-        entry.spent += self._survey.spent - before
+                self._try(leader, entry, bar, rng)
         # A trial can only count against an offer: one that lacks a narrow peak does well in it.
         if self._leader.forecast.likely < bar and self._leader.tried is not None:
             return
@@ -182,12 +181,17 @@ class Race:
             limit = _MARGIN * entry.forecast.likely if entry.offer.forecast else 0.0
             for holder in (e for e in self._entries if e is not entry and not e.setback):
                 if holder.tried is None and holder.forecast.likely <= limit:
-                    before, holder.tried = self._survey.spent, self._trial(holder, 0.0, rng)
-                    entry.spent += self._survey.spent - before
+                    self._try(holder, entry, 0.0, rng)
                 if holder.forecast.likely > limit:
                     holder.setback = "failed a trial on fresh points"
             if entry.offer.forecast is None:
                 self.usurper = entry
+
+    def _try(self, holder: Entry, challenger: Entry, bar: float, rng: np.random.Generator) -> None:
+        """The challenger pays for the trial."""
+        before = self._survey.spent
+        holder.tried = self._trial(holder, bar, rng)
+        challenger.spent += self._survey.spent - before
 
     def _trial(self, holder: Entry, bar: float, rng: np.random.Generator) -> float:
         """The likely error of an offer's first arm; 0 if only a far larger trial could tell."""

@@ -40,6 +40,11 @@ class Trial(NamedTuple):
         )
 
 
+def size_within(evaluations: float, n_draws: int) -> int:
+    """The largest power of two at which `evaluations` pay for `n_draws`."""
+    return 2 ** int(math.log2(evaluations / n_draws))
+
+
 def try_out(sampler: Any, size: int, n_draws: int, rng: np.random.Generator) -> Trial:
     """Make draws of a fitted sampler, at `size` if it grows, and measure its median output."""
     if (growth := tags_of(sampler).growth) is not None:

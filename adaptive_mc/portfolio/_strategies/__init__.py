@@ -22,8 +22,9 @@ def default_strategies() -> list[Strategy]:
 
     Examples
     --------
-    >>> [strategy.name for strategy in default_strategies()][:4]
-    ['quick', 'plain', 'widened', 'lattice']
+    >>> print(*(each.name for each in default_strategies()))  # doctest: +NORMALIZE_WHITESPACE
+    quick plain widened lattice rotation radial polynomial
+    vegas mixture ray line level flow annealing
     """
     return [
         QuickStrategy(),

@@ -14,7 +14,7 @@ from ..._survey.survey import Sample, Survey
 from ...problems._distributions import Box
 from ...samplers import MonteCarlo
 from .._contract import Bid, Forecast, Offer, Strategy, Terms
-from .._trial import try_out
+from .._trial import size_within, try_out
 
 _REPLICATES, _TRIAL_SHARE = 4, 0.05
 _N_PROJECTED = 6
@@ -51,7 +51,7 @@ class LatticeStrategy(Strategy):
         end, scan = survey.spent + instalment, survey.scanned
         if not _vanishes_at_faces(survey, box, scan):
             return Offer()
-        size = 2 ** int(math.log2((end - survey.spent) / _REPLICATES))
+        size = size_within(end - survey.spent, _REPLICATES)
         sampler = MonteCarlo("periodic-lattice").fit(survey.problem, rng)
         trial = try_out(sampler, size, _REPLICATES, rng)
         if not trial.point_loss > _PROMISING * trial.loss:

@@ -1,7 +1,5 @@
 """A polynomial as a control variate."""
 
-import math
-
 import numpy as np
 
 from ..._survey.ends import ends_of
@@ -11,7 +9,7 @@ from ..._survey.survey import Survey
 from ...problems._contract import traits
 from ...samplers import PolynomialSampler
 from .._contract import Bid, Offer, Strategy, Terms
-from .._trial import try_out
+from .._trial import size_within, try_out
 
 _LEAST, _FIRST_FOR_A_DIMENSION, _MOST, _MOST_SHARE = 256, 32, 2048, 0.04
 # A lattice already integrates the large, simple terms well. So the polynomial gains only if it
@@ -27,7 +25,7 @@ class PolynomialStrategy(Strategy):
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         problem, scan = survey.problem, survey.scanned
-        most = min(_MOST_SHARE * terms.horizon, max(_MOST, 2 * _first(survey)))
+        most = min(_MOST_SHARE * terms.horizon, _most(survey))
         if terms.turn or terms.is_first_try or most < _first(survey):
             return None
         if not _LEAST_DIMENSIONS <= survey.dim <= MOST_DIMENSIONS:
@@ -44,7 +42,7 @@ class PolynomialStrategy(Strategy):
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
         for_the_trial = min(_TRIAL_SHARE * terms.horizon, instalment / 5, _REPLICATES * _LARGEST)
-        most = int(min(instalment - for_the_trial, max(_MOST, 2 * _first(survey))))
+        most = int(min(instalment - for_the_trial, _most(survey)))
         fit = PolynomialFit(survey)
         fit.take(min(_first(survey), most), rng)
         if fit.unexplained > _PROMISING:
@@ -54,7 +52,7 @@ class PolynomialStrategy(Strategy):
         if fit.unexplained > _CLOSE:
             return Offer()
         sampler = PolynomialSampler().fit_to(survey.problem, fit.freeze(), rng)
-        trial = try_out(sampler, 2 ** int(math.log2(for_the_trial / _REPLICATES)), _REPLICATES, rng)
+        trial = try_out(sampler, size_within(for_the_trial, _REPLICATES), _REPLICATES, rng)
         # The slope of the forecast starts from what the polynomial leaves of a single point.
         trial = trial._replace(point_loss=trial.point_loss * fit.unexplained)
         return Offer({"polynomial, lattice": sampler}, trial.forecast(terms))
@@ -62,3 +60,7 @@ class PolynomialStrategy(Strategy):
 
 def _first(survey: Survey) -> int:
     return max(_LEAST, _FIRST_FOR_A_DIMENSION * survey.dim)
+
+
+def _most(survey: Survey) -> int:
+    return max(_MOST, 2 * _first(survey))

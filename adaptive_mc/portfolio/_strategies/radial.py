@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
+from ..._survey.shape import is_between_limits
 from ..._survey.survey import Sample, Survey
-from ...problems import Integral
 from ...problems._contract import traits
-from ...problems._distributions import Box
 from ...proposals import RadialProposal
 from ...samplers import ImportanceSampler
 from .._contract import Bid, Offer, Strategy, Terms
-from .._trial import try_out
+from .._trial import size_within, try_out
 
 _LEAST_DIMENSIONS, _FEWEST_POINTS = 3, 32
 # The part of the variance that may remain between points at nearly the same radius.
@@ -27,7 +26,7 @@ class RadialStrategy(Strategy):
         if terms.turn or terms.is_running or terms.is_first_try or survey.dim < _LEAST_DIMENSIONS:
             return None
         # Between limits normal space is only a device, in which a peak is round just roughly.
-        if isinstance(survey.problem, Integral) or isinstance(survey.problem.base_, Box):
+        if is_between_limits(survey):
             return None
         if own.log_domain or own.is_limit_state or not _follows_the_radius(survey.scanned):
             return None
@@ -39,7 +38,7 @@ class RadialStrategy(Strategy):
     ) -> Offer:
         proposal = RadialProposal().fit(survey.problem, rng)
         sampler = ImportanceSampler.from_fitted(survey.problem, proposal, "periodic-lattice")
-        trial = try_out(sampler, 2 ** int(math.log2(instalment / _REPLICATES)), _REPLICATES, rng)
+        trial = try_out(sampler, size_within(instalment, _REPLICATES), _REPLICATES, rng)
         return Offer({"radial, periodic-lattice": sampler}, trial.forecast(terms))
 
 

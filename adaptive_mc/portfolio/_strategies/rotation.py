@@ -1,20 +1,17 @@
 """A rotation towards the principal gradients."""
 
-import math
-
 import numpy as np
 
 from ..._survey.gradients import gradient_cost
 from ..._survey.mixtures.fitting import MAX_DENSE_DIMENSIONS, KnownMass
+from ..._survey.shape import is_between_limits
 from ..._survey.survey import FEWEST_HITS, Survey
-from ...problems import Integral
 from ...problems._contract import traits
-from ...problems._distributions import Box
 from ...proposals import RotationProposal
 from ...proposals._rotation import Turner, has_gradients
 from ...samplers import ImportanceSampler
 from .._contract import Bid, Offer, Strategy, Terms
-from .._trial import try_out
+from .._trial import size_within, try_out
 
 _FIRST, _MOST, _MOST_SHARE = 6, 96, 0.06
 # The leading axis' share of the squared gradients at which it goes on; and the most of it that
@@ -30,8 +27,7 @@ class RotationStrategy(Strategy):
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         problem, own = survey.problem, traits(survey.problem)
         # Between limits, normal space is only a device, and turning it makes steep corners.
-        is_between_limits = isinstance(problem, Integral) or isinstance(problem.base_, Box)
-        if terms.turn or is_between_limits or own.log_domain or own.is_limit_state:
+        if terms.turn or is_between_limits(survey) or own.log_domain or own.is_limit_state:
             return None
         if not (_LEAST_DIMENSIONS <= survey.dim <= MAX_DENSE_DIMENSIONS and has_gradients(problem)):
             return None
@@ -55,5 +51,5 @@ class RotationStrategy(Strategy):
         sampler = ImportanceSampler.from_fitted(survey.problem, proposal, "sobol")
         if for_the_trial < 8 * _REPLICATES:
             return Offer({"rotation, sobol": sampler})
-        trial = try_out(sampler, 2 ** int(math.log2(for_the_trial / _REPLICATES)), _REPLICATES, rng)
+        trial = try_out(sampler, size_within(for_the_trial, _REPLICATES), _REPLICATES, rng)
         return Offer({"rotation, sobol": sampler}, trial.forecast(terms))

@@ -1,7 +1,5 @@
 """A lattice on the widened base."""
 
-import math
-
 import numpy as np
 
 from ..._survey.ends import ends_of
@@ -13,7 +11,7 @@ from ...proposals._stretch import Stretch
 from ...proposals._widened import WidenedProposal
 from ...samplers import ImportanceSampler
 from .._contract import Bid, Offer, Strategy, Terms
-from .._trial import try_out
+from .._trial import size_within, try_out
 
 # The weights' variance grows with each dimension, and sooner if the base's map is not smooth.
 _MOST_DIMENSIONS, _MOST_FOR_ANY_BASE = 5, 2
@@ -54,5 +52,5 @@ class WidenedStrategy(Strategy):
         arms, affordable = {"widened, periodic-lattice": sampler}, instalment / _REPLICATES
         if affordable < _SMALLEST:
             return Offer(arms)
-        size = min(2 ** int(math.log2(affordable)), _LARGEST)
+        size = min(size_within(instalment, _REPLICATES), _LARGEST)
         return Offer(arms, try_out(sampler, size, _REPLICATES, rng).forecast(terms))
