@@ -1,12 +1,14 @@
 """Monte Carlo integration that picks its own method, with an honest error bar."""
 
-from . import distributions, inspection
+# Importing `proposals` also enters the methods' names, such as "vegas".
+from . import distributions, inspection, proposals
 from ._estimator.comparison import compare_models
 from ._estimator.estimator import AdaptiveMCEstimator
 from ._estimator.integrate import integrate
 from ._estimator.model_selection import WholeSample, log_evidence_scorer
 from ._estimator.posterior import Posterior
 from ._exceptions import CheckpointError, ReliabilityWarning
+from ._sampling.grid import SamplerGrid
 from ._table import Table
 from .ledger import Draws
 from .problems import (
@@ -17,7 +19,6 @@ from .problems import (
     NormalizingConstant,
     PosteriorExpectation,
 )
-from .samplers import SamplerGrid
 
 __version__ = "0.1.0"
 
@@ -41,4 +42,5 @@ __all__ = [
     "inspection",
     "integrate",
     "log_evidence_scorer",
+    "proposals",
 ]

@@ -9,8 +9,8 @@ from typing import Any
 
 from ._demos import DEMOS
 from ._exceptions import ReliabilityWarning
+from ._sampling.grid import SamplerGrid
 from .allocators._names import ALLOCATORS
-from .samplers import SamplerGrid
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -10,10 +10,14 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from ._estimator.estimator import AdaptiveMCEstimator
+from ._methods.annealing.ais import AIS
+from ._methods.annealing.smc import SMC
+from ._methods.drift.sampler import DriftSampler
+from ._methods.local_search.amcs import AMCS
+from ._sampling.grid import SamplerGrid
 from ._typing import Array
 from .models import CIRCaplet, LogisticEvidence, RobotLocalization, SinePeaks, TwoModes
 from .problems import Expectation, Problem
-from .samplers import AIS, AMCS, SMC, DriftSampler, SamplerGrid
 
 _FEATURES = (
     *("radius", "texture", "perimeter", "area", "smoothness", "compactness", "concavity"),

@@ -9,6 +9,8 @@ from sklearn.base import clone
 
 MAX_ARMS = 10_000
 MAX_DIMENSIONS = 10_000
+#: For methods that hold a full covariance or rotation matrix.
+MAX_DENSE_DIMENSIONS = 1000
 MAX_OUTPUTS = 10_000
 MAX_ARMS_TIMES_OUTPUTS = 1_000_000
 MAX_BUDGET = 1e18

@@ -8,13 +8,14 @@ import numpy as np
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from ._survey.limits.design import DesignPoints, find_design_points, least_cost
-from ._survey.survey import Survey
+from ._exploration.survey import Survey
+from ._methods.reliability.design_points import DesignPoints, find_design_points, least_cost
 from ._table import Table, optional, plain
 from ._typing import Array
-from .problems import Distribution, FailureProbability
+from .distributions._base import Distribution
+from .distributions._layout import column_names
+from .problems import FailureProbability
 from .problems._contract import wiring
-from .problems._layout import column_names
 
 __all__ = ["FailureAnalysis", "failure_analysis"]
 

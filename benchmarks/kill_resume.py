@@ -20,7 +20,7 @@ import numpy as np
 from scipy import stats
 
 from adaptive_mc import AdaptiveMCEstimator, Evidence, Integral, SamplerGrid
-from adaptive_mc._engine.persistence import checkpoint
+from adaptive_mc._storage import checkpoint
 from adaptive_mc.samplers import AIS
 
 

@@ -22,31 +22,29 @@ LAYERS = {
         ["__main__", "__init__"],
         ["_demos", "plotting", "evaluation", "inspection"],
         ["_estimator"],
-        ["_engine", "portfolio"],
-        ["_roster"],
-        ["samplers", "allocators", "combiners", "models"],
-        ["proposals", "moves", "points"],
-        ["_survey", "distributions"],
-        ["problems", "ledger"],
+        ["_storage"],
+        ["_engine", "portfolio", "samplers", "proposals"],
+        ["_methods", "_arm_source"],
+        ["_strategy"],
+        ["_sampling", "allocators", "combiners", "models"],
+        ["_exploration", "moves", "points"],
+        ["problems"],
+        ["_evaluation"],
+        ["distributions", "ledger"],
+        ["_numerics"],
         ["_native", "_ranges", "_nested", "_table"],
         ["_validation", "_exceptions", "_typing"],
     ],
     "adaptive_mc._engine": [
         ["__init__", "driver"],
-        ["persistence", "progress"],
+        ["resuming", "progress"],
         ["scheduling"],
         ["execution"],
-        ["limits"],
+        ["stopping"],
         ["state", "streams"],
     ],
-    "adaptive_mc.portfolio": [
-        ["__init__", "_lineup"],
-        ["_raced", "_listed"],
-        ["_automatic"],
-        ["_race", "_strategies"],
-        ["_trial"],
-        ["_contract"],
-    ],
+    # No method knows another.
+    "adaptive_mc._methods": [[path.stem for path in (ROOT / "_methods").iterdir()]],
 }
 #: Of other libraries: named tuples, the stack, numba's cache and SciPy's subclass hook.
 FOREIGN = {"_replace", "_asdict", "_getframe", "_cache", "_pdf"}
@@ -156,24 +154,15 @@ def test_there_is_no_circle():
     assert pools in circle_in(SOURCES | {pools: "def f():\n    from .cluster import cluster_pool"})
 
 
-def test_no_strategy_knows_another():
-    folder = "adaptive_mc.portfolio._strategies"
-    own = {type(s).__module__ for s in adaptive_mc.portfolio.default_strategies()}
-    assert len(own) == len(adaptive_mc.portfolio.default_strategies())
-    for module, source in SOURCES.items():
-        if module != f"{folder}.__init__":
-            assert not own & {other for other, _ in imports(module, source)}, module
-
-
 @pytest.mark.parametrize(
     ("check", "module", "line"),
     [
-        (upward_imports, "samplers._new", "from ..models import CIRCaplet"),
-        (upward_imports, "samplers._new", "from .._engine import state"),
-        (upward_imports, "samplers._new", "from .. import integrate"),
-        (upward_imports, "samplers._new", "from sklearn.utils._param_validation import Interval"),
+        (upward_imports, "_sampling.new", "from ..models import CIRCaplet"),
+        (upward_imports, "_sampling.new", "from .._engine import state"),
+        (upward_imports, "_sampling.new", "from .. import integrate"),
+        (upward_imports, "_sampling.new", "from sklearn.utils._param_validation import Interval"),
         (upward_imports, "_engine.execution.new", "from ..scheduling import pacing"),
-        (upward_imports, "portfolio._race", "from ._strategies import vegas"),
+        (upward_imports, "_methods.flow.new", "from ..vegas import proposal"),
         (reaches, "_engine.state", "sampler._least_cost"),
         (reaches, "_engine.state", "getattr(problem, '_is_zero', False)"),
         (reaches, "_engine.state", "from ..ledger._book import _COST"),

@@ -3,24 +3,39 @@
 import contextlib
 import warnings
 from collections.abc import Callable
+from typing import Protocol
 
 from .._native.clock import forget_load
-from ..ledger._doubts import Doubt
+from ..ledger._diagnostics import Diagnostic
 from ..ledger._estimate import Estimate
+from . import resuming
 from .execution import interrupts, pilots
 from .execution.pools import Deserted
 from .execution.workers import Workers
-from .limits import Limits
-from .persistence import resuming
-from .persistence.checkpoint import Checkpoint
 from .progress import Progress
 from .scheduling.schedules import schedule_for
 from .state import Run
+from .stopping import StoppingRule
+
+
+class Checkpoint(Protocol):
+    """Where a run is saved. `_storage.checkpoint` implements it."""
+
+    #: Whether it has all the work of the run.
+    is_current: bool
+
+    def session(self) -> contextlib.AbstractContextManager: ...
+
+    def begin(self, run: Run) -> None: ...
+
+    def save(self, run: Run) -> None: ...
+
+    def save_if_due(self, run: Run) -> None: ...
 
 
 def drive(
     run: Run,
-    limits: Limits,
+    limits: StoppingRule,
     n_jobs: int | None,
     verbose: bool,
     checkpoint: Checkpoint | None = None,
@@ -73,7 +88,7 @@ def drive(
     return reason
 
 
-def _is_finished(run: Run, limits: Limits) -> bool:
+def _is_finished(run: Run, limits: StoppingRule) -> bool:
     """Whether it is plain, even without the samplers, that nothing will be drawn."""
     if run.goal == [limits.budget, limits.rtol, limits.atol]:
         return run.stop_reason in ("budget", "tolerance")
@@ -82,7 +97,7 @@ def _is_finished(run: Run, limits: Limits) -> bool:
     return run.spent >= limits.budget or limits.is_met(run, *run.answer())
 
 
-def _take_up(run: Run, limits: Limits) -> str | None:
+def _take_up(run: Run, limits: StoppingRule) -> str | None:
     """Make an earlier run ready to go on, or return the reason why it need not."""
     goal: list = [limits.budget, limits.rtol, limits.atol]
     earlier = run.goal
@@ -104,7 +119,11 @@ def _take_up(run: Run, limits: Limits) -> str | None:
 
 
 def _spend(
-    run: Run, limits: Limits, workers: Workers, progress: Progress, on_progress: Callable[[], None]
+    run: Run,
+    limits: StoppingRule,
+    workers: Workers,
+    progress: Progress,
+    on_progress: Callable[[], None],
 ) -> str:
     if run.retired and not run.arms:
         resuming.replace_retired(run, limits)
@@ -122,7 +141,9 @@ def _spend(
     return "max_time" if out_of_time and run.spent < 0.9 * limits.budget else "budget"
 
 
-def _reached(run: Run, limits: Limits, estimate: Estimate, doubts: list[Doubt]) -> str | None:
+def _reached(
+    run: Run, limits: StoppingRule, estimate: Estimate, doubts: list[Diagnostic]
+) -> str | None:
     if limits.is_met(run, estimate, doubts):
         return "tolerance"
     if run.spent >= limits.budget:

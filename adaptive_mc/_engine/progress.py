@@ -5,14 +5,14 @@ from typing import Any, Self
 import numpy as np
 
 from ..ledger._estimate import Estimate
-from .limits import Limits
 from .state import Run
+from .stopping import StoppingRule
 
 
 class Progress:
     """Shows cost spent and relative error on standard error, if `verbose`."""
 
-    def __init__(self, run: Run, limits: Limits, verbose: bool) -> None:
+    def __init__(self, run: Run, limits: StoppingRule, verbose: bool) -> None:
         self._run, self._start = run, run.spent
         self._bar: Any = None
         if verbose:

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._roster import PilotReport, Roster, Situation
+from .._arm_source import ArmSource, PilotReport, Situation
+from .._sampling.tags import Growth, SamplerTags
 from .._typing import Array
 from ..ledger._book import Book, Lineage
 from ..ledger._caveats import Caveat, Placed, unreachable
-from ..ledger._doubts import Doubt, examine
+from ..ledger._diagnostics import Diagnostic, examine
 from ..ledger._estimate import Estimate, combine
 from ..ledger._reservoir import Reservoir
 from ..problems._contract import precision, traits
-from ..samplers import Growth, SamplerTags
 
 _NO_GROWTH = Growth()
 _MOST_KEPT = 4
@@ -83,7 +83,7 @@ class Snapshot:
 class Run:
     seed: int
     problem: Any
-    roster: Roster
+    arm_source: ArmSource
     allocator: Any
     combiner: Any
     #: ``"evals"``, ``"cpu"`` or ``"wall"``.
@@ -96,7 +96,7 @@ class Run:
     #: Cost so far, with the pilots.
     spent: float = 0.0
     pilot_cost: float = 0.0
-    #: What each call told the roster, and what the latest one gave back.
+    #: What each call told the source of arms, and what the latest one gave back.
     recruitments: list[Situation] = field(default_factory=list)
     caveats: list[Caveat] = field(default_factory=list)
     reports: list[PilotReport] = field(default_factory=list)
@@ -144,7 +144,9 @@ class Run:
 
     def blank(self) -> "Run":
         """The same job with nothing done."""
-        return Run(self.seed, self.problem, self.roster, self.allocator, self.combiner, self.unit)
+        return Run(
+            self.seed, self.problem, self.arm_source, self.allocator, self.combiner, self.unit
+        )
 
     def fork(self) -> "Run":
         """A copy that can go on by itself. It shares only what is frozen."""
@@ -192,7 +194,7 @@ class Run:
 
     @property
     def placed_caveats(self) -> list[Placed]:
-        """A caveat concerns the arms of its own roster: the live ones, or the retired."""
+        """A caveat concerns the arms of its own source of arms: the live ones, or the retired."""
         if not (self.caveats or self.retired_caveats):
             return []
         owners, arms, placed = self.owners, self.all_arms, []
@@ -217,10 +219,10 @@ class Run:
         totals = np.bincount(self.owners[: len(by_row)], by_row, len(self.all_arms))
         return totals.astype(by_row.dtype)
 
-    def answer(self, combiner: Any = None) -> tuple[Estimate, list[Doubt]]:
+    def answer(self, combiner: Any = None) -> tuple[Estimate, list[Diagnostic]]:
         arms, owners = self.all_arms, self.owners
         is_plain = tuple(arms[k].tags.is_plain for k in owners.tolist())
-        self.book.relate(Lineage(tuple(owners.tolist()), is_plain, self.roster.is_open))
+        self.book.relate(Lineage(tuple(owners.tolist()), is_plain, self.arm_source.is_open))
         estimate = combine(
             self.book, self.combiner if combiner is None else combiner, self.precision
         )
@@ -228,10 +230,10 @@ class Run:
         doubts = examine(self.book, estimate, proven, self.placed_caveats)
         if traits(self.problem).is_zero:
             estimate.error[:] = 0.0
-            doubts = [Doubt("corners", 0)] if traits(self.problem).may_be_corners else []
+            doubts = [Diagnostic("corners", 0)] if traits(self.problem).may_be_corners else []
         return estimate, doubts
 
-    def record(self) -> tuple[Estimate, list[Doubt]]:
+    def record(self) -> tuple[Estimate, list[Diagnostic]]:
         """Add the present answer to the history."""
         estimate, doubts = self.answer()
         if self.history and self.history[-1].cost == self.spent:

@@ -12,15 +12,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._engine.driver import drive
 from .._engine.execution.interrupts import Abandoned
-from .._engine.limits import Limits
 from .._engine.state import Run
+from .._engine.stopping import StoppingRule
 from .._exceptions import CheckpointError, ReliabilityWarning
+from .._storage.fingerprints import digest
 from .._validation import check_real, resolve
 from ..combiners._names import COMBINERS
 from ..problems._contract import traits
 from . import callers, inputs, messages, tables
 from .answer import Answer
-from .identity import digest
 from .nested import NestedSamplers
 from .posterior import points_to_keep, posterior_of
 from .ratio import Ratio, ratio_of
@@ -178,7 +178,7 @@ class AdaptiveMCEstimator(NestedSamplers):
             Overrides the constructor's budget.
         """
         X, amount = inputs.split_budget(X, budget, self.budget)
-        limits = inputs.make_limits(self, amount)
+        limits = inputs.make_stopping_rule(self, amount)
         X, y = self._check_data(X, y, reset=True)
         return self._spend(inputs.make_run(self, X, y), limits, self._hash(X, y))
 
@@ -192,7 +192,7 @@ class AdaptiveMCEstimator(NestedSamplers):
             return self.fit(X, y, budget=budget)
         X, amount = inputs.split_budget(X, budget, self.budget)
         run = self._run
-        limits = inputs.make_limits(self, run.spent + amount)
+        limits = inputs.make_stopping_rule(self, run.spent + amount)
         if X is not None and self._hash(*self._check_data(X, y, reset=False)) != self._data_hash:
             raise ValueError(
                 "partial_fit spends more on the same problem, but X or y has changed; call fit."
@@ -205,7 +205,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         run.combiner = resolve(self.combiner, "combiner", COMBINERS, "weights")
         return self._spend(run, limits, self._data_hash)
 
-    def _spend(self, run: Run, limits: Limits, data_hash: str | None) -> Self:
+    def _spend(self, run: Run, limits: StoppingRule, data_hash: str | None) -> Self:
         run.n_kept = points_to_keep(self.posterior_size, run.problem)
         checkpoint = inputs.open_checkpoint(self, run, data_hash, limits.budget)
         self._checkpoint: Any = None
@@ -242,7 +242,9 @@ class AdaptiveMCEstimator(NestedSamplers):
         other.checkpoint = other._checkpoint = None
         other.combiner, run = combiner, self._run.fork()
         run.combiner = resolve(combiner, "combiner", COMBINERS, "weights")
-        return other._publish(run, Limits(self.cost_), self.stop_reason_, self._data_hash)._warn()
+        return other._publish(
+            run, StoppingRule(self.cost_), self.stop_reason_, self._data_hash
+        )._warn()
 
     def ratio(self) -> Ratio:
         """Each further output over the first, as a named pair ``(estimate, std_error)``.
@@ -316,7 +318,7 @@ class AdaptiveMCEstimator(NestedSamplers):
             return digest(X)
         return f"{digest(X)} {digest(np.unique(y, return_inverse=True)[1])}"
 
-    def _publish(self, run: Run, limits: Limits, reason: str, data_hash: str | None) -> Self:
+    def _publish(self, run: Run, limits: StoppingRule, reason: str, data_hash: str | None) -> Self:
         # A run that goes on must not remember where it happened to pause.
         original, run = run, dataclasses.replace(run, history=list(run.history))
         estimate, doubts = run.record()
@@ -335,7 +337,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         self.posterior_ = posterior_of(run, estimate)
         self.history_ = tables.history_table(run)
         self.regret_curve_ = tables.regret_curve(run, estimate)
-        self.warnings_ = [messages.describe_doubt(doubt, run) for doubt in doubts]
+        self.warnings_ = [messages.describe_diagnostic(doubt, run) for doubt in doubts]
         self.warnings_ += messages.describe_shortfall(run, limits, estimate, reason)
         return self
 

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.limits import Limits
-from .._engine.persistence import container
-from .._engine.persistence.checkpoint import Checkpoint
 from .._engine.state import Run
+from .._engine.stopping import StoppingRule
+from .._storage import container
+from .._storage.checkpoint import Checkpoint
+from .._storage.fingerprints import JobIdentity, outline_data
 from .._validation import (
     MAX_ARMS_TIMES_OUTPUTS,
     MAX_BUDGET,
@@ -22,11 +23,10 @@ from .._validation import (
 )
 from ..allocators._names import ALLOCATORS
 from ..combiners._names import COMBINERS
-from ..portfolio._lineup import Lineup
+from ..portfolio._sources import CombinedArms
 from ..problems import Problem
 from ..problems._contract import traits
 from . import callers
-from .identity import JobIdentity, outline_data
 
 
 def split_budget(X: Any, budget: Any, default: Any) -> tuple[Any, float]:
@@ -40,7 +40,7 @@ def split_budget(X: Any, budget: Any, default: Any) -> tuple[Any, float]:
     return X, check_real(default if budget is None else budget, "budget", high=MAX_BUDGET)
 
 
-def make_limits(est: Any, budget: float) -> Limits:
+def make_stopping_rule(est: Any, budget: float) -> StoppingRule:
     rtol, atol = (
         None if value is None else check_real(value, name, closed=True)
         for name, value in (("rtol", est.rtol), ("atol", est.atol))
@@ -54,7 +54,7 @@ def make_limits(est: Any, budget: float) -> Limits:
         raise ValueError(f"checkpoint must be None or the path of a file; got {path!r:.80}.")
     if not isinstance(verify := est.verify_checkpoint, bool | np.bool_):
         raise ValueError(f"verify_checkpoint must be True or False; got {verify!r:.80}.")
-    return Limits(budget, rtol, atol, max_time)
+    return StoppingRule(budget, rtol, atol, max_time)
 
 
 def make_run(est: Any, X: Any, y: Any) -> Run:
@@ -69,11 +69,13 @@ def make_run(est: Any, X: Any, y: Any) -> Run:
         )
     # A shallow copy, because the user's function and its data may be large or hold state.
     problem = copy.copy(est.problem)
-    roster = Lineup(est.samplers, problem)
+    arm_source = CombinedArms(est.samplers, problem)
     if problem is not None:
-        size = len(roster.listed.arms) * problem.fit(X, y).n_outputs_
+        size = len(arm_source.listed.arms) * problem.fit(X, y).n_outputs_
         check_limit(size, MAX_ARMS_TIMES_OUTPUTS, "arms times outputs")
-    run = Run(seed, problem, roster, allocator, combiner, unit, drops_unchosen=est._drops_unchosen)
+    run = Run(
+        seed, problem, arm_source, allocator, combiner, unit, drops_unchosen=est._drops_unchosen
+    )
     if problem is not None and traits(problem).takes_data:
         # Even without a checkpoint, because `partial_fit` may be given one and no data.
         run.data = outline_data(X, y if traits(problem).takes_labels else None)

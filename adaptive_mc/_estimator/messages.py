@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._engine.limits import Limits
 from .._engine.state import Run
-from ..ledger._doubts import Doubt
+from .._engine.stopping import StoppingRule
+from ..ledger._diagnostics import Diagnostic
 from ..ledger._estimate import Estimate
 from ..problems import Expectation
 from ..problems._contract import traits, wiring
@@ -26,7 +26,7 @@ def _is_an_indicator(run: Run) -> bool:
     return bool(np.isin(wiring(run.problem).probe_values, (0, 1)).all())
 
 
-def describe_doubt(doubt: Doubt, run: Run) -> str:
+def describe_diagnostic(doubt: Diagnostic, run: Run) -> str:
     names = [repr(run.all_arms[run.owners[row]].name) for row in doubt.rows]
     n_outputs = math.prod(run.book.shape or ())
     where = f" of output {doubt.output % n_outputs}" if n_outputs > 1 else ""
@@ -45,7 +45,7 @@ def describe_doubt(doubt: Doubt, run: Run) -> str:
             "in the log domain, with Evidence." + _FOR_A_LIMIT_STATE
         )
     if doubt.cause == "heavy tail":
-        advice = "a larger budget" if run.roster.is_open else "samplers='auto', heavier tails"
+        advice = "a larger budget" if run.arm_source.is_open else "samplers='auto', heavier tails"
         worse = " It may even diverge, as it does from k = 1." * (doubt.figure > _NEAR_DIVERGENCE)
         return (
             f"The draws{where} of {names[0]} have a heavy tail (Pareto k = {doubt.figure:.2f}; "
@@ -54,7 +54,7 @@ def describe_doubt(doubt: Doubt, run: Run) -> str:
             "the region there." + _FOR_A_LIMIT_STATE * _is_an_indicator(run)
         )
     if doubt.cause == "few draws":
-        advice = "" if run.roster.is_open else ", or fewer or better arms"
+        advice = "" if run.arm_source.is_open else ", or fewer or better arms"
         return (
             f"The estimate{where} rests on a few large draws of {names[0]}, so its error bar is "
             f"uncertain. Try a larger budget{advice}." + _FOR_A_LIMIT_STATE * _is_an_indicator(run)
@@ -72,7 +72,9 @@ def describe_doubt(doubt: Doubt, run: Run) -> str:
     )
 
 
-def describe_shortfall(run: Run, limits: Limits, estimate: Estimate, reason: str) -> list[str]:
+def describe_shortfall(
+    run: Run, limits: StoppingRule, estimate: Estimate, reason: str
+) -> list[str]:
     """Say so if a tolerance was asked for and missed."""
     if not limits.has_tolerance or reason not in ("budget", "max_time"):
         return []

@@ -8,7 +8,7 @@ from .._nested import NestedList, is_named
 from ..allocators._names import ALLOCATORS
 from ..combiners._names import COMBINERS
 from ..portfolio import Automatic
-from ..portfolio._lineup import is_automatic
+from ..portfolio._sources import is_automatic
 
 _NAMES: dict[str, Any] = {
     "allocator": ALLOCATORS,

@@ -9,11 +9,11 @@ from .._engine.state import Run
 from .._table import Table, optional
 from .._typing import Array
 from .._validation import check_count, check_limit
+from ..distributions._layout import Layout, column_names, split
 from ..ledger._assessment import assess
 from ..ledger._estimate import Estimate
 from ..ledger._reservoir import pooled
 from ..problems._contract import as_shown, traits
-from ..problems._layout import Layout, column_names, split
 
 _USUAL_SIZE, _MOST_USUAL_NUMBERS, _MOST_NUMBERS = 10_000, 2 * 10**6, 10**8
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._roster import NOT_APPLICABLE, PilotReport
+from .._arm_source import NOT_APPLICABLE, PilotReport
 from .._table import printable
 from ..problems import PosteriorExpectation
 from ..problems._contract import traits

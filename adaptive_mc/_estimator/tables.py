@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._arm_source import PilotReport
 from .._engine.state import Run
-from .._roster import PilotReport
 from .._typing import Array
 from ..ledger._assessment import assess, over_outputs
 from ..ledger._estimate import Estimate

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg, stats
 
+from .._numerics.normal import log_standard_normal
 from .._typing import Array
 from .._validation import check_real
-from ..problems import Distribution
-from ..problems._distributions import log_standard_normal
-from ..problems._scipy import as_distribution
+from ._base import Distribution
+from ._scipy import as_distribution
 
 # Normal scores are followed this far.
 _FURTHEST = 37.0

@@ -9,8 +9,8 @@ from scipy import special
 from .._exceptions import InvalidValueError
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_count
-from ..problems import Distribution
-from ..problems._mending import mended
+from ._base import Distribution
+from ._user_maps import mended
 
 
 class PriorTransform(Distribution):

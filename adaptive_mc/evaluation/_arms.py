@@ -8,10 +8,10 @@ from scipy.optimize import brentq
 from scipy.special import erf, erfinv, gammainc
 from sklearn.base import BaseEstimator
 
+from .._sampling.tags import SamplerTags
 from .._typing import Array
 from .._validation import check_real
 from ..ledger import Draws
-from ..samplers import SamplerTags
 
 
 class _TestArm(BaseEstimator):

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._native.bridge import CompiledFunction
 from .._validation import MAX_DIMENSIONS, check_count, check_real
-from ..problems import Distribution, Problem
-from ..problems._distributions import Normal
+from ..distributions._base import Distribution, Normal
+from ..problems import Problem
 
 # Paths advanced together, which hides the latency of the square root.
 _LANES = 16

@@ -12,8 +12,8 @@ from .._native.bridge import CompiledFunction
 from .._native.jit import kernel
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_count, check_real
-from ..problems import Distribution, Problem
-from ..problems._distributions import Normal
+from ..distributions._base import Distribution, Normal
+from ..problems import Problem
 
 # Rows handled together, so that their terms stay in the cache.
 _BLOCK = 256

@@ -14,8 +14,8 @@ from .._native.bridge import CompiledFunction
 from .._native.jit import kernel, reduction
 from .._typing import Array
 from .._validation import check_real
-from ..problems import Distribution, Problem
-from ..problems._distributions import Normal
+from ..distributions._base import Distribution, Normal
+from ..problems import Problem
 
 # Rows handled together: they stay in the cache, and a product of this many twos is finite.
 _BLOCK = 1000

@@ -12,8 +12,8 @@ from .._native.bridge import CompiledFunction
 from .._native.jit import kernel
 from .._typing import Array
 from .._validation import check_count, check_real
-from ..problems import Distribution, Problem
-from ..problems._distributions import Box
+from ..distributions._base import Box, Distribution
+from ..problems import Problem
 
 # Poses traced together, one in each vector lane.
 _LANES = 64

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._native.bridge import CompiledFunction
 from .._validation import MAX_DIMENSIONS, check_count
-from ..problems import Distribution, Problem
-from ..problems._distributions import Box
+from ..distributions._base import Box, Distribution
+from ..problems import Problem
 
 
 def _sine_power(data: Any, n: int, d: int, x: Any, out: Any) -> int:

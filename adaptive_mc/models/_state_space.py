@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._evaluation.function import BatchFunction
 from .._exceptions import InvalidValueError
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_count, check_limit
-from ..problems import Distribution, Problem
-from ..problems._distributions import Normal
-from ..problems._function import BatchFunction
+from ..distributions._base import Distribution, Normal
+from ..problems import Problem
 
 
 class _Process:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._native.bridge import CompiledFunction
+from .._numerics.normal import LOG_SQRT_2PI
 from .._validation import MAX_DIMENSIONS, check_count, check_real
-from ..problems import Distribution, Problem
-from ..problems._distributions import LOG_SQRT_2PI, Normal
+from ..distributions._base import Distribution, Normal
+from ..problems import Problem
 
 
 def _log_peaks_over_base(data: Any, n: int, d: int, x: Any, out: Any) -> int:

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from .._typing import Array
 from ..problems import Problem
-from ..problems._chain_space import ChainSpace
+from ._space import ChainSpace
 from ._tuning import Path
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._exceptions import InvalidValueError
-from ..problems._chain_space import ChainSpace, PointSpace
 from ._base import Chains, Move
+from ._space import ChainSpace, PointSpace
 from ._tuning import Path
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._typing import Array
 from .._validation import check_count, check_real
-from ..problems._chain_space import ChainSpace
 from ._base import Chains, Move
+from ._space import ChainSpace
 from ._tuning import Path
 
 # A trajectory this far below the peak of the base's log density has diverged.

@@ -21,8 +21,8 @@ from .._native.jit import inline, reduction
 from .._native.random import new_state, normal, uniform
 from .._typing import Array
 from .._validation import check_real
-from ..problems._chain_space import ChainSpace, NormalSpace, log_base_at
 from ._base import Chains, Move
+from ._space import ChainSpace, NormalSpace, log_base_at
 from ._tuning import Path
 
 # The scale of the wide normal, and its share: the most, and the most summed over coordinates.

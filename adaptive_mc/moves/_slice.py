@@ -12,8 +12,8 @@ from .._native.jit import kernel
 from .._native.random import new_state, uniform
 from .._typing import Array
 from .._validation import check_real
-from ..problems._chain_space import ChainSpace, log_base
 from ._base import Chains, Move
+from ._space import ChainSpace, log_base
 from ._tuning import Path
 
 # After this many misses the interval is below the spacing of floats, and the chain stays put.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._typing import Array
-from ..problems._chain_space import ChainSpace
+from ._space import ChainSpace
 
 # Beyond this a pilot cannot learn correlations, and products with a matrix would dominate a move.
 _MOST_DENSE = 100

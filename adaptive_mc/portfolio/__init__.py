@@ -1,27 +1,25 @@
 """Strategies, which make arms for a problem, and `Automatic`, in which they compete."""
 
-from .._survey.survey import Sample, Survey
+from .._exploration.survey import Sample, Survey
+from .._methods.active_subspace.strategy import RotationStrategy
+from .._methods.annealing.strategy import AnnealingStrategy
+from .._methods.flow.strategy import FlowStrategy
+from .._methods.mixture.strategy import MixtureStrategy
+from .._methods.polynomial.strategy import PolynomialStrategy
+from .._methods.qmc.lattice import LatticeStrategy
+from .._methods.qmc.plain import PlainStrategy
+from .._methods.qmc.quick import QuickStrategy
+from .._methods.qmc.radial import RadialStrategy
+from .._methods.qmc.widened import WidenedStrategy
+from .._methods.reliability.cross_entropy_strategy import LevelStrategy
+from .._methods.reliability.directional_strategy import RayStrategy
+from .._methods.reliability.line_strategy import LineStrategy
+from .._methods.vegas.strategy import VegasStrategy
+from .._strategy.contract import Bid, Forecast, Offer, Strategy, Terms
+from .._strategy.trial import Trial, try_out
 from ..ledger._caveats import Caveat
 from ._automatic import Automatic
-from ._contract import Bid, Forecast, Offer, Strategy, Terms
-from ._strategies import (
-    AnnealingStrategy,
-    FlowStrategy,
-    LatticeStrategy,
-    LevelStrategy,
-    LineStrategy,
-    MixtureStrategy,
-    PlainStrategy,
-    PolynomialStrategy,
-    QuickStrategy,
-    RadialStrategy,
-    RayStrategy,
-    RotationStrategy,
-    VegasStrategy,
-    WidenedStrategy,
-    default_strategies,
-)
-from ._trial import Trial, try_out
+from ._defaults import default_strategies
 
 __all__ = [
     "AnnealingStrategy",

@@ -6,9 +6,9 @@ from typing import Any
 from sklearn.base import clone
 
 from .._nested import NestedList, is_list, is_named
+from .._strategy.contract import Strategy
 from .._validation import check_limit
-from ._contract import Strategy
-from ._strategies import default_strategies
+from ._defaults import default_strategies
 
 _MOST_STRATEGIES = 100
 

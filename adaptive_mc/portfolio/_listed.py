@@ -10,19 +10,18 @@ from typing import Any, Protocol, Self, runtime_checkable
 import numpy as np
 from sklearn.base import clone
 
+from .._arm_source import NewArm, NewArms, Situation
 from .._exceptions import blaming
+from .._exploration.survey import SHARED_KEY
+from .._exploration.tails import probe_tails, probe_tails_again, tails_of
 from .._nested import is_named
-from .._roster import Intake, Recruit, Situation
-from .._survey.ends import ends_of, look_again, look_all_round
-from .._survey.survey import SHARED_KEY
+from .._sampling.grid import SamplerGrid, expanded
+from .._sampling.sampler import FunctionSampler
+from .._strategy.contract import Strategy
 from .._validation import MAX_ARMS, check_limit
 from ..problems import Problem
 from ..problems._contract import wiring
-from ..samplers import SamplerGrid
-from ..samplers._base import FunctionSampler
-from ..samplers._grid import expanded
 from ._automatic import Automatic
-from ._contract import Strategy
 
 # With a tolerance the budget is only a ceiling, so pilots must not scale with it for ever.
 _MOST_PILOT_FOR_TOLERANCE = 30_000
@@ -38,9 +37,9 @@ class ListedArms:
 
     def __init__(self, items: list[Any], problem: Problem | None) -> None:
         self._problem = problem
-        arms: list[Recruit] = []
+        arms: list[NewArm] = []
         for item in items:
-            arms += starmap(Recruit, _expand(*(item if is_named(item) else (None, item))))
+            arms += starmap(NewArm, _expand(*(item if is_named(item) else (None, item))))
             check_limit(len(arms), MAX_ARMS, "arms")
         counts = Counter(arm.name for arm in arms)
         self.arms = [
@@ -52,7 +51,7 @@ class ListedArms:
         """They are frozen, and the user's functions may be large or hold state."""
         return self
 
-    def fit(self, rng: np.random.Generator, situation: Situation, share: float) -> Intake:
+    def fit(self, rng: np.random.Generator, situation: Situation, share: float) -> NewArms:
         """Their pilots divide this `share` of what remains."""
         problem, samplers = self._problem, [arm.sampler for arm in self.arms]
         keys = {s.pilot_key() if isinstance(s, _SharesPilots) else id(s) for s in samplers} - {None}
@@ -65,15 +64,15 @@ class ListedArms:
             with blaming(arm.name):
                 arm.sampler.fit(problem, own_rng)
         if problem is None:
-            return Intake(self.arms)
+            return NewArms(self.arms)
         survey = wiring(problem).pilots.get(SHARED_KEY)
         wiring(problem).pilots.clear()
         if survey is None:
-            return Intake(self.arms)
+            return NewArms(self.arms)
         # Only a fitted proposal can chase mass so far that its draws show no heavy tail.
-        look_all_round(survey, situation.remaining / 2, rng)
-        look_again(survey, np.empty((0, survey.dim)), situation.remaining / 2)
-        return Intake(self.arms, ends_of(survey).caveats(situation.remaining))
+        probe_tails(survey, situation.remaining / 2, rng)
+        probe_tails_again(survey, np.empty((0, survey.dim)), situation.remaining / 2)
+        return NewArms(self.arms, tails_of(survey).caveats(situation.remaining))
 
 
 def _expand(name: str | None, item: Any) -> Iterator[tuple[str, dict, Any]]:

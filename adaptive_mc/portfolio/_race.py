@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._exceptions import blaming
-from .._survey.ends import look_again
-from .._survey.mixtures.fitting import KnownMass
-from .._survey.survey import Survey
-from ..samplers._tags import tags_of
-from ._contract import Bid, Forecast, Offer, Strategy, Terms, checked
-from ._trial import try_out
+from .._exploration.findings import KnownMass
+from .._exploration.survey import Survey
+from .._exploration.tails import probe_tails_again
+from .._sampling.tags import tags_of
+from .._strategy.contract import Bid, Forecast, Offer, Strategy, Terms, checked
+from .._strategy.trial import try_out
 
 _MOST_TURNS = 4
 # The error of a good point set falls as about this power of the evaluations that are left for it.
@@ -154,7 +154,7 @@ class Race:
         entry.setback = None if offer.arms else "found nothing to offer"
         if (found := survey.latest(KnownMass)) is not None and found is not known:
             # A proposal can chase mass so far that its draws show no heavy tail.
-            look_again(survey, found.components.means, self._terms.horizon)
+            probe_tails_again(survey, found.components.means, self._terms.horizon)
 
     def _challenge(self, entry: Entry, bid: Bid, rng: np.random.Generator) -> None:
         """Many points of a hopeless proposal look far steadier than they are, so that a race of

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from .._arm_source import NewArm, NewArms, PilotReport, Situation
 from .._exceptions import blaming
-from .._roster import Intake, PilotReport, Recruit, Situation
-from .._survey.ends import ends_of, look_all_round
-from .._survey.shape import is_gentle
-from .._survey.survey import Survey
+from .._exploration.shape import has_even_weights
+from .._exploration.survey import Survey
+from .._exploration.tails import probe_tails, tails_of
+from .._sampling.monte_carlo import MonteCarlo
+from .._strategy.contract import Terms
 from .._validation import check_real
 from ..ledger._caveats import Caveat
 from ..problems import Problem
 from ..problems._contract import traits, wiring
-from ..samplers import MonteCarlo
 from ._automatic import Automatic, named_strategies
-from ._contract import Terms
 from ._race import Entry, Race, first_free_offer
 
 _MOST_PILOT = 3e6
@@ -40,7 +40,7 @@ _FOR_AN_AXIS = 120
 
 
 class RacedArms:
-    """A roster whose arms' names begin with `prefix`, and differ from those that are `taken`."""
+    """A source of arms whose names begin with `prefix`, and differ from those `taken`."""
 
     is_open = True
 
@@ -65,7 +65,7 @@ class RacedArms:
         self._n_races, self._is_trying = 0, False
         self._usual = self._horizon = self._next_challenge = self._next_race = 0.0
 
-    def recruit(self, rng: np.random.Generator, situation: Situation) -> Intake:
+    def add_arms(self, rng: np.random.Generator, situation: Situation) -> NewArms:
         problem, arms = self._problem, []
         has_map = problem.base_.has_map
         can_race = has_map and not traits(problem).is_zero and situation.remaining >= _LEAST_RUN
@@ -81,20 +81,20 @@ class RacedArms:
             arms = [self._recruit(f"plain, {points}", MonteCarlo(points).fit(problem, rng))]
         caveats = [*self._on_arms, *(c for own in self._on_the_run.values() for c in own)]
         if self._survey is not None:
-            caveats += ends_of(self._survey).caveats(self._horizon)
-        return Intake(arms, caveats, list(self._reports.values()))
+            caveats += tails_of(self._survey).caveats(self._horizon)
+        return NewArms(arms, caveats, list(self._reports.values()))
 
-    def _first_try(self, situation: Situation, rng: np.random.Generator) -> list[Recruit]:
+    def _first_try(self, situation: Situation, rng: np.random.Generator) -> list[NewArm]:
         """One arm, if a glance shows nothing that calls for pilots."""
         survey = self._survey = Survey(self._problem)
         if traits(self._problem).is_limit_state or situation.remaining < _TRY_HORIZON:
             return []
         before = survey.spent
         with blaming("auto"):
-            if seems_gentle := is_gentle(survey.scan(_GLANCE, rng)):
-                look_all_round(survey, max(_TRY_HORIZON, _FOR_AN_AXIS * (survey.dim + 2)), rng)
+            if seems_gentle := has_even_weights(survey.scan(_GLANCE, rng)):
+                probe_tails(survey, max(_TRY_HORIZON, _FOR_AN_AXIS * (survey.dim + 2)), rng)
         self._report("survey", survey.spent - before, math.nan, "shared by all")
-        ends = ends_of(survey)
+        ends = tails_of(survey)
         if not seems_gentle or max(ends.power, ends.slanting) > _MILD or ends.caveats(_TRY_HORIZON):
             return []
         self._horizon = _TRY_HORIZON
@@ -135,14 +135,14 @@ class RacedArms:
 
     def _hold_race(
         self, terms: Terms, most: float, situation: Situation, rng: np.random.Generator
-    ) -> list[Recruit]:
+    ) -> list[NewArm]:
         survey = self._survey = self._survey or Survey(self._problem)
         before, usual, self._n_races = survey.spent, terms.usual, self._n_races + 1
         with blaming("auto"):
             # The base's points say little of a limit state, whose failures are rare.
             fewest = 16 if traits(self._problem).is_limit_state else 64
             survey.scan(int(max(usual / 24, min(usual / 4, fewest))), rng)
-            look_all_round(survey, most / self._share, rng)
+            probe_tails(survey, most / self._share, rng)
         incumbent = math.inf
         if situation.loss is not None and self._is_settled(situation):
             incumbent = terms.error(situation.loss)
@@ -168,7 +168,7 @@ class RacedArms:
                 self._on_arms += [dataclasses.replace(caveat, arms=own) for caveat in resolved]
             caveats[:] = [caveat for caveat in caveats if caveat.message not in messages]
 
-    def _settle(self, entry: Entry, has_usurped: bool) -> list[Recruit]:
+    def _settle(self, entry: Entry, has_usurped: bool) -> list[NewArm]:
         """Note what became of an entry, and return its arms if they join the run."""
         offer, joins = entry.offer, entry.setback is None
         if joins:
@@ -199,7 +199,7 @@ class RacedArms:
             forecast = earlier.forecast if math.isnan(forecast) else forecast
         self._reports[name] = PilotReport(name, spent, forecast, outcome)
 
-    def _recruit(self, name: str, sampler: Any) -> Recruit:
+    def _recruit(self, name: str, sampler: Any) -> NewArm:
         """A name that is in use gets a number, as in ``vegas 2, sobol``."""
         (head, comma, tail), number = (self._prefix + name).partition(", "), 1
         name = head + comma + tail
@@ -208,4 +208,4 @@ class RacedArms:
             name = f"{head} {number}{comma}{tail}"
         self._names.append(name)
         params = sampler.get_params(deep=False) if hasattr(sampler, "get_params") else {}
-        return Recruit(name, params, sampler)
+        return NewArm(name, params, sampler)

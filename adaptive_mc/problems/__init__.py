@@ -1,7 +1,7 @@
 """What is estimated: the mean of a batch function under a base distribution."""
 
+from ..distributions._base import Distribution
 from ._base import Problem
-from ._distributions import Distribution
 from ._evidence import Evidence
 from ._expectation import Expectation
 from ._failure import FailureProbability

@@ -6,18 +6,18 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._evaluation.evaluator import Wiring
+from .._evaluation.function import BatchFunction
+from .._evaluation.nonfinite import NonFiniteScreen
+from .._evaluation.values import refuse_invalid
 from .._exceptions import InvalidValueError
 from .._native import bridge
 from .._native.clock import Stopwatch
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
-from ._distributions import Distribution
-from ._function import BatchFunction
-from ._keeping import keeper_for
-from ._layout import by_name
-from ._pardons import Pardons
-from ._values import refuse_invalid
-from ._wiring import Wiring
+from ..distributions._base import Distribution
+from ..distributions._layout import by_name
+from ._posterior_points import keeper_for
 
 _T = TypeVar("_T")
 
@@ -83,7 +83,7 @@ class Problem(BaseEstimator):
                 raise InvalidValueError(f"{function.name} must return real values.")
         seconds = watch.seconds / max(n_probed, 1)
         self._wiring = Wiring(function, self._gradient, points, values, seconds, n_probed)
-        self.base_, self._pardons = base, Pardons()
+        self.base_, self._pardons = base, NonFiniteScreen()
         self.n_evaluations_, self.pilot_budget_ = n_probed, 100_000.0
         return self
 

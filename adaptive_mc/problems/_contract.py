@@ -4,10 +4,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .._evaluation.evaluator import Wiring
+from .._evaluation.function import BatchFunction
 from .._typing import Array
 from ._base import Problem
-from ._function import BatchFunction
-from ._wiring import Wiring
 
 
 class Process(Protocol):

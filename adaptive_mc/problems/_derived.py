@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from .._evaluation.function import BatchFunction
+from .._evaluation.nonfinite import is_remote
+from .._evaluation.values import refuse_invalid
 from .._typing import Array
+from ..distributions._layout import by_name
 from ._base import Problem
 from ._contract import no_values
 from ._failure import FailureProbability
-from ._function import BatchFunction
-from ._layout import by_name
-from ._pardons import is_remote
-from ._values import refuse_invalid
 
 
 class Score(Problem):
@@ -103,7 +103,7 @@ class Controlled(Problem):
         return logs, factors
 
 
-class Nearness(Problem):
+class LimitStateScore(Problem):
     """A fitted limit state with its sign turned, as a score that rises towards failure."""
 
     _log_domain = True
@@ -111,7 +111,7 @@ class Nearness(Problem):
     def __init__(self, problem: FailureProbability) -> None:
         self.problem = problem
 
-    def attach(self) -> "Nearness":
+    def attach(self) -> "LimitStateScore":
         self.base_, self.n_evaluations_ = self.problem.base_, 0
         self.pilot_budget_ = self.problem.pilot_budget_
         self._wiring = dataclasses.replace(self.problem._wiring, route=None, pilots={})

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+from .._evaluation.function import BatchFunction
+from ..distributions._base import Distribution
+from ..distributions._layout import by_name
+from ..distributions._scipy import as_distribution
 from ._base import Problem
-from ._distributions import Distribution
-from ._function import BatchFunction
-from ._layout import by_name
-from ._scipy import as_distribution
 
 
 class Expectation(Problem):

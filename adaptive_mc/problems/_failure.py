@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._evaluation.function import BatchFunction
 from .._exceptions import InvalidValueError
 from .._typing import Array
+from ..distributions._base import Distribution
+from ..distributions._layout import by_name
+from ..distributions._scipy import as_distribution
 from ._base import Problem
-from ._distributions import Distribution
-from ._function import BatchFunction
-from ._layout import by_name
-from ._scipy import as_distribution
 
 # An input this many sds out in normal space never happens, so a NaN there counts as safe.
 _UNREAL = 8.0

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._evaluation.function import BatchFunction
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
+from ..distributions._base import Box, Distribution, product
+from ..distributions._unbounded import Unbounded
 from ._base import Problem
-from ._distributions import Box, Distribution, product
-from ._function import BatchFunction
 from ._region import OverRegion, fixed_bounds, has_dependent_limits
-from ._unbounded import Unbounded
 
 
 class _Zeros:
@@ -39,7 +39,7 @@ class Integral(Problem):
         outputs. Those may also come as a list of columns, or with several axes, as in
         ``(n, 2, 2)``. Values may be complex.
     bounds : sequence of (low, high)
-        One pair for each dimension; a bare pair is one dimension. Limits may be infinite, and
+        One pair for each dimension; a bare pair is one dimension. StoppingRule may be infinite, and
         reversed limits change the sign. A limit may be a function of the earlier coordinates,
         called as `f` is: a triangle is ``[(0, 1), (0, lambda x: x[:, 0])]``.
     vectorized : bool, default=True

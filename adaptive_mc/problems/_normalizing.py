@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from .._evaluation.function import BatchFunction
 from .._typing import Array
+from ..distributions._base import Box, Distribution, product
+from ..distributions._layout import by_name
+from ..distributions._unbounded import Unbounded
 from ._base import Problem
-from ._distributions import Box, Distribution, product
-from ._function import BatchFunction
 from ._integral import check_bounds
-from ._layout import by_name
 from ._start import in_normal_space, read_start
-from ._unbounded import Unbounded
 
 # Over this many of the points' sds, the map of a whole line is nearly straight.
 _SPAN = 60.0

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from .._evaluation.function import BatchFunction
+from .._evaluation.values import refuse_invalid
 from .._exceptions import InvalidValueError
 from .._typing import Array
 from .._validation import MAX_OUTPUTS, check_limit
+from ..distributions._base import Distribution
+from ..distributions._layout import by_name
+from ..distributions._scipy import as_distribution
 from ._base import Problem
-from ._distributions import Distribution
-from ._function import BatchFunction
-from ._layout import by_name
-from ._scipy import as_distribution
-from ._values import refuse_invalid
 
 
 class _SideBySide(BatchFunction):

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._evaluation.function import BatchFunction
 from .._exceptions import InvalidValueError
 from .._typing import Array
-from ._function import BatchFunction
 
 
 def _pairs(bounds: Any) -> list:

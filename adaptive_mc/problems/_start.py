@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ._distributions import Distribution
-from ._layout import Layout, join
+from ..distributions._base import Distribution
+from ..distributions._layout import Layout, join
 
 _MOST_POINTS = 8000
 

@@ -1,15 +1,15 @@
 """Proposals for importance sampling, fitted on a pilot and then frozen."""
 
-from ._base import Proposal, ProposalTags
-from ._drift import DriftProposal
-from ._efficient import EfficientProposal
-from ._flow import FlowProposal
-from ._laplace import LaplaceProposal
-from ._levels import LevelProposal
-from ._mixture import MixtureProposal
-from ._radial import RadialProposal
-from ._rotation import RotationProposal
-from ._vegas import VegasProposal
+from .._methods.active_subspace.proposal import RotationProposal
+from .._methods.drift.proposal import DriftProposal
+from .._methods.efficient import EfficientProposal
+from .._methods.flow.proposal import FlowProposal
+from .._methods.laplace import LaplaceProposal
+from .._methods.mixture.proposal import MixtureProposal
+from .._methods.qmc.radial_proposal import RadialProposal
+from .._methods.reliability.cross_entropy_proposal import LevelProposal
+from .._methods.vegas.proposal import VegasProposal
+from .._sampling.proposal import Proposal, ProposalTags
 
 __all__ = [
     "DriftProposal",

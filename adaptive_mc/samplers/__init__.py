@@ -1,25 +1,25 @@
 """Samplers. Once fitted, each is frozen and its draws are independent and exactly unbiased."""
 
+from .._methods.annealing.ais import AIS
+from .._methods.annealing.smc import SMC
+from .._methods.annealing.splitting import Splitting
+from .._methods.control_variates import ControlVariates
+from .._methods.drift.sampler import DriftSampler
+from .._methods.local_search.amcs import AMCS
+from .._methods.local_search.greedy import GreedyIS
+from .._methods.particle_filter import ParticleFilter
+from .._methods.polynomial.sampler import PolynomialSampler
+from .._methods.population_mc import PopulationMC
+from .._methods.rejection import RejectionSampler
+from .._methods.reliability.directional_sampler import RaySampler
+from .._methods.reliability.line_sampler import LineSampler
+from .._methods.stratification import AdaptiveStratification
+from .._sampling.grid import SamplerGrid
+from .._sampling.importance import ImportanceSampler
+from .._sampling.monte_carlo import MonteCarlo
+from .._sampling.sampler import Sampler
+from .._sampling.tags import Growth, SamplerTags
 from ..ledger import Draws
-from ._ais import AIS
-from ._amcs import AMCS
-from ._base import Sampler
-from ._control_variates import ControlVariates
-from ._drift import DriftSampler
-from ._greedy import GreedyIS
-from ._grid import SamplerGrid
-from ._importance import ImportanceSampler
-from ._lines import LineSampler
-from ._monte_carlo import MonteCarlo
-from ._particle_filter import ParticleFilter
-from ._polynomial import PolynomialSampler
-from ._population_mc import PopulationMC
-from ._rays import RaySampler
-from ._rejection import RejectionSampler
-from ._smc import SMC
-from ._splitting import Splitting
-from ._stratification import AdaptiveStratification
-from ._tags import Growth, SamplerTags
 
 __all__ = [
     "AIS",

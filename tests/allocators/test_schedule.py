@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 
 from adaptive_mc import AdaptiveMCEstimator, Draws
-from adaptive_mc._engine.limits import Limits
 from adaptive_mc._engine.scheduling import per_draw
+from adaptive_mc._engine.stopping import StoppingRule
 from adaptive_mc._engine.streams import ALLOCATOR_STREAM, stream
 from adaptive_mc.allocators import (
     BetaThompsonAllocator,
@@ -29,7 +29,7 @@ from ..helpers import assert_agrees
 pytestmark = pytest.mark.filterwarnings("ignore::adaptive_mc.ReliabilityWarning")
 
 
-class Tape:
+class EvaluationCache:
     """An arm that reads out recorded draws, and counts them."""
 
     def __init__(self, values, costs=1.0):
@@ -61,7 +61,7 @@ def recorded(n):
 def test_buffers_change_no_choice_and_every_draw_counts(rule):
     values = recorded(2000)
     est = AdaptiveMCEstimator(
-        [Tape(row) for row in values], allocator=rule, combiner="uniform", random_state=3
+        [EvaluationCache(row) for row in values], allocator=rule, combiner="uniform", random_state=3
     ).fit(2000)
     choices = rule.play(values, random_state=stream(3, ALLOCATOR_STREAM))
     rounds = zip(est.history_["cost"][4:-1], est.history_["n_samples"][4:-1], strict=True)
@@ -80,7 +80,7 @@ def test_buffers_change_no_choice_and_every_draw_counts(rule):
 )
 def test_the_automatic_reward_suits_the_costs(costs, reward):
     def counts(reward):
-        arms = [Tape(*arm) for arm in zip(recorded(900), costs, strict=True)]
+        arms = [EvaluationCache(*arm) for arm in zip(recorded(900), costs, strict=True)]
         return (
             AdaptiveMCEstimator(arms, allocator=KLUCBAllocator(reward=reward)).fit(900).n_samples_
         )
@@ -96,14 +96,14 @@ def test_the_automatic_reward_suits_the_costs(costs, reward):
     st.sampled_from([0.0, 0.05, 0.5]),
 )
 def test_the_budget_is_a_cap_and_nothing_is_drawn_in_vain(costs, budget, lookahead):
-    arms = [Tape(*arm) for arm in zip(recorded(2000), costs, strict=True)]
+    arms = [EvaluationCache(*arm) for arm in zip(recorded(2000), costs, strict=True)]
     est = AdaptiveMCEstimator(arms, allocator=UCBVAllocator(lookahead=lookahead)).fit(budget)
     assert budget - max(costs) < est.cost_ == est.n_samples_ @ costs <= budget
     assert sum(arm.n_read * arm.costs for arm in arms) == est.cost_
 
 
 def test_a_draw_is_not_dropped_for_its_cost():
-    arm = Tape(np.arange(20.0), np.where(np.arange(20) == 5, 1000.0, 1.0))
+    arm = EvaluationCache(np.arange(20.0), np.where(np.arange(20) == 5, 1000.0, 1.0))
     est = AdaptiveMCEstimator(arm, allocator="ucb1", combiner="uniform").fit(10)
     assert (est.n_samples_[0], est.cost_) == (6, 1005)
 
@@ -119,7 +119,7 @@ def test_a_run_resumes_from_any_saved_state_to_the_same_bits():
     start = AdaptiveMCEstimator(arms, allocator="ts-beta", random_state=0).fit(20)._run
 
     def finish(run, on_block):
-        while per_draw.advance(run, Limits(1500), None, lambda: on_block(run)):
+        while per_draw.advance(run, StoppingRule(1500), None, lambda: on_block(run)):
             pass
         return run.book.folds.tobytes(), run.spent
 
@@ -133,7 +133,7 @@ def test_a_run_resumes_from_any_saved_state_to_the_same_bits():
 
 def test_partial_fit_goes_on_with_the_same_choices():
     values, rule = recorded(3000), KLUCBAllocator(reward="pair", lookahead=0)
-    est = AdaptiveMCEstimator([Tape(row) for row in values], allocator=rule)
+    est = AdaptiveMCEstimator([EvaluationCache(row) for row in values], allocator=rule)
     est.fit(1001).partial_fit(1999)
     assert est.n_samples_.tolist() == np.bincount(rule.play(values)).tolist()
 
@@ -162,7 +162,7 @@ def test_units_follow_draws_far_larger_than_the_first(name):
     logs[:, 0] -= 130.0
 
     def arm(row):
-        tape = Tape(row)
+        tape = EvaluationCache(row)
         return lambda n, rng: Draws.from_log(tape(n, rng)[0] - 5000)
 
     est = AdaptiveMCEstimator([arm(row) for row in logs], allocator=name, random_state=0).fit(600)

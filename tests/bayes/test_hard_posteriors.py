@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 from adaptive_mc import Evidence
-from adaptive_mc._survey.flows.fitting import fit_flow
+from adaptive_mc._methods.flow.fitting import fit_flow
 from adaptive_mc.portfolio import Automatic, FlowStrategy
 from adaptive_mc.samplers import ImportanceSampler
 from benchmarks.outside.posteriors import CASES

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from adaptive_mc import Evidence, Integral, compare_models
-from adaptive_mc._engine.persistence import container
 from adaptive_mc._estimator.estimator import run_of
+from adaptive_mc._storage import container
 from adaptive_mc.ledger._reservoir import Reservoir
 from adaptive_mc.plotting import PosteriorDisplay
 from adaptive_mc.samplers import AIS, SMC, ImportanceSampler, MonteCarlo, Splitting

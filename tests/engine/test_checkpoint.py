@@ -20,8 +20,9 @@ from adaptive_mc import (
     Integral,
     integrate,
 )
-from adaptive_mc._engine.execution import tape, workers
-from adaptive_mc._engine.persistence import checkpoint, container, records
+from adaptive_mc._engine.execution import cache as tape
+from adaptive_mc._engine.execution import workers
+from adaptive_mc._storage import checkpoint, container, records
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS, ImportanceSampler, MonteCarlo
 from benchmarks import kill_resume

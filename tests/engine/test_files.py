@@ -13,9 +13,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from adaptive_mc import AdaptiveMCEstimator, CheckpointError, integrate
-from adaptive_mc._engine.execution import tape
-from adaptive_mc._engine.persistence import container, lock
-from adaptive_mc._roster import Intake
+from adaptive_mc._arm_source import NewArms
+from adaptive_mc._engine.execution import cache as tape
+from adaptive_mc._storage import container, lock
 from adaptive_mc.portfolio import Caveat
 from adaptive_mc.portfolio._raced import RacedArms
 from tests.engine.support import Tripwire, assert_refused, assert_same_bits, crude, peak
@@ -50,17 +50,17 @@ def test_a_finished_run_is_only_read(path, limits):
 
 @pytest.mark.parametrize("change", ["other arms", "failing pilots", "dear pilots"])
 def test_opening_under_another_portfolio_changes_nothing(monkeypatch, path, change):
-    first, before, recruit = auto(path, random_state=0), state(path), RacedArms.recruit
+    first, before, add_arms = auto(path, random_state=0), state(path), RacedArms.add_arms
 
     def other(self, rng, situation):
         if change == "failing pilots":
             raise ValueError("a new check")
-        arms = recruit(self, rng.spawn(2)[1], situation).arms
+        arms = add_arms(self, rng.spawn(2)[1], situation).arms
         renamed = [arm._replace(name=f"new {arm.name}") for arm in arms]
-        return Intake(renamed, [Caveat("A new doubt.")])
+        return NewArms(renamed, [Caveat("A new doubt.")])
 
     with monkeypatch.context() as patch:
-        patch.setattr(RacedArms, "recruit", other)
+        patch.setattr(RacedArms, "add_arms", other)
         if change == "dear pilots":
             patch.setattr(tape, "_LONGEST_DETOUR", 0.0)
         opened = auto(path, function := Tripwire(peak))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from adaptive_mc import AdaptiveMCEstimator, Integral, integrate
-from adaptive_mc._engine.persistence import container
+from adaptive_mc._storage import container
 from adaptive_mc.moves import RandomWalk
 from adaptive_mc.samplers import AIS, MonteCarlo
 from tests.engine import jobs

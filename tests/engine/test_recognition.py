@@ -15,8 +15,8 @@ from sklearn.decomposition import PCA
 from sklearn.preprocessing import PowerTransformer
 
 from adaptive_mc import AdaptiveMCEstimator, Integral, integrate
-from adaptive_mc._estimator.identity import outlines
-from adaptive_mc._estimator.identity.describing import outline
+from adaptive_mc._storage.fingerprints import outlines
+from adaptive_mc._storage.fingerprints.describing import outline
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS, MonteCarlo
 from tests.engine import jobs

@@ -20,7 +20,7 @@ from adaptive_mc import (
     SamplerGrid,
     integrate,
 )
-from adaptive_mc._engine import limits
+from adaptive_mc._engine import stopping as limits
 from adaptive_mc._native import clock
 from adaptive_mc.allocators import ThompsonAllocator
 from adaptive_mc.models import LogisticEvidence

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from adaptive_mc import Evidence, Expectation, Integral, integrate
-from adaptive_mc.proposals._stretch import Pole, Rise, Stretch
+from adaptive_mc._exploration.tails.stretch import Pole, Stretch, TailGrowth
 from adaptive_mc.samplers import ImportanceSampler
 from tests.faults.support import HALF_LINE, UNIT, assert_right, assert_says, fit
 
@@ -106,7 +106,7 @@ def test_a_function_may_refuse_inputs_that_only_the_probes_reach():
     place=st.floats(-2, 2),
 )
 def test_a_stretch_keeps_every_mean(axis, corner, slant, place):
-    rises = [Rise(np.array([1.0, 0.0]), axis), Rise(np.array([-1.0, -slant]), corner)]
+    rises = [TailGrowth(np.array([1.0, 0.0]), axis), TailGrowth(np.array([-1.0, -slant]), corner)]
     stretch = Stretch.following(2, rises, [Pole(1, place, 0.5, 0.0)])
     z, logs = stretch.apply(np.random.default_rng(0).random((100_000, 2)))
     values = np.exp(logs)[:, None] * np.column_stack([np.ones(len(z)), np.cos(z), z < -1])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from adaptive_mc import AdaptiveMCEstimator, ReliabilityWarning
+from adaptive_mc._methods.mixture import strategy as mixture
 from adaptive_mc.portfolio import AnnealingStrategy, FlowStrategy, MixtureStrategy, VegasStrategy
-from adaptive_mc.portfolio._strategies import mixture
 from benchmarks import coverage
 from benchmarks.awkward import RIDGES, bent_ridges
 

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from adaptive_mc import Evidence
-from adaptive_mc._survey.mixtures.components import Components
-from adaptive_mc._survey.mixtures.fitting import fit_mixture
-from adaptive_mc._survey.mixtures.tempering import draw
-from adaptive_mc._survey.survey import Survey
-from adaptive_mc.portfolio._strategies.fringe import _harm, cover_fringe
+from adaptive_mc._exploration.survey import Survey
+from adaptive_mc._methods.mixture.adaptation import draw
+from adaptive_mc._methods.mixture.fit import fit_mixture
+from adaptive_mc._methods.mixture.tail_cover import _harm, cover_fringe
+from adaptive_mc._numerics.mixtures.components import Components
+from adaptive_mc._sampling.defensive_mixture import frozen, log_density
 from adaptive_mc.problems._contract import ensure_fitted
 from adaptive_mc.proposals import MixtureProposal
-from adaptive_mc.proposals._defended import frozen, log_density
 from benchmarks.awkward import bent_ridges
 
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from adaptive_mc.problems._scipy import as_distribution
+from adaptive_mc.distributions._scipy import as_distribution
 
 CORRELATIONS = 0.5 + 0.5 * np.eye(3)
 MAPPED = {

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from adaptive_mc import AdaptiveMCEstimator, Evidence, Expectation, Integral, SamplerGrid
+from adaptive_mc._methods.vegas.spline import apply_splines, spline_table
 from adaptive_mc.proposals import LaplaceProposal, MixtureProposal, VegasProposal
-from adaptive_mc.proposals._spline import apply_splines, spline_table
 from adaptive_mc.samplers import ImportanceSampler
 from benchmarks.awkward import normal_modes
 from benchmarks.integrals import FIXED, genz

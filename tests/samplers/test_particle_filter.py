@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 from adaptive_mc import AdaptiveMCEstimator, Integral
+from adaptive_mc._numerics.resampling import SCHEMES
 from adaptive_mc.models import StateSpaceModel
 from adaptive_mc.portfolio._listed import describe
 from adaptive_mc.samplers import SMC, MonteCarlo, ParticleFilter
-from adaptive_mc.samplers._resampling import SCHEMES
 from tests.helpers import assert_log_agrees
 from tests.samplers.harness import Case, assert_unbiased, fit
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adaptive_mc.samplers._resampling import SCHEMES, normalise, resample
+from adaptive_mc._numerics.resampling import SCHEMES, normalise, resample
 
 LOGS = st.lists(st.floats(-800, 5) | st.just(-np.inf), min_size=1, max_size=12)
 

@@ -8,12 +8,14 @@ from typing import Any
 
 import joblib
 
-from ..limits import Limits
+from ..stopping import StoppingRule
 from .pools import JoblibPool, Pool
 from .processes import LocalProcesses, LokyProcesses
 
 
-def pool_for(n_jobs: int | None, prefer_threads: bool, limits: Limits | None = None) -> Pool | None:
+def pool_for(
+    n_jobs: int | None, prefer_threads: bool, limits: StoppingRule | None = None
+) -> Pool | None:
     """None for no workers."""
     if n_jobs == 1:
         return None

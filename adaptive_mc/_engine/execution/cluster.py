@@ -17,9 +17,9 @@ from typing import Any
 
 from distributed import WorkerPlugin, get_worker
 
-from ..limits import Limits
+from ..stopping import StoppingRule
 from .interrupts import exposed
-from .parcels import Parcel, pack
+from .payloads import Payload, pack
 from .pools import AHEAD, Deserted, Pool
 
 _ATTEMPTS = 3
@@ -28,7 +28,7 @@ _ROLL_CALL, _SILENCE = 0.2, 5.0
 
 
 class _Delivery(WorkerPlugin):
-    def __init__(self, parcel: Parcel) -> None:
+    def __init__(self, parcel: Payload) -> None:
         self.parcel = parcel
 
 
@@ -46,7 +46,7 @@ class _Ticket:
 class ClusterPool(Pool):
     task_overhead = 3e-3
 
-    def __init__(self, backend: Any, limits: Limits | None) -> None:
+    def __init__(self, backend: Any, limits: StoppingRule | None) -> None:
         self._client, self._limits = backend.client, limits
         self._options = {**getattr(backend, "submit_kwargs", {}), "pure": False}
         #: How long to wait for the first worker. Later ones are waited for until the time is up.
@@ -59,7 +59,7 @@ class ClusterPool(Pool):
         return count
 
     def send(self, contents: Any, problem: Any = None) -> Any:
-        ticket, delivery = _Ticket(), _Delivery(Parcel(pack(contents, problem)))
+        ticket, delivery = _Ticket(), _Delivery(Payload(pack(contents, problem)))
         self._stack.callback(self._withdraw, ticket)
         for attempt in range(1, _ATTEMPTS + 1):
             try:
@@ -120,7 +120,7 @@ class ClusterPool(Pool):
                 warnings.warn(text, UserWarning, stacklevel=2)
 
 
-def cluster_pool(backend: Any, limits: Limits | None) -> Pool | None:
+def cluster_pool(backend: Any, limits: StoppingRule | None) -> Pool | None:
     """None inside a task: if all tasks waited for others, no worker would be free to run those."""
     try:
         get_worker()

@@ -9,37 +9,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._roster import Intake, Situation
+from ..._arm_source import NewArms, Situation
 from ..state import Run
+from .cache import EvaluationCache
 from .interrupts import exposed
-from .tape import Tape
 
 
 class _Recorder:
-    """Stands in for the roster, and routes the evaluations that its pilots make."""
+    """Stands in for the source of arms, and routes the evaluations that its pilots make."""
 
-    def __init__(self, run: Run, tape: Tape) -> None:
-        self._run, self._roster, self._tape = run, run.roster, tape
+    def __init__(self, run: Run, tape: EvaluationCache) -> None:
+        self._run, self._arm_source, self._tape = run, run.arm_source, tape
 
     @property
     def is_open(self) -> bool:
-        return self._roster.is_open
+        return self._arm_source.is_open
 
     def start_over(self) -> None:
-        self._roster.start_over()
+        self._arm_source.start_over()
 
-    def recruit(self, rng: np.random.Generator, situation: Situation) -> Intake:
+    def add_arms(self, rng: np.random.Generator, situation: Situation) -> NewArms:
         run, problem = self._run, self._run.problem
         if problem is None:
             with exposed():
-                return self._roster.recruit(rng, situation)
+                return self._arm_source.add_arms(rng, situation)
         # Pilots do sums with this count, and how many blocks ran here must not round them.
         before, problem.n_evaluations_ = problem.n_evaluations_, 0
         was_stale, run.is_stale = run.is_stale, True
         run.has_pilots_going = not was_stale
         try:
             with self._tape.for_pilots(), exposed():
-                intake = self._roster.recruit(rng, situation)
+                intake = self._arm_source.add_arms(rng, situation)
         finally:
             problem.n_evaluations_ += before
             run.has_pilots_going = False
@@ -48,10 +48,10 @@ class _Recorder:
 
 
 @contextlib.contextmanager
-def recorded(run: Run, tape: Tape) -> Iterator[None]:
+def recorded(run: Run, tape: EvaluationCache) -> Iterator[None]:
     """Put the run's pilots on the tape."""
-    roster, run.roster = run.roster, _Recorder(run, tape)
+    arm_source, run.arm_source = run.arm_source, _Recorder(run, tape)
     try:
         yield
     finally:
-        run.roster = roster
+        run.arm_source = arm_source

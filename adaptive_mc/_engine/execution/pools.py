@@ -12,7 +12,7 @@ from typing import Any
 from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import ThreadpoolController
 
-from .parcels import Loan, Parcel, pack
+from .payloads import Loan, Payload, pack
 
 # Tasks handed out for each worker. With more, loky fails when they are cancelled.
 AHEAD = 2
@@ -39,7 +39,7 @@ class Pool:
         return max(0.25, 10 * self.task_overhead * self.size)
 
     def send(self, contents: Any, problem: Any = None) -> Any:
-        """Return a task argument that reaches the worker as a `Parcel` of `contents`."""
+        """Return a task argument that reaches the worker as a `Payload` of `contents`."""
         raise NotImplementedError
 
     def map(self, task: Callable[..., Any], arguments: Sequence[tuple]) -> Generator:
@@ -65,7 +65,7 @@ class JoblibPool(Pool):
     def send(self, contents: Any, problem: Any = None) -> Any:
         if self.uses_threads:
             return Loan(contents)
-        return Parcel(self._source(pack(contents, problem)), (self._fit, next(self._numbers)))
+        return Payload(self._source(pack(contents, problem)), (self._fit, next(self._numbers)))
 
     def _source(self, packed: bytes) -> bytes | Path:
         """The bytes themselves, since the workers may not see this machine's files."""

@@ -15,11 +15,11 @@ from ...ledger._draws import as_draws, summarise
 from ...ledger._reservoir import Reservoir
 from ...ledger._tally import Entry
 from ...problems._contract import wiring
-from ...problems._keeping import keeping
+from ...problems._posterior_points import keeping
 from ..state import Block, Drawing
 from ..streams import BLOCK_STREAM, KEEPING_STREAM, stream
 from .interrupts import exposed
-from .parcels import pack
+from .payloads import pack
 
 
 def draw_block(

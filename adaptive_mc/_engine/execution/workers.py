@@ -9,19 +9,19 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..._evaluation.evaluator import new_halt
 from ..._exceptions import blaming
 from ..._typing import Array
 from ...ledger._reservoir import Reservoir
 from ...ledger._tally import Entry
 from ...problems._contract import calling, wiring
-from ...problems._wiring import new_halt
-from ..limits import Limits
 from ..state import Block, Run
+from ..stopping import StoppingRule
 from . import tasks
 from .backends import pool_for
+from .cache import EvaluationCache
 from .interrupts import Terminated, exposed
 from .pools import Pool
-from .tape import Tape
 from .tasks import draw_block
 
 __all__ = ["Workers", "blaming", "draw_block"]
@@ -45,9 +45,9 @@ class Workers:
         n_jobs: int | None,
         on_progress: Callable[[], None] = lambda: None,
         is_saved: bool = False,
-        limits: Limits | None = None,
+        limits: StoppingRule | None = None,
     ) -> None:
-        self._run, self.tape = run, Tape(run, self, on_progress, keep=is_saved)
+        self._run, self.tape = run, EvaluationCache(run, self, on_progress, keep=is_saved)
         self._pool = pool_for(n_jobs, calling(run.problem).is_compiled, limits)
         self._problem_parcel: Any = None
         #: The parcel that holds each arm sent so far.

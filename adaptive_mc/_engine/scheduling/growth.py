@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
+from ..._sampling.tags import Growth
 from ..._typing import Array
 from ...ledger._assessment import assess, over_outputs
 from ...ledger._statistics import View
-from ...samplers import Growth
 from ..state import Arm, Run
 
 REPLICATES = 7

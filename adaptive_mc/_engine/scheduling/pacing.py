@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Array
-from ..limits import Limits
 from ..state import Run
+from ..stopping import StoppingRule
 
 _GROWTH = 0.3
 _NEGLIGIBLE = 0.004
@@ -25,7 +25,7 @@ CHEAP_POINT = 60e-9
 
 
 @dataclass
-class Purse:
+class RoundBudget:
     """What the next round may spend, in the run's unit or, if time will run out first, seconds."""
 
     #: Of one draw, or of one point for an arm that grows.
@@ -38,7 +38,7 @@ class Purse:
     final: bool
 
 
-def purse_for(run: Run, limits: Limits) -> Purse:
+def budget_for_round(run: Run, limits: StoppingRule) -> RoundBudget:
     book, staged = run.book, any(arm.grows for arm in run.arms)
     remaining, in_seconds = limits.budget - run.spent, run.unit != "evals"
     costs = prices = _prices(run, book.spent, in_seconds)
@@ -56,17 +56,17 @@ def purse_for(run: Run, limits: Limits) -> Purse:
             spent = min(spent * rate, float(book.seconds.sum()) * 1.3)
             amount = _amount(run, limits, spent, remaining, staged)
     final = amount >= remaining or 1 < _excess(run, limits) < math.sqrt(_STAGE_GROWTH_FOR_TOLERANCE)
-    return Purse(prices, amount, remaining, staged, in_seconds, final)
+    return RoundBudget(prices, amount, remaining, staged, in_seconds, final)
 
 
-def _excess(run: Run, limits: Limits) -> float:
+def _excess(run: Run, limits: StoppingRule) -> float:
     if not (limits.has_tolerance and run.history):
         return math.inf
     last = run.history[-1]
     return limits.excess(run, last.mean, last.error, last.exponent)
 
 
-def _amount(run: Run, limits: Limits, spent: float, remaining: float, staged: bool) -> float:
+def _amount(run: Run, limits: StoppingRule, spent: float, remaining: float, staged: bool) -> float:
     if not staged:
         # Mistakes cost little while the rounds are a tiny part of the whole, so those double.
         early = 0.0 if limits.has_tolerance else min(spent, _NEGLIGIBLE * remaining)

@@ -17,10 +17,10 @@ from ...allocators._table import DRAWS, SPENT
 from ...ledger import Draws
 from ...ledger._draws import as_columns, from_columns, summarise
 from ..execution.workers import Workers, blaming, draw_block
-from ..limits import Limits
 from ..state import Block, Run
+from ..stopping import StoppingRule
 from ..streams import ALLOCATOR_STREAM, stream
-from .recruiting import recruit, too_small
+from .new_arms import add_arms, too_small
 
 _ROUND_GROWTH = 0.3
 _NEGLIGIBLE = 0.004
@@ -29,13 +29,13 @@ _BUFFERED, _LEAST_CAPACITY = 2**17, 16
 _MOST_EVALUATIONS, _MOST_SECONDS = 2**16, 0.1
 
 
-def advance(run: Run, limits: Limits, workers: Workers, on_block: Callable[[], None]) -> bool:
+def advance(run: Run, limits: StoppingRule, workers: Workers, on_block: Callable[[], None]) -> bool:
     """Run one round, or the rest of one. Return False if nothing more can be afforded."""
     player, state = Player(run.allocator, run.schedule_state), run.schedule_state
     in_round = bool(state) and state["purse"][loop.PAUSE] > 0
-    recruiting = run.roster.is_open and len(run.recruitments) < run.n_plans
+    recruiting = run.arm_source.is_open and len(run.recruitments) < run.n_plans
     if not (run.pending or in_round) and (not run.arms or recruiting):
-        run.pending = recruit(run, limits)
+        run.pending = add_arms(run, limits)
     if run.pending:
         _open(run, limits, player, on_block)
         return True
@@ -56,7 +56,7 @@ def _one_for_each_arm(blocks: list[Block]) -> list[Block]:
     return list(joined.values())
 
 
-def _open(run: Run, limits: Limits, player: Player, on_block: Callable[[], None]) -> None:
+def _open(run: Run, limits: StoppingRule, player: Player, on_block: Callable[[], None]) -> None:
     """Every arm's first draws enter the ledger at once, and the rule then takes them for free.
 
     A point set keeps the size that it opens with, since the rules need alike draws.
@@ -92,14 +92,14 @@ def _start(run: Run, player: Player, draws: Draws) -> None:
 
 def _group(run: Run, block: Block, draws: Draws) -> int:
     """The draws that a reward needs, as far as this arm's opening shows."""
-    if run.unit != "evals" or block.size or run.roster.is_open:
+    if run.unit != "evals" or block.size or run.arm_source.is_open:
         return 2
     if draws.costs.ndim:
         return 3
     return 1 if draws.costs == run.schedule_state["costs"][0, 0] else 2
 
 
-def _start_round(run: Run, limits: Limits, player: Player) -> None:
+def _start_round(run: Run, limits: StoppingRule, player: Player) -> None:
     player.set_bounds()
     run.n_plans += 1
     state, drawn = run.schedule_state, run.spent - run.pilot_cost
@@ -111,7 +111,9 @@ def _start_round(run: Run, limits: Limits, player: Player) -> None:
     state["purse"][[loop.PAID, loop.PAUSE]] = run.spent, run.spent + amount
 
 
-def _play_round(run: Run, limits: Limits, player: Player, on_block: Callable[[], None]) -> None:
+def _play_round(
+    run: Run, limits: StoppingRule, player: Player, on_block: Callable[[], None]
+) -> None:
     state = run.schedule_state
     state["purse"][loop.BUDGET] = limits.budget
     rng = stream(run.seed, ALLOCATOR_STREAM)
@@ -133,7 +135,7 @@ def _words(rng: np.random.Generator) -> np.ndarray:
     return rng.bit_generator.state["state"]["state"]
 
 
-def _refill(run: Run, limits: Limits, player: Player, k: int) -> None:
+def _refill(run: Run, limits: StoppingRule, player: Player, k: int) -> None:
     _enter_chosen(run, k)
     arm, row = run.arms[k], run.arms[k].rows[-1]
     n = _block_size(run, limits, player, k)
@@ -145,7 +147,7 @@ def _refill(run: Run, limits: Limits, player: Player, k: int) -> None:
     arm.n_blocks += 1
 
 
-def _block_size(run: Run, limits: Limits, player: Player, k: int) -> int:
+def _block_size(run: Run, limits: StoppingRule, player: Player, k: int) -> int:
     """As many draws as keep within the lookahead; 0 if the buffers hold the rest of the budget."""
     state = run.schedule_state
     n, spent, paid = state["table"][k, DRAWS], state["table"][k, SPENT], state["purse"][loop.PAID]

@@ -7,11 +7,11 @@ import numpy as np
 from ..._typing import Array
 from ...ledger._ledger import Outlook, ledger_of
 from ...problems._contract import calling, traits
-from ..limits import Limits
 from ..state import Block, Run
+from ..stopping import StoppingRule
 from ..streams import ALLOCATOR_STREAM, stream
 from . import growth
-from .pacing import CHEAP_POINT, Purse, overheads, purse_for
+from .pacing import CHEAP_POINT, RoundBudget, budget_for_round, overheads
 
 _WARM_UP_DRAWS = 16
 _WARM_UP_SHARE = 0.1
@@ -31,11 +31,11 @@ _MOST_SECONDS = 0.1
 _MOST_BLOCKS = 2**16
 
 
-def _replicates(limits: Limits) -> int:
+def _replicates(limits: StoppingRule) -> int:
     return growth.REPLICATES_FOR_TOLERANCE if limits.has_tolerance else growth.REPLICATES
 
 
-def plan_opening(run: Run, limits: Limits, evaluations: float) -> list[Block]:
+def plan_opening(run: Run, limits: StoppingRule, evaluations: float) -> list[Block]:
     """First draws of the arms that have none; point sets share about `evaluations`."""
     new = [k for k, arm in enumerate(run.arms) if not arm.rows]
     replicates, weights = _replicates(limits), {k: growth.opening_weight(run.arms[k]) for k in new}
@@ -60,9 +60,9 @@ def plan_opening(run: Run, limits: Limits, evaluations: float) -> list[Block]:
     return _cut(run, counts, np.maximum(np.array(run.row_sizes)[run.current_rows], 1.0), False)
 
 
-def plan_round(run: Run, limits: Limits) -> list[Block]:
+def plan_round(run: Run, limits: StoppingRule) -> list[Block]:
     """The next round, or nothing if no wanted draw is affordable."""
-    purse = purse_for(run, limits)
+    purse = budget_for_round(run, limits)
     if purse.remaining <= 0 or (purse.in_seconds and purse.remaining < 0.01 * _whole(run, limits)):
         return []
     run.n_plans += 1
@@ -95,18 +95,18 @@ def plan_round(run: Run, limits: Limits) -> list[Block]:
     return _cut(run, counts, purse.prices * np.maximum(sizes, 1), purse.in_seconds)
 
 
-def _only_crumbs_are_left(run: Run, limits: Limits, purse: Purse) -> bool:
+def _only_crumbs_are_left(run: Run, limits: StoppingRule, purse: RoundBudget) -> bool:
     if run.unit != "evals" or not run.history or purse.remaining > _CRUMBS * limits.budget:
         return False
     lead = int(run.history[-1].weights.argmax())
     return run.row_sizes[lead] > 0 and run.book.cost[lead] > purse.remaining
 
 
-def _whole(run: Run, limits: Limits) -> float:
+def _whole(run: Run, limits: StoppingRule) -> float:
     return min(limits.max_time or math.inf, math.inf if run.unit == "evals" else limits.budget)
 
 
-def _plan_warm_up(run: Run, purse: Purse) -> list[Block]:
+def _plan_warm_up(run: Run, purse: RoundBudget) -> list[Block]:
     """A few draws of every arm, but only as many as a small part of the budget buys."""
     each = _WARM_UP_SHARE * purse.remaining / len(run.arms)
     most = _WARM_UP_DRAWS * (4 if purse.staged else 1) - 1
@@ -115,7 +115,7 @@ def _plan_warm_up(run: Run, purse: Purse) -> list[Block]:
     return _cut(run, counts, purse.prices, purse.in_seconds)
 
 
-def _shares(run: Run, limits: Limits, purse: Purse, sizes: Array) -> Array:
+def _shares(run: Run, limits: StoppingRule, purse: RoundBudget, sizes: Array) -> Array:
     book = run.book.select(run.current_rows)
     n_arms = len(run.arms)
     gains, spreads = np.zeros(n_arms), np.zeros(n_arms)
@@ -126,7 +126,7 @@ def _shares(run: Run, limits: Limits, purse: Purse, sizes: Array) -> Array:
         reach = min(reach, 8 * purse.amount)
         replicates = [growth.replicates_for(arm, _replicates(limits)) for arm in run.arms]
         gains, spreads = growth.projected_gains(run, reach / purse.prices / replicates)
-        if not purse.in_seconds and run.roster.is_open:
+        if not purse.in_seconds and run.arm_source.is_open:
             # Between near equals, prefer the quicker arm. The clock must not enter the plan, so
             # the budget stands in for it: only a cheap function is given a large one.
             gains -= 0.7 * np.log1p(overheads(run) / max(CHEAP_POINT, 0.4 / limits.budget))
@@ -142,7 +142,7 @@ def _shares(run: Run, limits: Limits, purse: Purse, sizes: Array) -> Array:
     return shares
 
 
-def _counts(run: Run, purse: Purse, shares: Array, prices: Array) -> Array:
+def _counts(run: Run, purse: RoundBudget, shares: Array, prices: Array) -> Array:
     """Whole numbers of draws, at least one in all, that keep within what remains."""
     rows = run.current_rows
     n_so_far, spread = run.book.n_samples[rows], run.book.cost_spread[rows]

@@ -6,16 +6,16 @@ from collections.abc import Callable
 from typing import Any
 
 from ..execution.workers import Workers, blaming
-from ..limits import Limits
 from ..state import Run
+from ..stopping import StoppingRule
+from .new_arms import add_arms, too_small
 from .planning import plan_round
-from .recruiting import recruit, too_small
 
 
-def advance(run: Run, limits: Limits, workers: Workers, on_block: Callable[[], None]) -> bool:
+def advance(run: Run, limits: StoppingRule, workers: Workers, on_block: Callable[[], None]) -> bool:
     """Run one round, or the rest of one. Return False if nothing more can be afforded."""
     if not run.pending and (not run.arms or _may_recruit(run)):
-        run.pending = recruit(run, limits)
+        run.pending = add_arms(run, limits)
     if not run.pending:
         run.pending = plan_round(run, limits)
     if not run.pending:
@@ -26,10 +26,12 @@ def advance(run: Run, limits: Limits, workers: Workers, on_block: Callable[[], N
 
 def _may_recruit(run: Run) -> bool:
     """Once between rounds of the allocator's."""
-    return run.roster.is_open and len(run.recruitments) < run.n_plans
+    return run.arm_source.is_open and len(run.recruitments) < run.n_plans
 
 
-def run_pending(run: Run, limits: Limits, workers: Workers, on_block: Callable[[], None]) -> None:
+def run_pending(
+    run: Run, limits: StoppingRule, workers: Workers, on_block: Callable[[], None]
+) -> None:
     """Merge the pending blocks into the ledger, in order, until a limit is passed."""
     blocks, opening = list(run.pending), not run.history
     started, seconds = time.perf_counter(), 0.0

@@ -5,13 +5,13 @@ from typing import Any
 
 from ...allocators import BanditAllocator
 from ..execution.workers import Workers
-from ..limits import Limits
 from ..state import Run
+from ..stopping import StoppingRule
 from . import per_draw, rounds
 
 #: Spends one round, calling its last argument whenever the run is in a state that can be saved.
 #: Returns False if nothing more can be afforded.
-Schedule = Callable[[Run, Limits, Workers, Callable[[], None]], bool]
+Schedule = Callable[[Run, StoppingRule, Workers, Callable[[], None]], bool]
 
 
 def schedule_for(allocator: Any) -> Schedule:

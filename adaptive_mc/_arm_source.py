@@ -1,0 +1,73 @@
+"""The contract between the engine, which runs arms, and the portfolio, which makes them."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .ledger._caveats import Caveat
+
+#: The outcome of a strategy that made no bid.
+NOT_APPLICABLE = "dropped: does not apply"
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What a source of arms is told. Checkpoints store it, so a new field needs a default."""
+
+    #: The evaluations that are left, and those of the next round.
+    remaining: float
+    upcoming: float
+    #: Seconds for an evaluation, if time is the limit.
+    price: float | None
+    #: Whether the leading arm is trusted.
+    settled: bool
+    #: Whether a tolerance may end the run at any time.
+    open_ended: bool
+    #: The squared relative error so far, times the evaluations that it took.
+    loss: float | None = None
+    #: About the time that is left, if that is limited.
+    seconds: float | None = None
+    rtol: float | None = None
+
+
+class NewArm(NamedTuple):
+    name: str
+    params: dict[str, Any]
+    #: Fitted.
+    sampler: Any
+
+
+class PilotReport(NamedTuple):
+    """What became of one strategy."""
+
+    name: str
+    evaluations: float
+    #: Of the relative error at the end of the run; NaN if it made none.
+    forecast: float
+    outcome: str
+
+
+@dataclass(frozen=True)
+class NewArms:
+    arms: list[NewArm] = field(default_factory=list)
+    #: All that now stand, whichever call they date from.
+    caveats: list[Caveat] = field(default_factory=list)
+    reports: list[PilotReport] = field(default_factory=list)
+
+
+class ArmSource(Protocol):
+    """Where arms come from."""
+
+    @property
+    def is_open(self) -> bool:
+        """Whether `add_arms` should be called before every round, and not only the first."""
+
+    def add_arms(self, rng: np.random.Generator, situation: Situation) -> NewArms:
+        """Run pilots, and return the new arms.
+
+        The result depends only on `rng`, `situation` and earlier calls, so it can be replayed.
+        """
+
+    def start_over(self) -> None:
+        """Forget all pilots, finished or not."""

@@ -1,0 +1,110 @@
+"""Keeping the function's values for work that is not yet in the ledger, or never will be.
+
+Pilots and blocks depend only on their random streams, so whatever was cut short can be run again,
+with the values that are already known coming off the tape.
+"""
+
+import contextlib
+import hashlib
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from ...problems._contract import wiring
+from ..state import Run
+
+# A pilot's batch is cut by its size alone: a vectorised function's last bits may depend on the cut.
+_MOST_PIECES, _FEWEST_ROWS = 8, 128
+# Numbers that the tape may hold. A call counts as `_CALL` more than its values.
+_FOR_ANY_FUNCTION, _FOR_A_SLOW_FUNCTION, _CALL = 2**17, 2**22, 32
+_WORTH_TAPING = 2e-5
+_PILOT, _BLOCK = b"", b"block"
+_KEY_SIZE = 16
+# Seconds of evaluations that an optional replay may make after it has left the tape.
+_LONGEST_DETOUR = 1.0
+
+
+class Strayed(Exception):
+    """An optional replay asks for other points than the pilots did, and they are dear."""
+
+
+class EvaluationCache:
+    """Routes evaluations to `workers`. Unless told to `keep` more, it holds only slow ones."""
+
+    def __init__(self, run: Run, workers: Any, on_progress: Callable[[], None], keep: bool) -> None:
+        self._run, self._workers, self._on_progress = run, workers, on_progress
+        self._least_room = _FOR_ANY_FUNCTION if keep else 0
+        self._used = sum(values.size + _CALL for values in run.tape.values())
+        self._detour = math.inf
+
+    @contextlib.contextmanager
+    def for_replay(self, is_optional: bool) -> Iterator[None]:
+        # A tape that has filled up lacks values even for a faithful replay.
+        self._detour = _LONGEST_DETOUR if is_optional and self._has_room() else math.inf
+        try:
+            yield
+        finally:
+            self._detour = math.inf
+
+    def for_pilots(self) -> contextlib.AbstractContextManager:
+        return self._routing(_PILOT)
+
+    @contextlib.contextmanager
+    def for_block(self) -> Iterator[None]:
+        """Its values are dropped once it is finished."""
+        with self._routing(_BLOCK):
+            yield
+        for key in [key for key in self._run.tape if key[_KEY_SIZE:] == _BLOCK]:
+            self._used -= self._run.tape.pop(key).size + _CALL
+
+    @contextlib.contextmanager
+    def _routing(self, kind: bytes) -> Iterator[None]:
+        problem, calls = self._run.problem, itertools.count(1)
+        wiring(problem).route = lambda function, x: self._evaluate(function, x, kind, next(calls))
+        try:
+            yield
+        finally:
+            wiring(problem).route = None
+
+    def _evaluate(self, function: Any, x: Array, kind: bytes, call: int) -> Array:
+        tape = self._run.tape
+        key = _key(x, kind, call) if tape else None
+        parts = [tape[key]] if key in tape else []
+        done = len(parts[0]) if parts else 0
+        if done and (failed := np.isnan(parts[0]).reshape(done, -1).any(axis=1)).any():
+            parts[0][failed] = function(x[:done][failed])  # It may have been mended since.
+        if parts and done == len(x):
+            return parts[0].copy()
+        self._detour -= self._workers.point_seconds * (len(x) - done)
+        if self._detour < 0:
+            raise Strayed
+        edges = None
+        if getattr(function, "vectorized", True):
+            # A block must come out as it would on a worker, where its batches stay whole.
+            count = max(min(len(x) // _FEWEST_ROWS, _MOST_PIECES), 1) if kind == _PILOT else 1
+            cuts = (len(x) * k // count - done for k in range(1, count + 1))
+            edges = [0, *(cut for cut in cuts if cut > 0 or not len(x))]
+        for values in self._workers.evaluate(function, x[done:], edges):
+            # The function may hand back the same buffer next time.
+            parts.append(np.array(values, order="C"))
+            if self._has_room():
+                key, parts = key or _key(x, kind, call), [np.concatenate(parts)]
+                self._used += parts[0].size - (tape[key].size if key in tape else -_CALL)
+                tape[key] = parts[0]
+            self._on_progress()
+        return np.concatenate(parts)
+
+    def _has_room(self) -> bool:
+        slow = self._workers.point_seconds > _WORTH_TAPING
+        return self._used < (_FOR_A_SLOW_FUNCTION if slow else self._least_room)
+
+
+def _key(x: Array, kind: bytes, call: int) -> bytes:
+    """Names a call by its place and its points, so that a replay which strays finds nothing."""
+    digest = hashlib.sha256(f"{call} {x.shape}".encode())
+    digest.update(np.ascontiguousarray(x, dtype="<f8").tobytes())
+    return digest.digest()[:_KEY_SIZE] + kind

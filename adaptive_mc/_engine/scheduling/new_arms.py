@@ -1,0 +1,139 @@
+"""Bringing arms into a run, and charging for their pilots."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._arm_source import Situation
+from ..._exceptions import blaming
+from ..._native.clock import Stopwatch
+from ..._sampling.tags import tags_of
+from ..._validation import MAX_ARMS, MAX_BUDGET, check_limit
+from ...ledger._assessment import assess
+from ...problems._contract import wiring
+from ..state import Arm, Block, Run
+from ..stopping import StoppingRule
+from ..streams import PILOT_STREAM, stream
+from .pacing import CHEAP_POINT, budget_for_round
+from .planning import plan_opening
+
+# The part of what remains that point sets may spend on their first replicates.
+_FIRST_OPENING, _LATER_OPENING = 0.15, 0.04
+_DISTANT = 1e5
+
+
+def add_arms(run: Run, limits: StoppingRule) -> list[Block]:
+    """Ask the source of arms for arms, and return the blocks that open them."""
+    watch = Stopwatch(run.unit)
+    situation = _situation(run, limits)
+    before = run.problem.n_evaluations_ if run.arms else 0
+    enlist(run, situation)
+    if run.problem is not None:
+        cost = run.problem.n_evaluations_ - before if run.unit == "evals" else watch.seconds
+        run.pilot_cost += cost
+        run.spent += cost
+    new = [arm for arm in run.arms if not arm.rows]
+    if not new:
+        return []
+    if run.history:
+        # Arms must open large enough to be told apart, even if the run so far was tiny.
+        paid = run.problem.n_evaluations_ - before
+        amount = min(max(situation.upcoming / 2, 2 * paid), _LATER_OPENING * situation.remaining)
+        return plan_opening(run, limits, amount)
+    if run.unit == "evals":
+        least = sum(arm.tags.least_cost for arm in new)
+        # What a draw of a plain function costs is not known until it is made.
+        if run.spent + least > limits.budget:
+            raise too_small(run, limits, run.spent + least)
+    return plan_opening(run, limits, _FIRST_OPENING * situation.remaining)
+
+
+def enlist(run: Run, situation: Situation) -> None:
+    """Call the source of arms. Repeating the calls in `Run.recruitments` rebuilds the same arms."""
+    rng = stream(run.seed, PILOT_STREAM, len(run.recruitments))
+    intake = run.arm_source.add_arms(rng, situation)
+    check_limit(len(run.arms) + len(intake.arms), MAX_ARMS, "arms")
+    run.arms += [_arm(*recruit) for recruit in intake.arms]
+    run.recruitments.append(situation)
+    run.caveats, run.reports = intake.caveats, intake.reports
+
+
+def _arm(name: str, params: dict[str, Any], sampler: Any) -> Arm:
+    with blaming(name):
+        return Arm(name, params, sampler, tags=tags_of(sampler))
+
+
+def too_small(run: Run, limits: StoppingRule, needed: float) -> ValueError:
+    pilots = f", after {run.pilot_cost:,.0f} on pilots" if run.pilot_cost else ""
+    return ValueError(
+        f"The budget of {limits.budget:,g} is too small for one draw from each of the "
+        f"{len(run.arms)} arms{pilots}. Give a budget of at least {needed:,g}, or fewer or "
+        "cheaper arms."
+    )
+
+
+def _situation(run: Run, limits: StoppingRule) -> Situation:
+    if not run.arms:
+        remaining, price = _first_forecast(run, limits)
+        upcoming, settled, loss = 0.0, True, None
+    else:
+        purse, lead = budget_for_round(run, limits), int(run.history[-1].weights.argmax())
+        price = float(purse.prices[run.row_owners[lead]]) if purse.in_seconds else None
+        upcoming, remaining = purse.amount / (price or 1.0), purse.remaining / (price or 1.0)
+        if run.unit == "evals":
+            remaining = min(remaining, limits.budget - run.spent)
+        settled = bool(assess(run.book).trusted[lead].any())
+        loss = _loss(run, lead) if settled else None
+    seconds = min(limits.time_left, math.inf if run.unit == "evals" else limits.budget - run.spent)
+    # Rounded, so that a distant deadline leaves the plan reproducible.
+    rough = None if seconds > _DISTANT else 2.0 ** round(math.log2(max(seconds, 1e-3)))
+    return Situation(
+        float(remaining),
+        float(upcoming),
+        price,
+        settled,
+        limits.has_tolerance,
+        loss,
+        rough,
+        limits.rtol,
+    )
+
+
+def _loss(run: Run, lead: int) -> float | None:
+    """Of the worst output, relative to the mean magnitude of its values."""
+    points, last = run.book.view.points, run.history[-1]
+    seen = points.mean_abs[lead] > 0
+    with np.errstate(over="ignore"):
+        worst = (last.error[seen] / points.mean_abs[lead, seen]).max()
+        loss = float(worst**2 * points.count[:, 0].sum())
+    return loss if loss < math.inf else None
+
+
+def _first_forecast(run: Run, limits: StoppingRule) -> tuple[float, float | None]:
+    remaining, seconds = limits.budget, limits.time_left
+    if run.unit != "evals":
+        remaining, seconds = MAX_BUDGET, min(seconds, limits.budget)
+    if run.problem is None:
+        return remaining, None
+    # The probe's few points overstate the price of a cheap function.
+    price = wiring(run.problem).probe_seconds
+    if seconds < max(price, 1e-6) * remaining:
+        price = _time_batches(run.problem, min(0.002, seconds / 100), remaining / 100)
+    remaining -= run.problem.n_evaluations_
+    affordable = max(seconds / (price + CHEAP_POINT), 200.0)
+    return (affordable, price + CHEAP_POINT) if affordable < remaining else (remaining, None)
+
+
+def _time_batches(problem: Any, enough: float, most: float) -> float:
+    """Seconds for one point, from batches that grow until one takes `enough` seconds."""
+    price, size = wiring(problem).probe_seconds, 4
+    most = min(most, 2**18 / max(problem.base_.dim, problem.n_outputs_))
+    while size * price < enough and 8 * size <= most:
+        size *= 8
+        x = problem.base_.sample(size, stream(0, PILOT_STREAM))
+        watch = Stopwatch()
+        wiring(problem).function(x)
+        price = watch.seconds / size
+        problem.n_evaluations_ += size
+    return price

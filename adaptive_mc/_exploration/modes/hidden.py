@@ -1,0 +1,168 @@
+"""Looking for narrow modes that hide beside wide ones.
+
+Away from its top, a narrow mode lies under the tails of a wide one, so its basin is small and
+climbs from the base never start in it. One evaluation shows whether a point is in such a basin: it
+stands higher than the known modes explain. That is a hundred times cheaper than a climb. The points
+are spread as the known modes are, since that is where others are likeliest.
+"""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics.mixtures.components import Components
+from ..._numerics.normal import log_standard_normal
+from ..._typing import Array
+from ..survey import Survey
+from .optimisation import climb_together, cost_of_a_start
+from .search import Modes, visit
+
+# A surprise in log density, beyond the model's typical miss times this.
+_LEAST_SURPRISE, _MISSES = 2.0, 6.0
+# The typical miss, over the depth below the top, beyond which a surprise says nothing.
+_POOR_MODEL = 0.02
+# Points that one more mode would have had by now, if basins shrink twice as fast as they have.
+_ENOUGH_HITS = 150
+_FIRST_BATCH, _MOST_CLIMBS, _N_CHECKED = 256, 4, 32
+# Points for each dimension, before which it does not stop while it can afford them.
+_LEAST_LOOK = 1000
+# Modes whose log widths differ by less give no reason to expect narrower ones.
+_ALIKE = 0.15
+
+
+class HiddenModeSearch(NamedTuple):
+    """A finding."""
+
+    n_points: int = 0
+    #: Whether it has stopped finding modes, or cannot tell any.
+    is_over: bool = False
+    #: The modes that it has added, and the points that fell to the least of all known ones.
+    n_found: int = 0
+    least_hits: float = 0.0
+
+    @property
+    def has_signs(self) -> bool:
+        """Whether it stopped early, after climbs had proved to miss modes or before a fair look."""
+        return not self.is_over and (self.n_found > 0 or self.least_hits < _ENOUGH_HITS)
+
+
+def patience(dim: int) -> int:
+    """The most points that are worth spending on a hunt."""
+    return min(20_000 * dim, 300_000)
+
+
+def hunt(survey: Survey, allowance: float, rng: np.random.Generator) -> HiddenModeSearch:
+    """Go on from the survey's latest `HiddenModeSearch` and `Modes`, and add new ones to it."""
+    end, modes = survey.spent + allowance, copy.deepcopy(survey.latest(Modes) or Modes())
+    n_points, _, n_found, least_hits = survey.latest(HiddenModeSearch) or HiddenModeSearch()
+    is_over = False
+    reserve = 2 * _MOST_CLIMBS * cost_of_a_start(survey.dim) + 2 * survey.dim**2
+    fewest = min(_LEAST_LOOK * survey.dim, 0.7 * (allowance - reserve))
+    while not is_over:
+        known = modes.components()
+        if known is None or np.count_nonzero(known.weights > 1e-3) < 2:
+            is_over = True
+            break
+        if not n_points and not _are_normal(survey, known[np.argsort(-known.weights)[:2]], rng):
+            is_over = True
+            break
+        size = int(min(max(n_points // 4, _FIRST_BATCH), survey.most_points // 8))
+        if (size := min(size, int(end - survey.spent - reserve))) < _FIRST_BATCH:
+            break
+        z, n_known = scattered(known, size, rng), len(modes.places)
+        log_f, n_points = survey.log_f_normal(z), n_points + size
+        surprises, counts, miss = (tails := QuadraticModel(survey, known)).surprises(z, log_f)
+        if not miss < _POOR_MODEL:
+            is_over = True
+            break
+        best = np.argsort(-surprises)[: min(np.count_nonzero(surprises > 0), _MOST_CLIMBS)]
+        if len(best):
+            starts, heights = (
+                np.array(z[best], order="C"),
+                log_f[best] + log_standard_normal(z[best]),
+            )
+            climb_together(survey, starts, heights)
+            visit(survey, modes, starts, heights, end)
+        n_found += len(modes.places) - n_known
+        if len(modes.places) == n_known:
+            shares = (counts[known.weights > 1e-3] + 0.5) / size
+            smaller = shares.min() * (shares.min() / shares.max()) ** (2 / (len(shares) - 1))
+            are_alike = not n_found and np.ptp(tails.log_widths[known.weights > 1e-3]) < _ALIKE
+            is_over = bool((are_alike or n_points * smaller > _ENOUGH_HITS) and n_points >= fewest)
+            least_hits = n_points * shares.min()
+    survey.add(modes)
+    survey.add(found := HiddenModeSearch(n_points, is_over, n_found, least_hits))
+    return found
+
+
+def _are_normal(survey: Survey, modes: Components, rng: np.random.Generator) -> bool:
+    """Climbs also end on ridges and in funnels, where a quadratic explains nothing."""
+    z = modes.sample(_N_CHECKED, rng)
+    misses = np.maximum(survey.log_target(z), -1e100) - modes.log_density(z)
+    return bool(np.subtract(*np.quantile(misses, [0.9, 0.1])) < 3)
+
+
+class QuadraticModel:
+    """The log of the function as the largest of one quadratic for each mode.
+
+    They are quadratics in the problem's own coordinates, in which a likelihood is nearer to one.
+    """
+
+    def __init__(self, survey: Survey, modes: Components) -> None:
+        self._base, self._modes = survey.problem.base_, modes
+        self._tops = survey.log_f_normal(modes.means)
+        self._places, self._turns, self._precisions = self._base.from_normal(modes.means), [], []
+        self.log_widths = np.empty(len(modes))
+        for k, (mean, root) in enumerate(zip(modes.means, modes.roots, strict=True)):
+            up, down = (self._base.from_normal(mean + side * root.T) for side in (0.01, -0.01))
+            stretch = (up - down).T / 0.02
+            units = np.maximum(np.abs(stretch).max(axis=1), 1e-300)
+            self.log_widths[k] = np.log(np.maximum(np.linalg.norm(stretch, axis=1), 1e-300)).mean()
+            self._turns.append(np.linalg.pinv(stretch / units[:, None]) / units)
+            self._precisions.append(np.eye(modes.dim) - root.T @ root)
+
+    def at(self, z: Array) -> Array:
+        """A row for each mode."""
+        x, rows = self._base.from_normal(z), []
+        for k, (mean, root) in enumerate(zip(self._modes.means, self._modes.roots, strict=True)):
+            y = self._turns[k] @ (x - self._places[k]).T
+            square = np.einsum("ij,ij->j", y, self._precisions[k] @ y)
+            rows.append(self._tops[k] + (mean @ root) @ y - 0.5 * square)
+        return np.array(rows)
+
+    def surprises(self, z: Array, log_f: Array) -> tuple[Array, Array, float]:
+        """How far each point stands above the model, less what is usual.
+
+        Also the points under each mode, and the typical miss over the depth.
+        """
+        rows, out, miss = self.at(z), np.full(len(z), -np.inf), 0.0
+        owners, expected = rows.argmax(axis=0), np.logaddexp.reduce(rows)
+        for k in np.unique(owners):
+            own = (owners == k) & (log_f > -np.inf)
+            if own.any():
+                depths = np.maximum(self._tops[k] - expected[own], 1.0)
+                misses = (log_f[own] - expected[own]) / depths
+                misses -= np.median(misses) if own.sum() > 8 else 0.0
+                usual = _MISSES * np.median(np.abs(misses))
+                miss += usual / _MISSES * own.mean()
+                out[own] = (misses - usual) * depths - _LEAST_SURPRISE
+        return (
+            out,
+            np.bincount(owners, minlength=len(rows)),
+            miss if (log_f > -np.inf).mean() > 0.5 else np.inf,
+        )
+
+
+def scattered(modes: Components, n: int, rng: np.random.Generator) -> Array:
+    """Points as far from the base's centre as the modes, along the axes where those differ."""
+    widths = np.sqrt(np.einsum("kii->i", modes.covariances) / len(modes))
+    differs = modes.means.std(axis=0) > 0.5 * widths
+    differs |= differs.mean() > 0.5  # Then the rest agree only by chance.
+    # A narrow mode's basin lies on its far side from the wide ones.
+    spread = 1.15 * np.sqrt((modes.means[:, differs] ** 2).mean()) if differs.any() else 0.0
+    # A few modes may agree on an axis by chance, so some points vary on all.
+    differs = differs[:, None] | (np.arange(n) % 3 == 0)
+    centre = np.where(differs, 0.0, modes.means.mean(axis=0)[:, None])
+    scales = np.where(differs, spread or 1.0, widths[:, None])
+    return (centre + scales * rng.standard_normal((modes.dim, n))).T

@@ -1,0 +1,226 @@
+"""Finding an integrand's modes in normal space.
+
+Starts come in waves. All of a wave are annealed and then climb together, which is cheap in calls.
+Only those that end on a new hill are taken to its top. Waves go on while they find new modes,
+or some mode has been reached by just a few starts: then others may not have been reached at all.
+"""
+
+import copy
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._numerics.mixtures.components import Components, defensive_pilot_mixture
+from ..._numerics.weights import normalised
+from ..._typing import Array
+from ..start import start_points
+from ..survey import Sample, Survey
+from .hessian import covariance_at
+from .optimisation import anneal, climb, climb_together, cost_of_a_start, step_as_if_normal
+
+_MOST_MODES = 32
+# Starts that get a second look if all seem to be on one hill, and their most steps.
+_RAISED, _MOST_RAISES = 10, 3
+# A mode with less of the mass than this is not worth a component.
+_NEGLIGIBLE = 1e-6
+# Hits that bring a mode into the error bar; and modes enough to say what one more would hold.
+_OFTEN, _MANY_MODES = 30.0, 8
+# A fall in log density, and a variance.
+_DEEP_VALLEY, _RIDGE = 3.0, 1.5
+MISSED_MODES = (
+    "Peaks may have been missed: the search had to stop while there were signs of more, and the "
+    "error bar cannot allow for them. Try a larger budget, or split the region."
+)
+
+
+@dataclass
+class Modes:
+    places: list[Array] = field(default_factory=list)
+    covariances: list[Array] = field(default_factory=list)
+    log_masses: list[float] = field(default_factory=list)
+    #: How many starts led to each.
+    visits: list[int] = field(default_factory=list)
+
+    def components(self) -> Components | None:
+        if not self.places:
+            return None
+        weights = normalised(np.array(self.log_masses))
+        found = Components.from_covariances(
+            weights, np.array(self.places), np.array(self.covariances)
+        )
+        return found[weights > _NEGLIGIBLE]
+
+    def rarely_visited(self, most: int) -> bool:
+        """Whether there are several modes that matter, and one was reached `most` times or less."""
+        if not self.places:
+            return False
+        visits = np.array(self.visits)[normalised(np.array(self.log_masses)) > 1e-3]
+        return len(visits) > 1 and bool(visits.min() <= most)
+
+    def unseen_mass(self, survey: Survey, horizon: float) -> float:
+        """The share of the mass that a run may miss in modes like those reached only once.
+
+        It is 1 unless there are enough modes to say what another would hold.
+        """
+        found = self.components()
+        if found is None or not self.rarely_visited(1):
+            return 0.0
+        visits = np.array(self.visits)[normalised(np.array(self.log_masses)) > _NEGLIGIBLE]
+        hidden = []
+        # A top that is wider than the base is one place on a level ridge, and no separate peak.
+        is_peak = np.linalg.eigvalsh(found.covariances)[:, -1] < _RIDGE
+        for k in np.flatnonzero((visits == 1) & (found.weights > 1e-3) & is_peak).tolist():
+            # A mode that the others' wide parts hit often would show in the error bar.
+            others = defensive_pilot_mixture(found[np.arange(len(found)) != k])
+            odds = (
+                others.log_density(found.means[[k]])[0]
+                - found[np.array([k])].log_density(found.means[[k]])[0]
+            )
+            if odds + np.log(horizon) < np.log(_OFTEN) and _stands_alone(survey, found, k):
+                hidden.append(found.weights[k])
+        if not hidden:
+            return 0.0
+        alike = np.count_nonzero(found.weights > 0.1 * found.weights.max())
+        share = len(hidden) * float(found.weights.max())
+        return share if alike >= _MANY_MODES and share < 0.2 else 1.0
+
+
+def _stands_alone(survey: Survey, found: Components, k: int) -> bool:
+    """Whether deep valleys part a mode from its neighbours. Tempering crosses shallow ones."""
+    gaps = found.means - found.means[k]
+    nearest = gaps[np.argsort((gaps**2).sum(axis=1))[1:3]]
+    way = found.means[k] + np.linspace(0, 1, 6)[:, None, None] * nearest
+    heights = survey.log_target(way.reshape(-1, survey.dim)).reshape(6, -1)
+    return bool((heights.min(axis=0) < heights[[0, -1]].min(axis=0) - _DEEP_VALLEY).all())
+
+
+def search_modes(
+    survey: Survey, n_starts: int, allowance: float, rng: np.random.Generator
+) -> Modes:
+    """Go on from the survey's latest `Modes`, in waves of `n_starts`, and add the result to it."""
+    end, modes = survey.spent + allowance, copy.deepcopy(survey.latest(Modes) or Modes())
+    if allowance >= 20:
+        hits = survey.find_mass(int(min(allowance / 12, 2048)), allowance / 2, rng)
+        if (guide := start_points(survey, allowance, rng)) is not None:
+            hits = guide.hits + hits
+        if len(hits):
+            _find_modes(survey, modes, hits, n_starts, end, rng)
+    survey.add(modes)
+    return modes
+
+
+def _find_modes(
+    survey: Survey, modes: Modes, hits: Sample, n_starts: int, end: float, rng: np.random.Generator
+) -> None:
+    """Add to `modes` those that can be found before `survey.spent` reaches `end`."""
+    dim = survey.dim
+    heights = hits.heights
+    # The best points come first. The rest are in random order, as a high mode's basin may be low.
+    order = np.argsort(-heights)
+    n_best = max(n_starts // 8, 1)
+    order = np.concatenate([order[:n_best], rng.permutation(order[n_best:])])
+    n_known = -1
+    while len(order) and (len(modes.places) > n_known or modes.rarely_visited(3)):
+        most = int(0.5 * (end - survey.spent) / cost_of_a_start(dim))
+        if most < 2 and n_known >= 0:
+            break
+        count = max(min(n_starts, most, survey.most_points // (dim + 1)), 1)
+        if (known := modes.components()) is not None:
+            # Points that stand highest above what the known modes explain go first.
+            surprise = heights[order] - known.log_density(hits.z[order])
+            count, ranked = (count + 1) // 2, np.argsort(-surprise)
+            order = order[np.concatenate([ranked[:count], np.sort(ranked[count:])])]
+        n_known = len(modes.places)
+        chosen, order = order[:count], order[count:]
+        z, levels = np.array(hits.z[chosen], order="C"), heights[chosen]
+        if count > 1:
+            anneal(survey, z, levels, rng)
+            climb_together(survey, z, levels)
+        if not visit(survey, modes, z, levels, end):
+            break
+
+
+def visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) -> bool:
+    """Assign each point to a mode, adding modes as needed. Return False if that was cut short."""
+    dim, n_repeats = survey.dim, 0
+    waiting, n_checked = np.argsort(-heights), 0
+    while len(waiting):
+        if n_checked < len(modes.places):
+            if survey.spent + 3 * len(waiting) > end:
+                return False
+            place = modes.places[n_checked]
+            same = _on_the_same_hill(survey, z[waiting], heights[waiting], place)
+            if same.all() and modes.visits == [1]:
+                same[-_RAISED:] = _stay_on_it(survey, modes, z, heights, waiting[-_RAISED:], end)
+            modes.visits[n_checked] += int(same.sum())
+            waiting, n_checked = waiting[~same], n_checked + 1
+            continue
+        left = end - survey.spent
+        if left < 12 * dim + 8 or len(modes.places) == _MOST_MODES or n_repeats > 3:
+            return False
+        reserve = min(dim * dim + 9 * dim, left / 2) if left > 2 * dim * dim else 6 * dim
+        first, waiting = waiting[0], waiting[1:]
+        place, top = climb(survey, z[first], heights[first], end - reserve)
+        gaps = [
+            (place - other) @ np.linalg.solve(covariance, place - other)
+            for other, covariance in zip(modes.places, modes.covariances, strict=True)
+        ]
+        if min(gaps, default=np.inf) < 1 + 0.1 * dim:
+            modes.visits[int(np.argmin(gaps))] += 1
+            n_repeats += 1
+        elif top < max(modes.log_masses, default=-np.inf) - 15 - dim:
+            n_repeats += 1  # Too low to matter, even if it were wider than the base.
+        else:
+            covariance = covariance_at(survey, place, top, end)
+            modes.places.append(place)
+            modes.covariances.append(covariance)
+            modes.log_masses.append(top + 0.5 * np.linalg.slogdet(covariance)[1])
+            modes.visits.append(1)
+    return True
+
+
+def _stay_on_it(
+    survey: Survey, modes: Modes, z: Array, heights: Array, chosen: Array, end: float
+) -> Array:
+    """Whether points still seem to be on the only mode when they have been raised, in place.
+
+    Far below a top, what the way gains in many directions can hide a valley in one.
+    """
+    covariance, stays = modes.covariances[0], np.ones(len(chosen), dtype=bool)
+    top = modes.log_masses[0] - 0.5 * np.linalg.slogdet(covariance)[1]
+    for _ in range(_MOST_RAISES):
+        most = int(0.15 * (end - survey.spent) / (survey.dim + 7))
+        low = np.flatnonzero(stays & (heights[chosen] < top - _DEEP_VALLEY))[: max(most, 0)]
+        if not len(rows := chosen[low]):
+            break
+        z[rows], heights[rows] = step_as_if_normal(survey, z[rows], covariance)
+        stays[low] = _on_the_same_hill(survey, z[rows], heights[rows], modes.places[0])
+    return stays
+
+
+def _on_the_same_hill(survey: Survey, z: Array, heights: Array, mode: Array) -> Array:
+    """Whether the straight way from each point to `mode` never dips."""
+    between = z + np.array([0.1, 0.35, 0.7])[:, None, None] * (mode - z)
+    way = np.vstack([heights, survey.log_target(between.reshape(-1, len(mode))).reshape(3, -1)])
+    return (way[1:] >= way[:-1] - 0.01).all(axis=0)
+
+
+def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> bool:
+    """Whether a valley lies between the mixture and some point that it explains poorly.
+
+    This is for budgets too small to climb from many starts. It takes 5 evaluations a point.
+    """
+    hits = survey.hits
+    heights = hits.heights
+    # Half are the highest points, and half stand highest above the mixture.
+    ranks = [np.argsort(-heights), np.argsort(fitted.log_density(hits.z) - heights)]
+    chosen = np.unique([rank[: n_points // 2] for rank in ranks])
+    if not len(chosen):
+        return False
+    z = hits.z[chosen]
+    centres = fitted.means[fitted.log_parts(z).argmax(axis=0)]
+    between = z + np.array([0.15, 0.4, 0.65, 0.9, 1.0])[:, None, None] * (centres - z)
+    way = survey.log_target(between.reshape(-1, survey.dim)).reshape(5, -1)
+    way = np.vstack([heights[chosen], way])
+    before, after = np.maximum.accumulate(way), np.maximum.accumulate(way[::-1])[::-1]
+    return bool((way < np.minimum(before, after) - 1).any())

@@ -1,0 +1,220 @@
+"""What all pilots on one problem share.
+
+Pilots work in *normal space*, where the base distribution is a standard normal. That change of
+variables takes bounds and heavy tails away, so a normal component fits any problem.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._numerics.normal import log_standard_normal, unit_to_normal
+from .._numerics.weights import effective_size
+from .._typing import Array
+from ..problems import Problem
+from ..problems._contract import ensure_fitted
+
+# Enough points with mass to start from.
+FEWEST_HITS = 12
+_WIDENINGS = (1.5, 2.2, 3.2, 5.0, 8.0)
+# Further out in normal space, a log density is mostly rounding noise.
+_FURTHEST = 1e6
+# Numbers held at once.
+MOST_NUMBERS = 2**22
+#: Of `Survey.of`.
+SHARED_KEY = "adaptive_mc survey"
+
+_T = TypeVar("_T")
+
+
+@dataclass
+class Sample:
+    """Points in normal space, with the function's log magnitude and log(base / proposal)."""
+
+    z: Array
+    log_f: Array
+    log_ratio: Array
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __add__(self, other: "Sample") -> "Sample":
+        return Sample(
+            np.concatenate([self.z.T, other.z.T], axis=1).T,
+            np.concatenate([self.log_f, other.log_f]),
+            np.concatenate([self.log_ratio, other.log_ratio]),
+        )
+
+    @property
+    def log_weights(self) -> Array:
+        return self.log_f + self.log_ratio
+
+    @functools.cached_property
+    def quality(self) -> float:
+        """Effective size over size: 1 for a perfect proposal."""
+        return effective_size(self.log_weights) / len(self)
+
+    @property
+    def loss(self) -> float:
+        """The variance of the weights over their squared mean; inf if they are all zero."""
+        quality = self.quality
+        return max(1 / quality - 1, 0.0) if quality else np.inf
+
+    @property
+    def log_base(self) -> Array | float:
+        return log_standard_normal(self.z)
+
+    @property
+    def heights(self) -> Array:
+        """Log of the integrand's magnitude at each point."""
+        return self.log_f + self.log_base
+
+    def hits(self) -> "Sample":
+        """The points where the function is not zero."""
+        keep = self.log_f > -np.inf
+        if keep.all():
+            return self
+        return type(self)(self.z.T[:, keep].T, self.log_f[keep], self.log_ratio[keep])
+
+
+class Summit(NamedTuple):
+    #: The log density of the mass in normal space, up to a constant.
+    height: float
+    place: Array
+
+
+class Survey:
+    """Evaluates the problem for pilots, and keeps what any of them has paid for.
+
+    Points are in normal space, as rows; ``problem.base_.from_normal`` turns them into the
+    problem's own. Every evaluation is charged to the budget.
+
+    Attributes
+    ----------
+    problem : Problem
+        Fitted.
+    dim : int
+        The dimension of normal space.
+    spent : int
+        A count that rises by 1 with each evaluation.
+    most_points : int
+        The most points to evaluate and hold at once.
+    summit : Summit
+        The highest point that any search has come by.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.dim = problem.base_.n_latent
+        self._scan = Sample(np.empty((0, self.dim)), np.empty(0), np.empty(0))
+        self._far: Sample | None = None
+        self._output_scales: Array | None = None
+        self._findings: list[Any] = []
+        self._summit = Summit(-np.inf, np.zeros(self.dim))
+        self.most_points = max(MOST_NUMBERS // max(self.dim, problem.n_outputs_), 64)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Survey":
+        """The one that the listed samplers of a fit share."""
+        if not ensure_fitted(problem).base_.has_map:
+            problem.base_.from_normal(np.empty((0, 0)))
+        return problem.shared_pilot(SHARED_KEY, lambda: cls(problem))
+
+    def add(self, finding: Any) -> None:
+        """Leave something for other pilots, which ask for it by its class. It must not change."""
+        self._findings.append(finding)
+
+    def findings(self, kind: type[_T]) -> list[_T]:
+        """Those of one class, oldest first."""
+        return [finding for finding in self._findings if isinstance(finding, kind)]
+
+    def latest(self, kind: type[_T]) -> _T | None:
+        """The newest finding of one class, if there is any."""
+        return next(reversed(self.findings(kind)), None)
+
+    @property
+    def summit(self) -> Summit:
+        return self._summit
+
+    @property
+    def spent(self) -> int:
+        return self.problem.n_evaluations_
+
+    @property
+    def hits(self) -> Sample:
+        """The points with mass that the scan and any wider search have found."""
+        return self._scan.hits() if self._far is None else self._scan.hits() + self._far
+
+    def add_hits(self, hits: Sample) -> None:
+        """Add to `hits`."""
+        self._far = hits if self._far is None else self._far + hits
+
+    def log_f(self, x: Array, strict: bool = False) -> Array:
+        """Log magnitude at points of the problem; of several outputs, the largest for its scale."""
+        return self.largest(self.problem.log_magnitudes(x, strict))
+
+    def largest(self, logs: Array) -> Array:
+        """Reduce the log magnitudes of several outputs to one, as `log_f` does."""
+        if logs.ndim == 1 or logs.shape[1] == 1:
+            return logs.reshape(-1)
+        if self._output_scales is None:
+            self._output_scales = np.full(logs.shape[1], -np.inf)
+        unset = self._output_scales == -np.inf
+        self._output_scales[unset] = logs[:, unset].max(axis=0)
+        scales = self._output_scales
+        return (logs - np.where(scales > -np.inf, scales, 0.0)).max(axis=1)
+
+    def log_f_normal(self, z: Array) -> Array:
+        """As `log_f`, at points of normal space."""
+        logs = self.log_f(self.problem.base_.from_normal(z))
+        if len(z):
+            squares = np.einsum("ij,ij->i", z, z)
+            heights = np.where(squares < _FURTHEST**2, logs - 0.5 * squares, -np.inf)
+            if heights[best := heights.argmax()] > self._summit.height:
+                self._summit = Summit(float(heights[best]), z[best].copy())
+        return logs
+
+    def log_target(self, z: Array) -> Array:
+        """Log of the integrand's magnitude in normal space."""
+        return self.log_f_normal(z) + log_standard_normal(z)
+
+    @property
+    def scanned(self) -> Sample:
+        """The points from the base so far."""
+        return self._scan
+
+    def scan(self, n: int, rng: np.random.Generator) -> Sample:
+        """At least `n` points from the base, reusing those that other pilots have paid for."""
+        more = max(min(n, self.most_points), 2) - len(self._scan)
+        if more > 0:
+            u = np.maximum(rng.random((self.dim, more)), 2.0**-54).T
+            log_f = self.log_f(self.problem.base_.from_unit(u), strict=True)
+            self._scan += Sample(unit_to_normal(u), log_f, np.zeros(more))
+        return self._scan
+
+    def find_mass(
+        self, n: int, allowance: float, rng: np.random.Generator, wanted: int = FEWEST_HITS
+    ) -> Sample:
+        """Points where the function is not zero, looking ever further out if the base has few."""
+        found, end = self.scan(n, rng).hits(), self.spent + allowance
+        if len(found) >= FEWEST_HITS:
+            return found
+        if self._far is not None:
+            found += self._far
+        size, turn = max(n // 3, 8), 0
+        while len(found) < wanted and self.spent + size <= end:
+            # Mass that is small but not remote is found by the base itself.
+            width = (*_WIDENINGS, 1.0)[turn % (len(_WIDENINGS) + 1)]
+            unit = rng.standard_normal((self.dim, size)).T
+            z = width * unit
+            log_ratio = log_standard_normal(z) - log_standard_normal(unit)
+            hits = Sample(z, self.log_f_normal(z), log_ratio + self.dim * np.log(width)).hits()
+            self.add_hits(hits)
+            found += hits
+            # Stay at the first width that pays: wider hits lie further from the mass.
+            turn += len(hits) < max(0.02 * size, 2)
+            if width == 1.0 and not len(hits):
+                size = min(2 * size, self.most_points)
+        return found

@@ -1,0 +1,93 @@
+"""Several flows as one density, with defences against what they leave thin."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._native.maths import normal_quantiles
+from ..._numerics.normal import LOG_SQRT_2PI
+from ..._numerics.weights import log_total
+from ..._typing import Array
+from .population import N_DRIVERS
+from .transport_map import Flow, squares
+
+#: A flow's latent points are normal; or wide in the drivers, for a funnel's ends; or Student.
+_NORMAL, _WIDE, _STUDENT = range(3)
+_LEARNT, _AFFINE = (1.0, 1 / 8, 1 / 16), (1.0, 0.0, 1 / 4)
+_WIDTH, _DF = 2.5, 4
+_BASE_SHARE = _SMALLEST_SHARE = 1 / 32
+
+
+class Part(NamedTuple):
+    #: Its index; -1 for the base.
+    flow: int
+    kind: int
+    #: A power of two.
+    share: float
+
+
+class FlowMixture:
+    """`flows` with about these `weights`, and the base. Points are columns of normal space."""
+
+    def __init__(self, flows: Sequence[Flow], weights: Array) -> None:
+        self.flows, self.dim = list(flows), flows[0].dim
+        shares = np.exp2(np.round(np.log2(np.maximum(weights / weights.sum(), _SMALLEST_SHARE))))
+        kinds = np.array([_LEARNT if flow.conditionals else _AFFINE for flow in flows])
+        table = shares[:, None] * kinds
+        self.parts = [Part(int(k), int(j), float(table[k, j])) for k, j in np.argwhere(table)]
+        self.parts.append(Part(-1, _NORMAL, _BASE_SHARE))
+        total = table.sum() + _BASE_SHARE
+        self._log_base_share = math.log(_BASE_SHARE / total)
+        student = math.lgamma((_DF + self.dim) / 2) - math.lgamma(_DF / 2)
+        student -= 0.5 * self.dim * math.log(_DF / 2)
+        wide = -min(N_DRIVERS, self.dim) * math.log(_WIDTH)
+        self._constants = np.log(np.maximum(table / total, 1e-300)) + np.array([0, wide, student])
+
+    def n_uniforms(self, part: int) -> int:
+        return self.dim + _DF // 2 * (self.parts[part].kind == _STUDENT)
+
+    def place(self, u: Array, part: int) -> tuple[Array, Array]:
+        """Points of one part from uniform columns, and each flow's and the base's log density."""
+        own, kind, _ = self.parts[part]
+        latent = np.empty((self.dim, u.shape[1]))
+        normal_quantiles(np.ascontiguousarray(u[: self.dim]).reshape(-1), latent.reshape(-1))
+        if kind == _WIDE:
+            latent[:N_DRIVERS] *= _WIDTH
+        elif kind == _STUDENT:  # A chi-square with even df is a sum of df / 2 exponentials.
+            latent *= np.sqrt(-0.5 * _DF / np.log(u[self.dim :]).sum(axis=0))
+        if own < 0:
+            return latent, self.log_parts(latent)
+        z, logs = self.flows[own].forward(latent)
+        return z, self.log_parts(z, {own: (latent, logs)})
+
+    def sample(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """As `place`, for independent points of the whole."""
+        shares = np.array([part.share for part in self.parts])
+        pieces = [
+            self.place(np.maximum(rng.random((self.n_uniforms(k), count)), 2.0**-54), k)
+            for k, count in enumerate(rng.multinomial(n, shares / shares.sum()))
+            if count
+        ]
+        z, logs = (np.hstack(arrays) for arrays in zip(*pieces, strict=True))
+        return z, logs
+
+    def log_parts(self, z: Array, known: dict[int, tuple[Array, Array]] | None = None) -> Array:
+        """Log of share x density, with a row for each flow and a last one for the base."""
+        out = np.empty((len(self.flows) + 1, z.shape[1]))
+        for k, flow in enumerate(self.flows):
+            latent, logs = known[k] if known and k in known else flow.inverse(z)
+            length, drivers = squares(latent), squares(latent[:N_DRIVERS])
+            kinds = np.array([
+                -0.5 * length,
+                -0.5 * (length - (1 - _WIDTH**-2) * drivers),
+                -0.5 * (_DF + self.dim) * np.log1p(length / _DF),
+            ])  # fmt: skip
+            out[k] = log_total(kinds + self._constants[k, :, None]) - logs
+        out[-1] = self._log_base_share - 0.5 * squares(z)
+        out -= self.dim * LOG_SQRT_2PI
+        return out
+
+    def log_density(self, z: Array) -> Array:
+        return log_total(self.log_parts(z))

@@ -1,0 +1,59 @@
+"""A normal or Student at each mode, with the curvature there (thesis 2.2)."""
+
+from typing import Self
+
+import numpy as np
+
+from .._exploration.modes.search import search_modes
+from .._exploration.survey import Survey
+from .._numerics.mixtures.components import Components
+from .._sampling.defensive_mixture import DefensiveMixture
+from .._sampling.proposal import named
+from .._validation import MAX_DENSE_DIMENSIONS, check_count, check_limit
+from ..problems import Problem
+
+
+@named("laplace")
+class LaplaceProposal(DefensiveMixture):
+    """The Laplace approximation as a proposal. Its name is ``"laplace"``.
+
+    Several starts are improved by simulated annealing, and each that lies on a new hill is taken
+    to its top by L-BFGS, with the problem's gradient or finite differences. All this happens in the
+    space where the base distribution is a standard normal, so bounded priors need no care. It has
+    the same defensive parts as `MixtureProposal`.
+
+    Parameters
+    ----------
+    n_starts : int, default=64
+        Starts in a wave, as far as the pilot's budget allows. More waves follow if some mode was
+        reached by only a few.
+    df, inflation
+        As for `MixtureProposal`.
+
+    Attributes
+    ----------
+    weights_, means_, covariances_ : ndarray
+        The modes, in normal space.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from adaptive_mc import Evidence
+    >>> problem = Evidence(lambda x: -50 * (x - 1) ** 2, stats.norm())
+    >>> LaplaceProposal().fit(problem, np.random.default_rng(0)).means_.round(2)
+    array([[0.99]])
+    """
+
+    def __init__(
+        self, n_starts: int = 64, df: int | None = None, inflation: float | None = None
+    ) -> None:
+        self.n_starts = n_starts
+        self.df = df
+        self.inflation = inflation
+
+    def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
+        self._check_shape()
+        n_starts, survey = check_count(self.n_starts, "n_starts", high=10_000), Survey.of(problem)
+        check_limit(survey.dim, MAX_DENSE_DIMENSIONS, "dimensions for a Laplace proposal")
+        found = search_modes(survey, n_starts, problem.pilot_budget_, rng).components()
+        return self._freeze(problem.base_, found or Components.standard(survey.dim))

@@ -1,0 +1,150 @@
+"""Leading a mixture from the base distribution to the integrand.
+
+Each step draws from the mixture, and refits it to ``base * |f| ** beta`` with beta raised as far
+as the draws can support. So the mixture follows peaks that the base never hits. Where even that
+leaves too few effective points, as in a rare event, the weights are flattened by a power.
+"""
+
+import math
+
+import numpy as np
+
+from ..._exploration.survey import Sample, Survey
+from ..._numerics.mixtures.components import Components, defensive_pilot_mixture
+from ..._numerics.mixtures.em import add_components, em_step, merge_closest
+from ..._numerics.normal import log_standard_normal
+from ..._numerics.weights import effective_size, flattening, largest_step, normalised
+from ..._typing import Array
+
+# The part of the effective size that one rise in beta may use up.
+_KEPT = 0.3
+_POLISHING_STEPS = 3
+_MOST_STEPS = 80
+
+
+def draw(survey: Survey, fitted: Components, n: int, rng: np.random.Generator) -> Sample:
+    proposal = defensive_pilot_mixture(fitted)
+    z = proposal.sample(n, rng)
+    return Sample(z, survey.log_f_normal(z), log_standard_normal(z) - proposal.log_density(z))
+
+
+def room_for(size: float, dim: int) -> int:
+    """How many components `size` effective points can support."""
+    return max(int(size / (6 + 3 * dim + dim * dim / 8)), 1)
+
+
+def temper(
+    survey: Survey,
+    sample: Sample,
+    start: Components | None,
+    n_components: int,
+    batch: int,
+    end: float,
+    rng: np.random.Generator,
+) -> tuple[Components, Sample, bool]:
+    """Fit from `sample` on, until the integrand is reached or `survey.spent` reaches `end`.
+
+    With a `start`, beta is 1 from the outset. Returns the mixture, the latest points, and whether
+    it got there.
+    """
+    dim = survey.dim
+    fitted, beta = (Components.standard(dim), 0.0) if start is None else (start, 1.0)
+    polished, best, stalled = 0, 0.0, 0
+    latest = sample
+    for _ in range(_MOST_STEPS):
+        hits, power = sample.hits(), 0.0
+        if len(hits):
+            wanted = max(0.05 * len(hits), min(3 * dim + 10, 0.25 * len(hits)))
+            beta, power, weights = _raise_beta(hits, beta, wanted)
+            fitted = refit(fitted, hits.z, weights, n_components, rng)
+        if beta == 1:
+            quality = latest.quality
+            stalled = 0 if quality > 1.15 * best else stalled + 1
+            best, polished = max(best, quality), polished + (power == 1)
+        arrived = polished > 0 or stalled > 4
+        converged = (
+            (polished >= _POLISHING_STEPS and stalled > (best < 0.3)) or best > 0.8 or stalled > 4
+        )
+        if converged or survey.spent + batch > end:
+            return fitted, sample, arrived
+        previous, latest = latest, draw(survey, fitted, batch, rng)
+        # Once the mixture has settled, its last two batches are about equally good.
+        sample = (
+            latest + previous if polished and previous.quality > 0.5 * latest.quality else latest
+        )
+    return fitted, sample, False
+
+
+def _raise_beta(hits: Sample, beta: float, wanted: float) -> tuple[float, float, Array]:
+    """The next beta, the power that flattens its weights, and those weights."""
+    # A log-likelihood of -1e300 stands for zero, and must not hold beta back.
+    log_f = hits.log_f - hits.log_f.max()
+    log_f = np.maximum(log_f, -1e100)
+    logs = hits.log_ratio + beta * log_f
+    if beta < 1:
+        usable = log_f > -1e100
+        present = (flattening(logs[usable], 2 * wanted) * logs)[usable]
+        size = _KEPT * effective_size(present)
+        step = largest_step(lambda t: present + t * log_f[usable], 1 - beta, size)
+        beta = 1.0 if step == 1 - beta else beta + step
+        logs = hits.log_ratio + beta * log_f
+    power = flattening(logs[log_f > -1e100], wanted)
+    return beta, power, normalised(power * logs)
+
+
+def refit(
+    fitted: Components, z: Array, weights: Array, most: int, rng: np.random.Generator
+) -> Components:
+    heavy = weights > 0.02 / len(weights)
+    z, weights = z.T[:, heavy].T, weights[heavy] / weights[heavy].sum()
+    room = min(room_for(1 / (weights @ weights), fitted.dim), most)
+    fitted = em_step(fitted, z, weights)
+    if len(fitted) >= room > 3:  # Make way, so that a new peak can always get a component.
+        fitted = merge_closest(fitted)
+    if len(fitted) < room:
+        fitted = add_components(fitted, z, weights, room - len(fitted), rng)
+        fitted = em_step(em_step(fitted, z, weights), z, weights)
+    return fitted
+
+
+def second_moment(fitted: Components, sample: Sample) -> float:
+    """Estimated mean square of the weights that the mixture would give, over their squared mean."""
+    hits, dim = sample.hits(), fitted.dim
+    if not len(hits):
+        return math.inf
+    proposal = fitted.widened(math.sqrt(1 + 0.6 / math.sqrt(dim)))
+    proposal = proposal.joined(fitted.pooled().widened(1 + 2 / math.sqrt(dim)), 0.06)
+    logs = hits.log_weights - hits.log_weights.max()
+    ratios = hits.log_base - hits.log_ratio - proposal.log_density(hits.z)
+    squares = np.exp(np.minimum(2 * logs + ratios, 300.0)).sum()
+    return float(squares * len(sample) / np.exp(logs).sum() ** 2)
+
+
+def simplify(fitted: Components, sample: Sample) -> Components:
+    """Pool components that do not earn their keep: each costs time and splits the point set."""
+    best, least = fitted, math.inf
+    # Components fitted to these same points flatter themselves by about this much each.
+    flattery = fitted.dim**2 / 2 / max(effective_size(sample.log_weights), 1.0)
+    while True:
+        excess = max(second_moment(fitted, sample) - 0.7, 0.3)
+        loss = math.log(excess) + (0.1 + min(flattery, 0.1)) * len(fitted)
+        if loss < least:
+            best, least = fitted, loss
+        if len(fitted) == 1 or loss > least + 1:
+            return best
+        fitted = merge_closest(fitted)
+
+
+def minimise_variance(fitted: Components, sample: Sample) -> Components:
+    """Move from the cross-entropy fit towards the one whose weights have least variance.
+
+    At that optimum the mixture has the moments of integrand^2 / mixture, so EM applies with those
+    weights. Taking their root halves the step, which would otherwise overshoot.
+    """
+    hits = sample.hits()
+    for _ in range(2 if len(hits) > 1 else 0):
+        own = hits.heights - fitted.log_density(hits.z)
+        size = 0.3 * effective_size(hits.log_weights)
+        power = largest_step(lambda t, own=own: hits.log_weights + t * own, 0.5, size)  # type: ignore[misc]
+        fitted = em_step(fitted, hits.z, normalised(hits.log_weights + power * own))
+    return fitted

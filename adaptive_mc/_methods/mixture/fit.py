@@ -1,0 +1,94 @@
+"""A whole search for a mixture: finding some mass, tempering to the rest, and polishing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._exploration.start import start_points
+from ..._exploration.survey import FEWEST_HITS, Sample, Survey
+from ..._numerics.mixtures.components import Components
+from ..._numerics.mixtures.em import cluster
+from .adaptation import draw, minimise_variance, simplify, temper
+
+_TYPICAL_STEPS = 14
+
+
+class MixtureFit(NamedTuple):
+    #: The base itself, if nothing was found.
+    components: Components
+    #: Its latest points, and whether those were of the integrand itself.
+    sample: Sample | None = None
+    has_arrived: bool = False
+    #: As EM left it, before components were pooled or widened.
+    unpolished: Components | None = None
+
+
+def fit_mixture(
+    survey: Survey,
+    usual: float,
+    allowance: float,
+    rng: np.random.Generator,
+    *,
+    most: int = 8,
+    known: Components | None = None,
+    explore: bool = True,
+    least_variance: bool = True,
+) -> MixtureFit:
+    """Plan for `usual` evaluations and stop by `allowance`, building on what is `known`."""
+    end, steps = survey.spent + allowance, _TYPICAL_STEPS if explore else 4
+    if (guide := start_points(survey, allowance, rng)) is not None and guide.normal is not None:
+        known = guide.normal if known is None else known.joined(guide.normal, 0.3)
+    batch = int(min(max(usual / steps, 20 + 4 * survey.dim), allowance / 4, survey.most_points / 2))
+    fitted, sample, arrived = known, None, False
+    if batch >= 4 and explore:
+        reserve = 0 if known is None else 2 * batch
+        if (found := _explore(survey, most, batch, end - reserve, rng)) is not None:
+            fitted, sample, arrived = found
+            if known is not None:
+                fitted = simplify(fitted, sample).joined(known, 0.5) if arrived else known
+    if fitted is None:
+        return MixtureFit(Components.standard(survey.dim))
+    if known is not None and batch >= 4 and survey.spent + batch <= end:
+        most, end = (
+            max(most, len(known) + 2),
+            min(end, survey.spent + (2 if explore else 8) * batch),
+        )
+        sample = draw(survey, fitted, batch, rng)
+        fitted, sample, arrived = temper(survey, sample, fitted, most, batch, end, rng)
+    if sample is None:
+        return MixtureFit(fitted)
+    arrived, polished = arrived and len(sample.hits()) > 0, simplify(fitted, sample)
+    if least_variance and arrived:
+        polished = minimise_variance(polished, sample)
+    return MixtureFit(polished, sample, arrived, fitted)
+
+
+def _explore(
+    survey: Survey, most: int, batch: int, end: float, rng: np.random.Generator
+) -> tuple[Components, Sample, bool] | None:
+    """Temper from the base, or from clusters of remote hits if the base has too few."""
+    wanted = max(batch // 5, FEWEST_HITS)
+    hits = survey.find_mass(batch, 0.6 * (end - survey.spent) - batch, rng, wanted)
+    if not len(hits):
+        return None
+    if len(survey.scanned.hits()) >= FEWEST_HITS or survey.spent + batch > end:
+        return temper(survey, hits, None, most, batch, end, rng)
+    start = _pool_neighbours(survey, cluster(hits.z, most, rng), end - batch)
+    return temper(survey, draw(survey, start, batch, rng), start, most, batch, end, rng)
+
+
+def _pool_neighbours(survey: Survey, start: Components, end: float) -> Components:
+    """Join clusters while some pair's midpoint is higher than they are, as on one hill."""
+    while len(start) > 1 and survey.spent + len(start) ** 2 <= end:
+        i, j = np.triu_indices(len(start), 1)
+        weights, means = start.weights[:, None], start.means
+        middles = (weights[i] * means[i] + weights[j] * means[j]) / (weights[i] + weights[j])
+        heights = np.maximum(survey.log_target(np.vstack([means, middles])), -1e100)
+        rises = heights[len(start) :] - (heights[i] + heights[j]) / 2
+        best = rises.argmax()
+        if not rises[best] > 0:
+            break
+        weights, means = start.weights.copy(), means.copy()
+        weights[i[best]], means[i[best]] = weights[i[best]] + weights[j[best]], middles[best]
+        start = Components(weights, means, start.roots)[np.arange(len(start)) != j[best]]
+    return start

@@ -1,0 +1,101 @@
+"""How the mixture's pilot is spent.
+
+Modes are cheap to find in many dimensions, and tempering finds what has no clear mode. A rare event
+has no slopes to climb, and may lie in several regions.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._exploration.findings import KnownMass
+from ..._exploration.modes.hidden import hunt
+from ..._exploration.modes.search import Modes, cost_of_a_start, search_modes, signs_of_other_modes
+from ..._exploration.shape import is_peaked, is_rare_event
+from ..._exploration.survey import Survey
+from ..._numerics.mixtures.components import Components
+from .fit import MixtureFit, fit_mixture
+from .rare_events.fitting import fit_event
+
+# With fewer climbs than this, the search says little of other modes.
+_ENOUGH_CLIMBS = 16
+_LEAST_FOR_AN_EVENT = 3000
+
+
+class Pilot(NamedTuple):
+    fit: MixtureFit
+    #: The share of the mass that other modes or regions may hold; None for any.
+    unseen: float | None = 0.0
+
+
+def run_pilot(
+    survey: Survey, usual: float, most: float, horizon: float, rng: np.random.Generator
+) -> Pilot:
+    """Plan for `usual` evaluations and stop by `most`, for a run of `horizon`."""
+    search = _for_an_event if is_rare_event(survey) else _for_peaks
+    return search(survey, usual, most, horizon, rng)
+
+
+def _for_peaks(
+    survey: Survey, usual: float, most: float, horizon: float, rng: np.random.Generator
+) -> Pilot:
+    dim, end, sharp = survey.dim, survey.spent + most, is_peaked(survey)
+    known = earlier.components if (earlier := survey.latest(KnownMass)) else None
+    n_climbs, unseen = 0, 0.0
+    if sharp and most > 20 * dim:
+        # A missed mode is the likeliest way to be wrong without a sign, so this is generous.
+        allowance = min(max(2 * usual, 2 * dim * dim + 300 * dim), 0.75 * most)
+        n_starts = int(min(max(0.6 * usual / cost_of_a_start(dim), 16), 256))
+        modes = search_modes(survey, n_starts, allowance, rng)
+        unseen, more = modes.unseen_mass(survey, horizon), end - 0.25 * most - survey.spent
+        if unseen and more > 0.25 * allowance:
+            modes = search_modes(survey, n_starts, min(more, 2 * allowance), rng)
+            unseen = modes.unseen_mass(survey, horizon)
+        hunt(survey, min(usual / 2, end - 0.25 * most - survey.spent), rng)
+        modes = survey.latest(Modes) or modes
+        n_climbs = sum(modes.visits)
+        if (found := modes.components()) is not None:
+            known = found if known is None else found.joined(known, 0.5)
+    most = end - survey.spent
+    # Tempering takes about a step for each root of a dimension, and many points a step.
+    explore = known is None or (usual > 60 * dim * max(dim, 8) and len(known) <= 8)
+    allowance = most if known is None else min(most, 1.5 * usual)
+    fit = fit_mixture(survey, min(usual, most), allowance, rng, known=known, explore=explore)
+    if sharp and n_climbs < _ENOUGH_CLIMBS and usual < 100 * _ENOUGH_CLIMBS:
+        unseen = float(signs_of_other_modes(survey, fit.components, int(min(usual / 10, 40))))
+    if fit.has_arrived or known is not None:
+        survey.add(KnownMass(fit.components))
+    return Pilot(fit, None if unseen >= 1 else unseen)
+
+
+def hunt_on(
+    survey: Survey, last: Pilot, usual: float, most: float, rng: np.random.Generator
+) -> Pilot:
+    """Finish the hunt for hidden modes, and fit again if it finds any."""
+    before, for_the_fit = survey.latest(Modes) or Modes(), min(usual, 0.25 * most)
+    hunt(survey, most - for_the_fit, rng)
+    modes = survey.latest(Modes) or before
+    if len(modes.places) == len(before.places):
+        return last
+    fit = fit_mixture(
+        survey, for_the_fit, for_the_fit, rng, known=modes.components(), explore=False
+    )
+    survey.add(KnownMass(fit.components))
+    return Pilot(fit)
+
+
+def _for_an_event(
+    survey: Survey, usual: float, most: float, horizon: float, rng: np.random.Generator
+) -> Pilot:
+    # On a small budget no other pilot is of use, so this one is longer.
+    end, planned = survey.spent + most, min(1.4 * usual, max(0.7 * usual, _LEAST_FOR_AN_EVENT))
+    event = fit_event(survey, planned, most, horizon, rng)
+    if event is None:
+        return Pilot(MixtureFit(Components.standard(survey.dim)))
+    fit = MixtureFit(event.components, event.sample, True, event.components)
+    most = min(end - survey.spent, usual)
+    if event.is_plain and most > 300 * (survey.dim + 2):
+        # With points to spare, a close fit needs no padding, and suits a point set better.
+        fit = fit_mixture(survey, 0.6 * most, most, rng, known=event.components, explore=False)
+    survey.add(KnownMass(fit.components))
+    return Pilot(fit, None if event.may_lack_regions else 0.0)

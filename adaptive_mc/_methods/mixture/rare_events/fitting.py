@@ -1,0 +1,199 @@
+"""A mixture for an integrand that is zero at nearly all of the base's points.
+
+1. The base is widened, or narrowed, until it hits the event.
+2. One round component follows the hits while that width is brought back to 1. Target and proposal
+   always have about the same width, so the weights stay even in any dimension.
+3. If the event is not convex, each of its regions gets a component too.
+4. All are refined by EM, on every point so far.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...._exploration.survey import Sample, Survey
+from ...._numerics.mixtures.components import Components, defensive_pilot_mixture
+from ...._numerics.mixtures.em import em_step
+from ...._numerics.weights import effective_size, flattening, normalised
+from ...._typing import Array
+from ..adaptation import refit, room_for, second_moment, simplify
+from .pool import Pool, round_component
+from .regions import Regions, find_regions, is_convex, likely_places
+
+# In the order of trial. The narrow ones find an event near the centre, or what has not underflowed.
+_WIDTHS = np.array([1.6, 2.4, 3.6, 0.7, 5.4, 1.0, 8.0, 0.4, 0.15])
+_GOOD_RATE = 0.05
+_NARROWING = 1.5
+# Fewer hits than this can all fall in one of two equal regions by chance.
+_ENOUGH_HITS, _MANY_HITS = 4, 12
+_MOST_STEPS, _MOST_COMPONENTS = 12, 8
+_PADDING = 0.03
+# A component all round the origin makes up for unknown regions, if it has this many effective hits.
+_GUARD_SHARE, _GUARD_HITS = 0.25, 10.0
+
+
+@dataclass
+class EventFit:
+    components: Components
+    sample: Sample
+    may_lack_regions: bool
+    #: Whether it is one region, and well known.
+    is_plain: bool
+
+
+def fit_event(
+    survey: Survey, usual: float, most: float, horizon: float, rng: np.random.Generator
+) -> EventFit | None:
+    """Plan for `usual` evaluations and stop by `most`, for a run of `horizon`. None if no hit."""
+    dim, start = survey.dim, survey.spent
+    end, pool = start + most, Pool(survey, survey.scanned)
+    wanted = int(min(max(usual / 25, 24, 3 * dim), 400 + 3 * dim))
+    width, hits = _find_hits(pool, wanted, 0.35 * usual, 0.7 * most, rng)
+    if not (n_hits := len(pool)):
+        return None
+    survey.add_hits(Sample(pool.z, pool.log_f, pool.log_ratios()))
+    regions = _regions(survey, hits, width > 1, end, rng)
+    batch = int(min(max(usual / 10, 8 * dim), (end - survey.spent) / 6))
+    fitted = _narrow(pool, width, batch, rng)
+    if n_regions := len(regions.places):
+        roots = np.tile(np.eye(dim), (n_regions, 1, 1))
+        leaders = Components(normalised(0.3 * regions.heights), regions.places, roots)
+        fitted, batch = leaders.joined(fitted, 0.25), max(batch, min(40 * n_regions, 3 * batch))
+    fitted = _refine(pool, fitted, batch, min(start + usual, end), end, rng)
+    sample = pool.as_sample()
+    fitted = _padded(simplify(fitted, sample), effective_size(sample.log_weights))
+
+    n_guarding = 0.0
+    if regions.may_lack_some or n_hits < _MANY_HITS:
+        guard = _guard(pool, n_regions)
+        n_guarding = _GUARD_SHARE * horizon / second_moment(guard, sample)
+        if n_guarding > 1:
+            fitted = fitted.joined(guard, _GUARD_SHARE)
+    unguarded = regions.may_lack_some and n_guarding < _GUARD_HITS
+    is_plain = n_regions < 2 and n_hits >= _MANY_HITS and not regions.may_lack_some
+    return EventFit(fitted, sample, unguarded or n_hits + n_guarding < _ENOUGH_HITS, is_plain)
+
+
+def _regions(
+    survey: Survey, hits: Array, is_remote: bool, end: float, rng: np.random.Generator
+) -> Regions:
+    """None are needed for a convex event, nor for one that the base itself hits often enough."""
+    left = max(end - survey.spent, 0)
+    hits = hits[rng.permutation(len(hits))[: int(left / min(8 + 2 * survey.dim, 30))]]
+    if len(hits) and (is_remote or len(hits) < _MANY_HITS):
+        more = likely_places(survey, hits, left / 10)
+        hits = np.vstack([hits, more])
+        if (is_remote or len(more)) and len(hits) > 1 and not is_convex(survey, hits):
+            return find_regions(survey, hits, survey.spent + 0.6 * (end - survey.spent), rng)
+    return Regions.none(survey.dim)
+
+
+def _guard(pool: Pool, n_regions: int) -> Components:
+    """A round component that reaches as far as the known regions, among them if they are many."""
+    weights = normalised(pool.log_f + pool.log_ratios())
+    centre = (n_regions > 2) * 0.7 * weights @ pool.z
+    return round_component(
+        centre, math.sqrt(max(weights @ ((pool.z - centre) ** 2).mean(axis=1), 1))
+    )
+
+
+def _find_hits(
+    pool: Pool, wanted: int, usual: float, most: float, rng: np.random.Generator
+) -> tuple[float, Array]:
+    """The mildest width that hits often enough, or else the best; and the hits found near it."""
+    survey, start = pool.survey, pool.survey.spent
+    found = [pool.z if width == 1 else pool.z[:0] for width in _WIDTHS]
+    tries = np.where(_WIDTHS == 1, len(survey.scanned), 0.0)
+    size, turn = int(max(usual / 10, 8)), 0
+    while True:
+        counts = np.array([len(hits) for hits in found])
+        rates = counts / (tries + 10)
+        # A wider base also hits remote regions that do not matter, and says less of those that do.
+        merits = np.minimum(rates, _GOOD_RATE) * (counts > 0) / (1 + np.abs(np.log(_WIDTHS)))
+        best, spent = int(merits.argmax()), survey.spent - start
+        near = np.abs(np.log(_WIDTHS / _WIDTHS[best])) < 0.5
+        total = counts[near | (_WIDTHS == 1)].sum()
+        if total >= wanted or spent + size > (usual if total >= 24 else most):
+            break
+        chosen = best
+        if counts[best] < 3 or (rates[best] < _GOOD_RATE and turn < len(_WIDTHS)):
+            chosen, turn = turn % len(_WIDTHS), turn + 1
+            # Mass that is small but not remote is found by the base itself.
+            if turn > len(_WIDTHS) and _WIDTHS[chosen] < 1 and not counts[chosen]:
+                chosen = int(np.argmin(np.abs(_WIDTHS - 1)))
+        elif rates[best] < _GOOD_RATE and rng.random() < 0.5:
+            chosen = int((rng.gamma(counts + 0.3) / (tries + 10) * near).argmax())
+        proposal = round_component(np.zeros(survey.dim), _WIDTHS[chosen])
+        found[chosen] = np.vstack([found[chosen], pool.draw(proposal, size, rng)])
+        tries[chosen] += size
+        if turn >= len(_WIDTHS) and spent > 8 * size:
+            size = int(min(1.3 * size, max(most - spent - size, size)))
+    chosen_hits = [hits for hits, kept in zip(found, near | (_WIDTHS == 1), strict=True) if kept]
+    return float(_WIDTHS[best]), np.vstack(chosen_hits)
+
+
+def _narrow(pool: Pool, width: float, batch: int, rng: np.random.Generator) -> Components:
+    """One round component, led from the hits of a base of this `width` to those of the base."""
+    dim = pool.survey.dim
+    n_levels = min(math.ceil(abs(math.log(width)) / math.log(_NARROWING) - 0.2), 3)
+    for level in range(n_levels, 0, -1):
+        if batch < 4 or effective_size(pool.log_ratios()) > 4 + 2 * dim:
+            break
+        now, then = width ** (level / n_levels), width ** ((level - 1) / n_levels)
+        mean, scale = _round_fit(pool, now)
+        # What is wider than the base is so by the event's shape, and stays.
+        scale = math.sqrt(
+            max(scale**2 - now**2 + then**2, (scale * then / now) ** 2 if scale < now else 0)
+        )
+        pool.draw(round_component(mean, scale), batch, rng)
+    return round_component(*_round_fit(pool, 1.0))
+
+
+def _round_fit(pool: Pool, width: float) -> tuple[Array, float]:
+    dim, logs = pool.survey.dim, pool.log_ratios(width)
+    weights = normalised(flattening(logs, min(4 + dim, 0.3 * len(logs))) * logs)
+    mean, noise = weights @ pool.z, float(weights @ weights)
+    variance = weights @ ((pool.z - mean) ** 2).mean(axis=1) + noise * width**2
+    # After James and Stein.
+    kept = max(1 - max(dim - 2, 0) * variance * noise / max(mean @ mean, 1e-300), 0.2 * noise)
+    return kept * mean, math.sqrt(variance + (1 - kept) ** 2 * (mean @ mean) / dim * (1 - noise))
+
+
+def _refine(
+    pool: Pool,
+    fitted: Components,
+    batch: int,
+    usual_end: float,
+    end: float,
+    rng: np.random.Generator,
+) -> Components:
+    survey = pool.survey
+    for step in range(_MOST_STEPS):
+        size = int(min(batch, end - survey.spent))
+        if size < 4:
+            break
+        pool.draw(defensive_pilot_mixture(fitted), size, rng)
+        logs = pool.log_f + pool.log_ratios()
+        power = flattening(logs, min((6 + 1.5 * survey.dim) * len(fitted), 0.25 * len(logs)))
+        weights = normalised(power * logs)
+        # With too few points for more components, a full refit would pool separate regions.
+        if step and len(fitted) < min(room_for(effective_size(logs), survey.dim), _MOST_COMPONENTS):
+            fitted = refit(fitted, pool.z, weights, _MOST_COMPONENTS, rng)
+        else:
+            fitted = em_step(fitted, pool.z, weights)
+        is_known = effective_size(logs) > (30 + 10 * survey.dim) * len(fitted)
+        if step > 1 and is_known and survey.spent + batch > usual_end:
+            break
+    return fitted
+
+
+def _padded(fitted: Components, n_effective: float) -> Components:
+    """Beyond an edge the mass falls off exponentially, and so more slowly than a fitted normal."""
+    dim = fitted.dim
+    sizes = np.einsum("kii->k", fitted.covariances)[:, None, None] / dim
+    padding = _PADDING + np.minimum(2 / (fitted.weights * n_effective), 0.2)[:, None, None]
+    covariances = fitted.covariances + padding * sizes * np.eye(dim)
+    # A part that the pilot happened to find light must not be starved.
+    weights = fitted.weights + 3 / n_effective
+    return Components.from_covariances(weights, fitted.means, covariances)

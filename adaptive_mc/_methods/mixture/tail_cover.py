@@ -1,0 +1,163 @@
+"""Components for the mass at a mixture's fringe.
+
+Normals fitted to a bent or tapering ridge stop short of its ends. What lies there is left to the
+defensive parts, which hit it so seldom that most runs come out low with a small error bar. Drawing
+from the mixture cannot find that mass. Chains whose target is the importance weight itself can:
+they wander freely where the mixture is good, and gather where it is thin.
+"""
+
+import math
+
+import numpy as np
+
+from ..._exploration.survey import Sample, Survey
+from ..._numerics.mixtures.components import Components
+from ..._numerics.mixtures.em import distant_points, em_step
+from ..._numerics.normal import log_standard_normal
+from ..._numerics.weights import flattening, normalised
+from ..._sampling.defensive_mixture import DefensiveMixture, frozen, log_density
+from ..._typing import Array
+from .proposal import MixtureProposal
+
+# Logs of weights over their mean. From the first on the mixture is thin, and from the second on
+# its points are too sparse for a point set to smooth.
+_THIN, _HARMFUL = math.log(2.0), math.log(10.0)
+# Far under a good point set's error, as a multiple of one over the root of its evaluations.
+_NEGLIGIBLE = 0.005
+_N_STEPS, _FEWEST_CHAINS, _FEWEST_POINTS = 48, 12, 8
+# The part of a run that one search may take.
+_SEARCH_SHARE = 0.02
+_MOST_ROUNDS, _NEW_COMPONENTS, _NEW_WEIGHT = 6, 4, 0.01
+
+
+def cover_fringe(
+    survey: Survey,
+    fitted: Components,
+    sample: Sample,
+    horizon: float,
+    allowance: float,
+    rng: np.random.Generator,
+) -> tuple[Components, float]:
+    """Add components for the fringe of a mixture that was fitted to `sample`.
+
+    The figure is 0 if that left none that could harm a run of `horizon` evaluations. Otherwise it
+    is the share of the mass which such a run would have missed before the last components came.
+    """
+    end, hits = survey.spent + allowance, sample.hits()
+    log_mean = np.logaddexp.reduce(hits.log_weights) - math.log(len(sample))
+    n_chains = int(min(48 + 8 * survey.dim, _SEARCH_SHARE * horizon / _N_STEPS))
+    n_chains = max(n_chains, _FEWEST_CHAINS)
+    batch, unseen = n_chains * _N_STEPS // 4, 0.0
+    for _ in range(_MOST_ROUNDS):
+        if survey.spent + n_chains * (_N_STEPS + 1) + 2 * batch > end:
+            break
+        mixture = frozen(MixtureProposal(), survey.problem.base_, fitted)
+        starts = _starts(mixture, fitted, hits, n_chains, rng)
+        z = _walk(survey, mixture, fitted, starts, log_mean, rng)
+        if not len(z):
+            return fitted, 0.0
+        new = _around(z, fitted, rng)
+        for _ in range(2):
+            found = _draw(survey, new, batch, rng).hits()
+            logs = found.heights - log_density(mixture, found.z) - log_mean
+            new = _refit(new, found, logs > _THIN)
+        masses = np.exp(np.minimum(found.log_weights - log_mean, 100.0)) / batch
+        noise, unseen = _harm(masses, logs, horizon)
+        if noise < _NEGLIGIBLE / math.sqrt(horizon):
+            return fitted, 0.0
+        fitted = fitted.joined(_evenly(new, 1.2), _NEW_WEIGHT * len(new))
+        hits += Sample(found.z, found.log_f, found.log_ratio + math.log(len(sample) / batch))
+    return fitted, unseen
+
+
+def _starts(
+    mixture: DefensiveMixture, fitted: Components, hits: Sample, n: int, rng: np.random.Generator
+) -> Array:
+    """Half are known points drawn from the chains' target, and half lie at the mixture's tips."""
+    odds = hits.log_weights - log_density(mixture, hits.z)
+    chosen = np.argsort(-odds - rng.gumbel(size=len(hits)))[: n // 2]
+    return np.vstack([hits.z[chosen], _tips(fitted, n - len(chosen), rng)])
+
+
+def _tips(fitted: Components, n: int, rng: np.random.Generator) -> Array:
+    """Points far along the components' axes: mostly the long ones, where no neighbour lies."""
+    variances, axes = np.linalg.eigh(fitted.covariances)
+    lengths = np.sqrt(np.maximum(variances, 1e-300))
+    offsets = (axes * lengths[:, None]).transpose(0, 2, 1)
+    offsets = np.concatenate([offsets, -offsets], axis=1)
+    tips = fitted.means[:, None] + rng.uniform(2.5, 5.0, (*offsets.shape[:2], 1)) * offsets
+    tips = tips.reshape(-1, fitted.dim)
+    owners = np.repeat(np.arange(len(fitted)), 2 * fitted.dim)
+    own = fitted.responsibilities(tips)[0][owners, np.arange(len(tips))]
+    odds = np.cumsum(np.tile(lengths / lengths[:, -1:], 2).ravel() * (own**2 + 1e-3))
+    return tips[np.searchsorted(odds / odds[-1], (np.arange(n) + rng.random()) / n)]
+
+
+def _walk(
+    survey: Survey,
+    mixture: DefensiveMixture,
+    fitted: Components,
+    z: Array,
+    log_mean: float,
+    rng: np.random.Generator,
+) -> Array:
+    """Points with harmful weights that Metropolis chains from `z` reach in their second half."""
+
+    def log_weights(points: Array) -> Array:
+        return survey.log_target(points) - log_density(mixture, points) - log_mean
+
+    roots, logs = _nearest_roots(fitted, z), log_weights(z)
+    scales = np.full(len(z), 1.5 / math.sqrt(survey.dim))
+    visited = []
+    for _ in range(_N_STEPS):
+        trials = z + np.einsum("n,nij,nj->ni", scales, roots, rng.standard_normal(z.shape))
+        trial_logs = log_weights(trials)
+        moved = trial_logs > logs - rng.exponential(size=len(z))
+        z[moved], logs[moved] = trials[moved], trial_logs[moved]
+        scales *= np.where(moved, 1.4, 0.87)
+        visited.append(z[moved & (logs > _HARMFUL)])
+    return np.concatenate(visited[_N_STEPS // 2 :])
+
+
+def _nearest_roots(fitted: Components, z: Array) -> Array:
+    return fitted.roots[fitted.log_parts(z).argmax(axis=0)]
+
+
+def _around(z: Array, fitted: Components, rng: np.random.Generator) -> Components:
+    """A few components fitted to these points, starting from the shapes of their neighbours."""
+    centres = distant_points(z, min(_NEW_COMPONENTS, len(z) // 4), rng)
+    new = _evenly(Components(np.ones(len(centres)), centres, _nearest_roots(fitted, centres)), 1.0)
+    for _ in range(4):
+        new = em_step(new, z, np.full(len(z), 1 / len(z)))
+    return new
+
+
+def _evenly(components: Components, widening: float) -> Components:
+    weights = np.full(len(components), 1 / len(components))
+    return Components(weights, components.means, widening * components.roots)
+
+
+def _draw(survey: Survey, new: Components, n: int, rng: np.random.Generator) -> Sample:
+    proposal = _evenly(new, 1.4)
+    z = proposal.sample(n, rng)
+    return Sample(z, survey.log_f_normal(z), log_standard_normal(z) - proposal.log_density(z))
+
+
+def _refit(new: Components, found: Sample, in_fringe: Array) -> Components:
+    if in_fringe.sum() < _FEWEST_POINTS:
+        return new
+    z, logs = found.z[in_fringe], found.log_weights[in_fringe]
+    # Flattened, so that the components reach well into the light end of the fringe.
+    weights = normalised(flattening(logs, 0.3 * len(logs), 0.7) * logs)
+    return em_step(em_step(new, z, weights), z, weights)
+
+
+def _harm(masses: Array, log_weights: Array, horizon: float) -> tuple[float, float]:
+    """The relative error that a fringe adds to a run, and the part of it that a run cannot see.
+
+    A share m of the mass with weights of w or more gets at most ``horizon * m / w`` hits.
+    """
+    order = np.argsort(-log_weights)[: np.count_nonzero(log_weights > _HARMFUL)]
+    above, weights = np.cumsum(masses[order]), np.exp(np.minimum(log_weights[order], 100.0))
+    noise = np.minimum(above, np.sqrt(above * weights / horizon))
+    return noise.max(initial=0.0), above[horizon * above < 3 * weights].max(initial=0.0)

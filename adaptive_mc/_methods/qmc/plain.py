@@ -1,0 +1,40 @@
+"""Point sets on the base distribution."""
+
+import math
+
+import numpy as np
+
+from ..._exploration.shape import NO_FOURTH_MOMENT, NO_VARIANCE, PEAKED
+from ..._exploration.survey import Survey
+from ..._exploration.tails import tails_of
+from ..._sampling.monte_carlo import MonteCarlo
+from ..._strategy.contract import Bid, Offer, Strategy, Terms
+from ...distributions._base import Box
+
+# Without the tent, a lattice gains only on what vanishes at all faces, which is rare in more.
+_MOST_PERIODIC = 12
+
+
+class PlainStrategy(Strategy):
+    """Sobol and lattice points on the base itself. It needs no pilot."""
+
+    def bid(self, survey: Survey, terms: Terms) -> Bid | None:
+        return None if terms.turn or terms.is_running else Bid()
+
+    def advance(
+        self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
+    ) -> Offer:
+        problem, scan, choices = survey.problem, survey.scanned, ["sobol"]
+        if scan.loss < 1e-9:  # Perhaps a constant, which independent points show soonest.
+            choices.append("iid")
+        if scan.quality > PEAKED or (survey.dim <= 8 and not terms.is_short):
+            choices.append("lattice")
+        if isinstance(problem.base_, Box) and survey.dim <= _MOST_PERIODIC and not terms.is_short:
+            choices.append("periodic-lattice")
+        arms = {f"plain, {points}": MonteCarlo(points).fit(problem, rng) for points in choices}
+        if (power := tails_of(survey).power) > NO_VARIANCE:
+            return Offer(arms, terms.forecast(math.inf))
+        # The point that comes nearest to a steep end or a pole limits the rate.
+        rate = {"rate": max(1 - 2 * power, 0.0)} if power > NO_FOURTH_MOMENT else {}
+        # Equal values leave room for others that the scan was too short to meet.
+        return Offer(arms, terms.forecast(max(scan.loss, 1 / len(scan)), **rate))

@@ -1,0 +1,129 @@
+"""From one start to a design point.
+
+Each step goes to the nearest point at which the tangent plane fails, as in the iteration of
+Hasofer, Lind, Rackwitz and Fiessler. Earlier planes that still lie under the limit state must fail
+there too, which finds a corner where that iteration would go to and fro.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from ..._exploration.survey import Survey
+from ..._typing import Array
+from ...problems._contract import margin_slopes, wiring
+from .margins import margins_at
+
+_MOST_STEPS, _MOST_PLANES = 15, 6
+_FURTHEST = 37.0
+# Differences are wide, so that small kinks do not mislead them; and wider on noise or a plateau.
+_FINE, _COARSE = 0.02, 1.0
+
+
+class DesignPoint(NamedTuple):
+    """Or any tangent plane."""
+
+    #: The unit vector towards failure, the signed distance along it, and the fall of g along it.
+    direction: Array
+    distance: float
+    slope: float
+
+    @property
+    def place(self) -> Array:
+        return self.distance * self.direction
+
+    def margins(self, z: Array) -> Array:
+        return self.slope * (self.distance - z @ self.direction)
+
+
+class _Noise(NamedTuple):
+    """A finding."""
+
+    is_present: bool
+
+
+def step_cost(survey: Survey) -> int:
+    return 4 if wiring(survey.problem).slope is not None else survey.dim + 2
+
+
+def tangent(survey: Survey, z: Array, g: float, end: float) -> DesignPoint | None:
+    """The plane at `z`, where the limit state is `g`; None if it is level or too dear."""
+    exact = margin_slopes(survey.problem, z[None])
+    gradient = np.zeros(len(z)) if exact is None else exact[0]
+    if not gradient.any() and math.isfinite(g) and survey.spent + len(z) + 3 <= end:
+        step = _COARSE if _is_noisy(survey, z, g) else _FINE
+        gradient = (margins_at(survey.problem, z + step * np.eye(len(z))) - g) / step
+    if not (np.isfinite(gradient).all() and gradient.any()):
+        return None
+    largest = np.abs(gradient).max()
+    slope = float(largest * np.linalg.norm(gradient / largest))
+    distance = float(np.clip((g - z @ gradient) / slope, -_FURTHEST, _FURTHEST))
+    return DesignPoint(-gradient / slope, distance, slope)
+
+
+def _is_noisy(survey: Survey, z: Array, g: float) -> bool:
+    if (known := survey.latest(_Noise)) is None:
+        way = _FINE * np.cos(1.0 + np.arange(len(z)) ** 2) / math.sqrt(len(z))
+        values = np.append(g, margins_at(survey.problem, z + np.outer([1, 2, 3], way)))
+        with np.errstate(invalid="ignore"):
+            is_noisy = np.abs(np.diff(values, 3))[0] > 0.2 * np.abs(np.diff(values)).max()
+        survey.add(known := _Noise(bool(is_noisy and np.ptp(values) > 1e-9 * abs(g))))
+    return known.is_present
+
+
+def descend(
+    survey: Survey, z: Array, g: float, end: float, is_known: Callable[[DesignPoint], bool]
+) -> DesignPoint | None:
+    """None if it leads nowhere, or to one that `is_known`."""
+    planes: list[DesignPoint] = []
+    # From afar, a long step along a small region's tangent would land on another region.
+    aim, is_close, most_miss = None, False, 0.6 if z.any() else math.inf
+    for _ in range(_MOST_STEPS):
+        if survey.spent + step_cost(survey) > end or (plane := tangent(survey, z, g, end)) is None:
+            break
+        planes = [p for p in planes[-_MOST_PLANES:] if p.margins(z) < g + 0.01 * p.slope]
+        planes.append(plane)
+        aim, is_close = _nearest(planes), abs(g) < 0.5 * plane.slope
+        move = aim.place - z
+        if is_close and is_known(aim):
+            return None
+        if (length := float(np.linalg.norm(move))) < 0.02 * (1 + abs(aim.distance)):
+            break
+        move *= min(1.0, max(6.0, 0.8 * float(np.linalg.norm(z))) / length)
+        if most_miss < math.inf and g > 0.5 * plane.slope:
+            move = min(1.3 * g / plane.slope, 6.0) * plane.direction
+        for part in (1.0, 0.35, 0.12):
+            value = float(margins_at(survey.problem, (z + part * move)[None])[0])
+            # Far past the surface, or at no number at all, a shorter step is safer.
+            if (
+                -max(abs(g), plane.slope) < value < max(g, most_miss * plane.slope)
+                or survey.spent >= end
+            ):
+                break
+        z, g = z + part * move, value
+        is_close = abs(g) < 0.5 * aim.slope and math.dist(aim.place, z) < 0.5
+        if is_close and is_known(aim):
+            return None
+        if abs(g) < 1e-6 * aim.slope and is_close:  # The plane has held all the way.
+            break
+    return aim if is_close else None
+
+
+def _nearest(planes: list[DesignPoint]) -> DesignPoint:
+    """The nearest point at which all fail, by least distance programming (Lawson and Hanson)."""
+    if len(planes) == 1 or planes[-1].distance <= 0:
+        return planes[-1]
+    normals, distances, slopes = (np.array(column) for column in zip(*planes, strict=True))
+    table = np.vstack([normals.T, distances])
+    try:
+        weights = optimize.nnls(table, np.append(np.zeros(len(table) - 1), 1.0))[0]
+    except (RuntimeError, np.linalg.LinAlgError):
+        return planes[-1]
+    place = normals.T @ weights / max(1 - distances @ weights, 1e-300)
+    if not 0 < (distance := math.hypot(*place)) < _FURTHEST:
+        return planes[-1]
+    falls = slopes * (normals @ place) / distance
+    return DesignPoint(place / distance, distance, float(weights @ falls / weights.sum()))

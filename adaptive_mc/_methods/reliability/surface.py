@@ -1,0 +1,82 @@
+"""The shape of the failure surface round a design point, by differences over a whole sd."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._exploration.survey import Survey
+from ..._typing import Array
+from .hlrf import DesignPoint, step_cost, tangent
+from .margins import margins_at
+
+_MOST_PROBES, _N_ROUND = 3, 3
+
+
+class Surface(NamedTuple):
+    """Over ``axes @ y``, it lies at about ``offset + y @ tilts + y**2 @ bends / 2``."""
+
+    axes: Array
+    offset: float
+    tilts: Array
+    bends: Array
+
+
+def measure_surface(
+    survey: Survey, point: DesignPoint, allowance: float, rng: np.random.Generator
+) -> Surface:
+    """In all directions if that is cheap. Otherwise in those in which gradients nearby differ,
+    and for the rest along each coordinate, or just on average."""
+    end, k = survey.spent + allowance, survey.dim - 1
+    across = np.linalg.svd(point.direction[None])[2][1:].T
+    if not k or allowance < min(k * k + k, 2 * _N_ROUND) + 1:
+        return Surface(across, point.distance, np.zeros(k), np.zeros(k))
+    centre = float(margins_at(survey.problem, point.place[None])[0])
+
+    def differences(steps: Array) -> tuple[Array, Array]:
+        moves = steps @ across.T
+        values = margins_at(survey.problem, point.place + np.vstack([moves, -moves]))
+        with np.errstate(invalid="ignore"):
+            rises = np.nan_to_num((values - centre) / point.slope).reshape(2, -1)
+        up, down = rises.clip(-(most := 5 * (steps**2).sum(axis=1)), most)
+        return (up - down) / 2, up + down
+
+    is_cheap = k * k + k <= max(0.6 * allowance, 2)
+    main = np.eye(k) if is_cheap else _turning(survey, point, across, end - 18, rng)
+    m, (i, j) = len(main), np.triu_indices(len(main), 1)
+    firsts, seconds = differences(np.vstack([main, (main[i] + main[j]) / math.sqrt(2)]))
+    inner = np.diag(seconds[:m])
+    inner[i, j] = inner[j, i] = seconds[m:] - (seconds[i] + seconds[j]) / 2
+    hessian, tilts, rest = main.T @ inner @ main, firsts[:m] @ main, np.eye(k) - main.T @ main
+    if m < k and survey.spent + 2 * survey.dim <= end:
+        steps = across @ rest
+        firsts, seconds = differences(steps)
+        seconds /= np.maximum((steps**2).sum(axis=1), 0.2)
+        hessian, tilts = hessian + (steps.T * seconds) @ steps, tilts + firsts @ steps
+    elif m < k:
+        steps = rng.standard_normal((_N_ROUND, k)) @ rest
+        hessian += rest * differences(steps)[1].sum() / (steps**2).sum()
+    bends, turn = np.linalg.eigh(hessian)
+    order = np.argsort(-np.abs(bends), kind="stable")  # A point set is best in its first axes.
+    offset = point.distance + float(np.clip(np.nan_to_num(centre / point.slope), -1, 1))
+    return Surface(across @ turn[:, order], offset, tilts @ turn[:, order], bends[order])
+
+
+def _turning(
+    survey: Survey, point: DesignPoint, across: Array, end: float, rng: np.random.Generator
+) -> Array:
+    """Orthonormal rows: the ways in which the gradient turns, if a few stand out."""
+    k, found = across.shape[1], np.empty((0, across.shape[1]))
+    y = rng.standard_normal(k)
+    while len(found) < min(_MOST_PROBES, k) and survey.spent + step_cost(survey) + 3 <= end:
+        z = point.place + across @ y
+        plane = tangent(survey, z, float(margins_at(survey.problem, z[None])[0]), end)
+        turn = np.zeros(k) if plane is None else plane.direction @ across
+        turn -= (found @ turn) @ found
+        length = np.linalg.norm(turn)
+        # A turn along the step itself is that of a sphere, which has no main directions.
+        if length < 0.01 or (k > 8 and abs(turn @ y) > 0.7 * length * np.linalg.norm(y)):
+            break
+        found = np.vstack([found, turn / length])
+        y = -y if len(found) % 2 else rng.standard_normal(k)
+    return found

@@ -1,0 +1,1 @@
+"""Numerical building blocks that the methods share, one of each."""

@@ -1,0 +1,1 @@
+"""Mixtures of normal distributions, and their fit by weighted EM."""

@@ -1,0 +1,1 @@
+"""Checkpoints, pickles, fingerprints and migrations."""

@@ -1,0 +1,154 @@
+"""When a run is saved, and whether a file may be resumed.
+
+Nothing is written before `Checkpoint.begin`, so a run with nothing left to do only reads its file.
+"""
+
+import contextlib
+import errno
+import os
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Protocol
+
+from .._engine.state import Run
+from .._exceptions import CheckpointError
+from .._typing import Array
+from . import container, migrations, records
+from .lock import Lock
+
+# Seconds between saves, at first and at most. Saving also never takes over 2% of the time.
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL = 1.0, 60.0
+_PATIENCE = 50
+
+
+class Identity(Protocol):
+    """What a run estimates, and with which arms."""
+
+    def to_record(self) -> tuple[dict[str, Any], dict[str, Array]]: ...
+
+    def read(self, version: int, header: dict[str, Any], arrays: dict[str, Array]) -> None:
+        """Take in a file's record, without calling the user's code."""
+
+    def admit(self, saved: Run, path: Path) -> None:
+        """Raise `CheckpointError` unless the run from the file may go on as this job."""
+
+
+class Checkpoint:
+    def __init__(self, path: Any, identity: Identity) -> None:
+        # Resolved now, because the user's function may change directory.
+        self.path = _resolved(path)
+        self._identity, self._lock = identity, Lock(self.path)
+        self._started = self._due = 0.0
+        self._is_failing, self._checksum = False, b""
+        #: Whether the file has all the work of the run that is being driven.
+        self.is_current = False
+        #: Whether the run is between `begin` and the end of `session`.
+        self.is_saving = False
+
+    def is_still_at(self, path: Any) -> bool:
+        """Whether `path` holds just what this object read or wrote last."""
+        return _resolved(path) == self.path and container.has_checksum(self.path, self._checksum)
+
+    def load(self, run: Run) -> bool:
+        """Fill in a new `run` from the file, and return whether there was one."""
+        if not self.path.exists():
+            return False
+        if not self.path.is_file():
+            raise CheckpointError(f"The checkpoint {str(self.path)!r} is not a regular file.")
+        with self._reading():
+            header, arrays = container.read(self.path)
+            version, self._checksum = header[container.ENVELOPE]
+            self._identity.read(version, header["identity"], arrays)
+            records.from_record(run, migrations.upgraded(version, header), arrays)
+        # Only to refuse early, or to clear up after a dead run: `begin` takes the lock for good.
+        with contextlib.suppress(OSError):
+            if self._lock.path.exists():
+                try:
+                    if self._lock.acquire():
+                        container.remove_drafts(self.path)
+                    elif run.stop_reason is None:
+                        raise self._in_use()
+                finally:
+                    self._lock.release()
+        self._identity.admit(run, self.path)
+        return True
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (CheckpointError, MemoryError):
+            raise
+        except OSError as error:
+            raise container.refusal(self.path, f"cannot be read ({error.strerror})") from error
+        except Exception as error:
+            raise container.refusal(self.path, f"is damaged ({error!r:.120})") from error
+
+    def _in_use(self) -> CheckpointError:
+        return CheckpointError(
+            f"The checkpoint {str(self.path)!r} is in use by another run. Wait for that to end, or "
+            "give this one its own path."
+        )
+
+    @contextlib.contextmanager
+    def session(self) -> Iterator[None]:
+        """Give the file up on the way out, if `begin` took it."""
+        try:
+            yield
+        finally:
+            self.is_saving = False
+            self._lock.release()
+
+    def begin(self, run: Run) -> None:
+        """Take the file and save once, so that a bad path fails before any work is done."""
+        try:
+            if not self._lock.acquire() or self._was_replaced():
+                raise self._in_use()
+            if self.path.exists() and not os.access(self.path, os.W_OK):
+                raise PermissionError(errno.EACCES, "it is read-only")
+            self._write(run)
+        except OSError as error:
+            raise CheckpointError(
+                f"The checkpoint {str(self.path)!r} cannot be written ({error.strerror})."
+            ) from error
+        container.remove_drafts(self.path)
+        self.is_saving, self._started = True, time.monotonic()
+        self._due = self._started + _SHORTEST_INTERVAL
+
+    def save_if_due(self, run: Run) -> None:
+        if time.monotonic() >= self._due:
+            self.save(run)
+
+    def save(self, run: Run) -> None:
+        """A full disk is no reason to lose a run, so a failure only warns."""
+        if not self.is_saving:
+            return
+        start, self.is_current = time.monotonic(), False
+        try:
+            if self._was_replaced():
+                raise FileExistsError("something else has written to it")
+            self._write(run)
+            self._is_failing = False
+        except OSError as error:
+            if not self._is_failing:
+                self._is_failing = True
+                text = f"The checkpoint {str(self.path)!r} could not be updated ({error})."
+                warnings.warn(text, UserWarning, stacklevel=2)
+        now = time.monotonic()
+        interval = min(max(0.01 * (now - self._started), _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
+        self._due = now + max(interval, _PATIENCE * (now - start))
+
+    def _was_replaced(self) -> bool:
+        return self.path.exists() and not container.has_checksum(self.path, self._checksum)
+
+    def _write(self, run: Run) -> None:
+        header, arrays = records.to_record(run)
+        header["identity"], more = self._identity.to_record()
+        self._checksum = container.write(self.path, header, arrays | more)
+        self.is_current = True
+
+
+def _resolved(path: Any) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(path)))

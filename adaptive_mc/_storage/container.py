@@ -1,0 +1,125 @@
+"""The bytes of a checkpoint: a JSON header and raw arrays under one checksum.
+
+doc/long_runs.md specifies the format. Reading it runs no code, and allocates no more than the
+file's own size.
+"""
+
+import contextlib
+import glob
+import hashlib
+import json
+import math
+import os
+import re
+import stat
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._exceptions import CheckpointError
+from .._typing import Array
+
+VERSION = 4
+#: The key under which `read` adds the version and the checksum to a header.
+ENVELOPE = "envelope"
+_MAGIC = b"adaptive_mc checkpoint "
+_DIGEST_SIZE = 32
+_PLAIN_TYPE = re.compile(r"[<|][biufc]\d\d?")
+
+
+def refusal(path: Path, reason: str) -> CheckpointError:
+    return CheckpointError(
+        f"The checkpoint {str(path)!r} {reason}. It was left untouched; to start afresh, delete "
+        "it or give another path."
+    )
+
+
+def write(path: Path, header: dict[str, Any], arrays: dict[str, Array]) -> bytes:
+    """Replace the file in one step, so that a reader finds the old one or the new, whole.
+
+    Returns the checksum.
+    """
+    arrays = {
+        name: np.asarray(array, np.asarray(array).dtype.newbyteorder("<"), order="C")
+        for name, array in arrays.items()
+    }
+    index = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
+    header = {name: value for name, value in header.items() if name != ENVELOPE}
+    text = json.dumps({**header, "arrays": index}, default=lambda number: number.item())
+    pieces: list[Any] = [b"%s%d\n%s\n" % (_MAGIC, VERSION, text.encode())]
+    pieces += [array.reshape(-1).view(np.uint8) for array in arrays.values()]
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.draft")
+    digest = hashlib.sha256()
+    try:
+        with draft.open("xb") as file:
+            with contextlib.suppress(OSError):  # There is no old file, or modes cannot be set.
+                draft.chmod(stat.S_IMODE(path.stat().st_mode))
+            for piece in pieces:
+                digest.update(piece)
+                file.write(piece)
+            file.write(digest.digest())
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+    _sync_folder(path.parent)
+    return digest.digest()
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make the rename outlast a power cut. Windows and some file systems have no such call."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def has_checksum(path: Path, checksum: bytes) -> bool:
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        file.seek(-_DIGEST_SIZE, os.SEEK_END)
+        return file.read() == checksum
+    return False
+
+
+def remove_drafts(path: Path) -> None:
+    """Clear away what killed processes left half written."""
+    for draft in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}.draft"):
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The header and the arrays. A malformed header under a sound checksum may raise anything."""
+    with path.open("rb") as file:
+        first = file.readline(len(_MAGIC) + 10)
+        version = re.fullmatch(re.escape(_MAGIC) + rb"([1-9]\d*)\n", first)
+        if version is None:
+            raise refusal(path, "is damaged, or is not a checkpoint" if first else "is empty")
+        if int(version[1]) > VERSION:
+            raise refusal(
+                path,
+                f"has format version {int(version[1])}, which is newer than this release reads "
+                f"({VERSION}); upgrade adaptive_mc",
+            )
+        rest = file.read()
+    body = memoryview(rest)[:-_DIGEST_SIZE]
+    digest = hashlib.sha256(first)
+    digest.update(body)
+    if digest.digest() != rest[-_DIGEST_SIZE:]:
+        raise refusal(path, "is damaged: its checksum does not match")
+    position = rest.index(b"\n") + 1
+    header, arrays = json.loads(rest[:position]), {}
+    for name, kind, shape in header.pop("arrays"):
+        if not _PLAIN_TYPE.fullmatch(kind) or min(shape, default=0) < 0:
+            raise ValueError(f"array {name!r} is not plain numbers")
+        stored = np.frombuffer(body, kind, math.prod(shape), position).reshape(shape)
+        arrays[name] = stored.astype(stored.dtype.newbyteorder("="))
+        position += stored.nbytes
+    if position != len(body):
+        raise ValueError("the arrays do not fill the file")
+    return header | {ENVELOPE: (int(version[1]), digest.digest())}, arrays

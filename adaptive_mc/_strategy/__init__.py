@@ -1,0 +1,1 @@
+"""What a method implements in order to take part in "auto"."""

@@ -1,1 +1,0 @@
-"""What pilots learn of a problem, and the searches by which they learn it."""

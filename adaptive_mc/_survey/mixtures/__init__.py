@@ -1,1 +1,0 @@
-"""Fitting a mixture of normals to the mass."""

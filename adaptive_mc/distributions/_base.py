@@ -1,0 +1,261 @@
+"""Base distributions, as maps from the unit cube and from standard normal space.
+
+Points are ``(n, dim)`` arrays. The maps are fastest on column-major ones, and return them.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._native.jit import kernel
+from .._native.maths import normal_tail
+from .._numerics.normal import LOG_SQRT_2PI, log_standard_normal, unit_to_normal
+from .._typing import Array
+
+
+class Distribution:
+    """The base distribution of a problem.
+
+    Attributes
+    ----------
+    dim : int
+        Coordinates of a point.
+    n_latent : int
+        Uniform or normal numbers that make one point; `dim` for all but a few distributions.
+    has_map : bool
+        Whether `from_unit` and `from_normal` exist.
+    accuracy : float
+        A relative error, above rounding, that the map itself may put into an expectation.
+    layout : dict or None
+        If the coordinates have names: for each name, the column or the slice of columns.
+    """
+
+    dim: int
+    has_map = True
+    accuracy: float = 0.0
+    layout: dict[str, int | slice] | None = None
+    #: Whether the user's code is part of its map, so that no parameters describe it.
+    runs_user_code = False
+
+    @property
+    def n_latent(self) -> int:
+        return self.dim
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """Draw `n` points."""
+        return self.from_normal(rng.standard_normal((self.n_latent, n)).T)
+
+    def from_unit(self, u: Array) -> Array:
+        """Map uniform points in the open unit cube to points of this distribution."""
+        return self.from_normal(unit_to_normal(u))
+
+    def from_normal(self, z: Array) -> Array:
+        """Map standard normal points to points of this distribution, far into the tails."""
+        raise NotImplementedError
+
+    def to_normal(self, x: Array) -> Array:
+        """Invert `from_normal`."""
+        raise ValueError("This base distribution has no inverse map to normal space.")
+
+    def log_density(self, x: Array) -> Array:
+        """Log density (or mass) at each point; -inf outside the support."""
+        raise NotImplementedError
+
+    def _pull_back(self, z: Array, x: Array, gradient: Array) -> Array | None:
+        """Turn a gradient in x into one in z, or return None if that is not known."""
+        return None
+
+    def _plain_form(self) -> Array | None:
+        """Rows (is uniform, location, scale), if all coordinates are independent and one of
+        uniform or normal, so that a kernel can work out the density itself."""
+        return None
+
+    def _joins(self, other: "Distribution") -> bool:
+        """Whether one object can serve these coordinates and those of `other`."""
+        return False
+
+    def _joined(self, others: Sequence[Any]) -> "Distribution":
+        """That object, for `others` that all join this one."""
+        raise NotImplementedError
+
+
+@kernel
+def _box_from_normal(z: Array, low: Array, high: Array, ends: Array, x: Array) -> None:
+    for j in range(z.shape[0]):
+        a, b, first, last = low[j], high[j], ends[0, j], ends[1, j]
+        source, out = z[j], x[j]
+        for i in range(source.size):
+            step = (b - a) * normal_tail(abs(source[i]))
+            out[i] = min(max(a + step if source[i] < 0 else b - step, first), last)
+
+
+class Box(Distribution):
+    """Uniform on a box. The maps stay off its faces, where integrands are often singular."""
+
+    def __init__(self, low: Array, high: Array) -> None:
+        self.low, self.high = np.array(low, float, ndmin=1), np.array(high, float, ndmin=1)
+        self.dim = len(self.low)
+        self.width = self.high - self.low
+        margin = 1e-100 * self.width
+        self._ends = np.array([
+            np.maximum(np.nextafter(self.low, self.high), self.low + margin),
+            np.minimum(np.nextafter(self.high, self.low), self.high - margin),
+        ])  # fmt: skip
+        self._is_unit = bool((self.low == 0).all() and (self.high == 1).all())
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self.from_unit(rng.random((self.dim, n)).T)
+
+    def from_unit(self, u: Array) -> Array:
+        if self._is_unit:
+            return u
+        x = u * self.width
+        x += self.low
+        return np.clip(x, *self._ends, out=x)
+
+    def from_normal(self, z: Array) -> Array:
+        x = np.empty(z.shape[::-1])
+        _box_from_normal(np.ascontiguousarray(z.T), self.low, self.high, self._ends, x)
+        return x.T
+
+    def to_normal(self, x: Array) -> Array:
+        return special.ndtri((x - self.low) / self.width)
+
+    def log_density(self, x: Array) -> Array:
+        inside = ((x >= self.low) & (x <= self.high)).all(axis=1)
+        return np.where(inside, -np.log(self.width).sum(), -np.inf)
+
+    def _pull_back(self, z: Array, x: Array, gradient: Array) -> Array:
+        return gradient * self.width * np.exp(-0.5 * z * z - LOG_SQRT_2PI)
+
+    def _plain_form(self) -> Array:
+        return np.array([np.ones(self.dim), self.low, self.width])
+
+    def _joins(self, other: Distribution) -> bool:
+        return type(other) is type(self)
+
+    def _joined(self, others: Sequence[Any]) -> Distribution:
+        run = [self, *others]
+        return Box(np.hstack([box.low for box in run]), np.hstack([box.high for box in run]))
+
+
+class Normal(Distribution):
+    """Normal, with `scale` the standard deviations or a square root of the covariance."""
+
+    def __init__(self, mean: Array, scale: Array) -> None:
+        self.mean, self.scale = np.array(mean, float, ndmin=1), np.array(scale, float, ndmin=1)
+        self.dim = len(self.mean)
+        self._diagonal = self.scale.ndim == 1
+
+    def from_normal(self, z: Array) -> Array:
+        x = z * self.scale if self._diagonal else (self.scale @ z.T).T
+        x += self.mean
+        return x
+
+    @property
+    def is_singular(self) -> bool:
+        """A singular covariance has a root whose last columns are zero."""
+        return not self._diagonal and not self.scale[:, -1].any()
+
+    def to_normal(self, x: Array) -> Array:
+        centred = x - self.mean
+        if self._diagonal:
+            return centred / self.scale
+        # In each coordinate's own unit, the equations are no worse than the correlations.
+        units = np.abs(self.scale).max(axis=1, keepdims=True)
+        units[units == 0] = 1.0
+        if self.is_singular:
+            return (np.linalg.pinv(self.scale / units) @ (centred.T / units)).T
+        return np.linalg.solve(self.scale / units, centred.T / units).T
+
+    def log_density(self, x: Array) -> Array:
+        if self.is_singular:
+            raise ValueError("A normal distribution with a singular covariance has no density.")
+        if self._diagonal:
+            log_volume = np.log(self.scale).sum()
+        else:
+            units = np.abs(self.scale).max(axis=1, keepdims=True)
+            log_volume = np.linalg.slogdet(self.scale / units)[1] + np.log(units).sum()
+        return log_standard_normal(self.to_normal(x)) - log_volume
+
+    def _pull_back(self, z: Array, x: Array, gradient: Array) -> Array:
+        return gradient * self.scale if self._diagonal else gradient @ self.scale
+
+    def _plain_form(self) -> Array | None:
+        return np.array([np.zeros(self.dim), self.mean, self.scale]) if self._diagonal else None
+
+    def _joins(self, other: Distribution) -> bool:
+        return type(other) is type(self) and self._diagonal and other._plain_form() is not None
+
+    def _joined(self, others: Sequence[Any]) -> Distribution:
+        run = [self, *others]
+        return Normal(np.hstack([one.mean for one in run]), np.hstack([one.scale for one in run]))
+
+
+class Product(Distribution):
+    """Independent distributions side by side."""
+
+    def __init__(self, parts: Sequence[Distribution]) -> None:
+        self.parts = list(parts)
+        self.dim = sum(part.dim for part in parts)
+        self.has_map = all(part.has_map for part in parts)
+        self.accuracy = sum(part.accuracy for part in parts)
+        self.runs_user_code = any(part.runs_user_code for part in parts)
+        self._x = _slices([part.dim for part in parts])
+        self._z = _slices([part.n_latent for part in parts])
+
+    @property
+    def n_latent(self) -> int:
+        return self._z[-1].stop
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        return _join([part.sample(n, rng) for part in self.parts])
+
+    def from_unit(self, u: Array) -> Array:
+        return _join([p.from_unit(u[:, s]) for p, s in zip(self.parts, self._z, strict=True)])
+
+    def from_normal(self, z: Array) -> Array:
+        return _join([p.from_normal(z[:, s]) for p, s in zip(self.parts, self._z, strict=True)])
+
+    def to_normal(self, x: Array) -> Array:
+        return _join([p.to_normal(x[:, s]) for p, s in zip(self.parts, self._x, strict=True)])
+
+    def log_density(self, x: Array) -> Array:
+        logs = [p.log_density(x[:, s]) for p, s in zip(self.parts, self._x, strict=True)]
+        return np.sum(logs, axis=0)
+
+    def _pull_back(self, z: Array, x: Array, gradient: Array) -> Array | None:
+        pieces = []
+        for part, in_z, in_x in zip(self.parts, self._z, self._x, strict=True):
+            piece = part._pull_back(z[:, in_z], x[:, in_x], gradient[:, in_x])
+            if piece is None:
+                return None
+            pieces.append(piece)
+        return _join(pieces)
+
+    def _plain_form(self) -> Array | None:
+        forms = [form for part in self.parts if (form := part._plain_form()) is not None]
+        return np.hstack(forms) if len(forms) == len(self.parts) else None
+
+
+def product(parts: Sequence[Distribution]) -> Distribution:
+    """Join independent distributions, merging neighbours that one kernel can serve."""
+    runs: list[list[Distribution]] = []
+    for part in parts:
+        if runs and runs[-1][0]._joins(part):
+            runs[-1].append(part)
+        else:
+            runs.append([part])
+    merged = [first._joined(others) if others else first for first, *others in runs]
+    return merged[0] if len(merged) == 1 else Product(merged)
+
+
+def _slices(sizes: list[int]) -> list[slice]:
+    stops = np.cumsum(sizes).tolist()
+    return [slice(stop - size, stop) for size, stop in zip(sizes, stops, strict=True)]
+
+
+def _join(pieces: list[Array]) -> Array:
+    return np.concatenate([piece.T for piece in pieces], dtype=float).T

@@ -1,0 +1,149 @@
+"""Multivariate distributions of ``scipy.stats``."""
+
+import contextlib
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from .._typing import Array
+from ._base import Distribution, Normal
+from ._univariate.classic import family_curve
+from ._univariate.marginals import Block, Marginals
+from ._univariate.source import EPSILON, LARGEST
+
+
+class Joint(Distribution):
+    """A distribution that can only be drawn from and evaluated."""
+
+    has_map = False
+
+    def __init__(self, frozen: Any) -> None:
+        self.frozen = frozen
+        self.dim = np.size(frozen.rvs(size=2, random_state=np.random.default_rng(0))) // 2
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        return np.asarray(self.frozen.rvs(size=n, random_state=rng), float).reshape(n, self.dim)
+
+    def from_normal(self, z: Array) -> Array:
+        raise ValueError(
+            f"{type(self.frozen).__name__} has no map from the unit cube, which this sampler "
+            "needs. Use MonteCarlo() with independent points, or a list of univariate "
+            "distributions."
+        )
+
+    def log_density(self, x: Array) -> Array:
+        method = getattr(self.frozen, "logpdf", None) or self.frozen.logpmf
+        return np.reshape(method(x), len(x))
+
+
+def _gammas(shapes: Array, in_logs: bool = False) -> Marginals:
+    name, ones = "loggamma" if in_logs else "gamma", np.ones(len(shapes))
+    curves = {shape: family_curve(name, (shape,)) for shape in set(shapes.tolist())}
+    return Marginals([
+        Block(
+            [curves[shape] for shape in shapes.tolist()], 0 * ones, ones,
+            ones * (-np.inf if in_logs else 0.0), ones * np.inf,
+            lambda x: getattr(stats, name).logpdf(x, shapes),
+        )
+    ])  # fmt: skip
+
+
+class Student(Distribution):
+    """A multivariate t: a normal over the root of a gamma, which takes one more latent."""
+
+    def __init__(self, frozen: Any) -> None:
+        self.frozen, self.dim, self._half = frozen, len(frozen.loc), float(frozen.df) / 2
+        self._normal = Normal(np.zeros(self.dim), square_root(frozen.shape))
+        self._gamma = _gammas(np.array([self._half]))
+        self.accuracy = self._gamma.accuracy
+
+    @property
+    def n_latent(self) -> int:
+        return self.dim + 1
+
+    def from_normal(self, z: Array) -> Array:
+        x = self._normal.from_normal(z[:, :-1].clip(-1e100, 1e100))
+        x *= math.sqrt(self._half) / np.sqrt(self._gamma.from_normal(z[:, -1:]))
+        x += self.frozen.loc
+        return x
+
+    def to_normal(self, x: Array) -> Array:
+        """The z whose gamma is at its mean, given the point."""
+        w = self._normal.to_normal(x - self.frozen.loc)
+        ratio = (2 * self._half + self.dim) / (2 * self._half + (w * w).sum(axis=1, keepdims=True))
+        last = self._gamma.to_normal(self._half * ratio)
+        return np.hstack([w * np.sqrt(self._gamma.from_normal(last) / self._half), last])
+
+    def log_density(self, x: Array) -> Array:
+        if self._normal.is_singular:
+            return np.reshape(self.frozen.logpdf(x), len(x))
+        # SciPy's own takes a matrix of mixed scales to be singular.
+        w, half = self._normal.to_normal(x - self.frozen.loc), self.dim / 2
+        peak = self._normal.log_density(np.zeros((1, self.dim))) - half * math.log(self._half)
+        peak += special.gammaln(half) - special.betaln(self._half, half)
+        return peak - (self._half + half) * np.log1p((w * w).sum(axis=1) / (2 * self._half))
+
+
+class Dirichlet(Distribution):
+    """Normalised gammas."""
+
+    def __init__(self, frozen: Any) -> None:
+        self.frozen, self.dim = frozen, len(frozen.alpha)
+        # With small shapes, all the gammas can underflow at once.
+        self._in_logs = bool(frozen.alpha.sum() < 1)
+        self._gammas = _gammas(np.asarray(frozen.alpha, float), self._in_logs)
+        self.accuracy = self._gammas.accuracy
+
+    def from_normal(self, z: Array) -> Array:
+        x = self._gammas.from_normal(z)
+        with np.errstate(under="ignore"):
+            if self._in_logs:
+                x = np.exp(x - x.max(axis=1, keepdims=True))
+            x /= x.sum(axis=1, keepdims=True)
+        return np.maximum(x, 1 / LARGEST, out=x)
+
+    def to_normal(self, x: Array) -> Array:
+        gammas = x * self.frozen.alpha.sum()
+        return self._gammas.to_normal(np.log(gammas) if self._in_logs else gammas)
+
+    def log_density(self, x: Array) -> Array:
+        inside = (x > 0).all(axis=1) & (np.abs(x.sum(axis=1) - 1) < 1e-9)
+        logs = np.full(len(x), -np.inf)
+        if inside.any():
+            logs[inside] = self.frozen.logpdf(x[inside].T)
+        return logs
+
+
+def square_root(covariance: Array) -> Array:
+    """A root that is as precise for the smallest coordinate as for the largest."""
+    scales = np.sqrt(np.maximum(np.diag(covariance), 0.0))
+    units = np.where(scales > 0, scales, 1.0)
+    variances, axes = np.linalg.eigh(covariance / units / units[:, None])
+    variances[variances < 4 * len(scales) * EPSILON] = 0.0
+    return _principal(scales[:, None] * (axes * np.sqrt(variances))[:, variances > 0])
+
+
+def _principal(root: Array) -> Array:
+    """Turn to the principal axes, largest first: point sets are best in their first coordinates.
+
+    A rotation keeps the relative precision of each row, however inexact the axes are.
+    """
+    axes = np.linalg.eigh(root.T @ root)[1][:, ::-1]
+    return np.pad(root @ axes, [(0, 0), (0, len(root) - len(axes))])
+
+
+def read_normal(frozen: Any) -> Normal:
+    covariance = np.asarray(frozen.cov)
+    diagonal = np.diag(covariance)
+    if np.count_nonzero(covariance) == np.count_nonzero(diagonal) == len(diagonal):
+        return Normal(frozen.mean, np.sqrt(diagonal))
+    # A factor that the user gave holds digits that its square has lost.
+    with contextlib.suppress(AttributeError, NotImplementedError):
+        root = frozen.cov_object.colorize(np.eye(len(diagonal))).T
+        if (
+            np.abs(root @ root.T - covariance) <= 1e-13 * np.sqrt(np.outer(diagonal, diagonal))
+        ).all():
+            return Normal(frozen.mean, _principal(root[:, root.any(axis=0)]))
+    return Normal(frozen.mean, square_root(covariance))
