@@ -1,1 +1,1 @@
-"""Measurements behind the figures in the manual. Run each as ``python -m benchmarks.NAME``."""
+"""Measurements behind the figures in the manual. ``python -m benchmarks`` lists them."""

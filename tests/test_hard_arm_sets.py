@@ -1,4 +1,4 @@
-"""A quick form of ``benchmarks.hard_arms``."""
+"""A quick form of ``benchmarks.runners.hard_arms``."""
 
 import warnings
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from adaptive_mc import AdaptiveMCEstimator, ReliabilityWarning
-from benchmarks.arm_sets import ARM_SETS
+from benchmarks.problems.arm_sets import ARM_SETS
 
 N_SEEDS = 20
 

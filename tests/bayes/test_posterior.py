@@ -15,7 +15,7 @@ from adaptive_mc._storage import container
 from adaptive_mc.ledger._reservoir import Reservoir
 from adaptive_mc.plotting import PosteriorDisplay
 from adaptive_mc.samplers import AIS, SMC, ImportanceSampler, MonteCarlo, Splitting
-from benchmarks import posteriors
+from benchmarks.runners import posteriors
 from tests.bayes.support import fit, schools
 from tests.engine import jobs
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from adaptive_mc import CheckpointError
-from benchmarks.kill_resume import outcome
+from benchmarks.runners.kill_resume import outcome
 
 
 def crude(n, rng):

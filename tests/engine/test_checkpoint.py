@@ -25,7 +25,7 @@ from adaptive_mc._engine.execution import workers
 from adaptive_mc._storage import checkpoint, container, records
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS, ImportanceSampler, MonteCarlo
-from benchmarks import kill_resume
+from benchmarks.runners import kill_resume
 from tests.engine.support import (
     Tripwire,
     assert_refused,

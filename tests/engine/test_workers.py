@@ -199,7 +199,7 @@ def test_an_exception_in_a_process_keeps_its_traceback_and_the_work():
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    from benchmarks.cluster import local_cluster
+    from benchmarks.runners.cluster import local_cluster
 
     with local_cluster() as cluster, distributed.Client(cluster) as client:
         yield client

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from adaptive_mc import Expectation, Integral
 from adaptive_mc.samplers import MonteCarlo
-from benchmarks.outside.integrals import oscillator
+from benchmarks.problems.integrals import oscillator
 from tests.faults.support import HALF_LINE, LINE, UNIT, assert_right, assert_says, fit
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -5,12 +5,13 @@ import pytest
 from scipy import stats
 
 from adaptive_mc import Expectation, Integral
-from benchmarks import honesty
-from benchmarks.awkward import RIDGES
-from benchmarks.integrals import FIXED
+from benchmarks.problems import integrals, rare_events
+from benchmarks.problems.awkward import RIDGES
+from benchmarks.problems.genz import FIXED
+from benchmarks.runners import honesty
 from tests.faults.support import UNIT, assert_right, fit
 
-KNOWN = honesty.indicators() | honesty.outside_integrals() | RIDGES
+KNOWN = rare_events.indicators() | integrals.problems() | RIDGES
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,8 @@ from adaptive_mc.ledger._estimate import combine
 from adaptive_mc.ledger._tail import fit_tails
 from adaptive_mc.ledger._tally import Tally
 from adaptive_mc.samplers import MonteCarlo
-from benchmarks import honesty
+from benchmarks.problems import integrals
+from benchmarks.runners import honesty
 from tests.faults.support import UNIT, assert_right, fit
 
 AGREEING = {
@@ -60,7 +61,7 @@ def test_the_error_of_a_point_set_allows_for_a_pole_that_nothing_follows(power):
     + [("watson_first", seed, 1e-3) for seed in range(10)],
 )
 def test_poles_at_corners(name, seed, error):
-    known = honesty.outside_integrals()[name]
+    known = integrals.problems()[name]
     assert_right(fit(known.problem, 2**17, seed), known.value, error)
 
 

@@ -8,9 +8,9 @@ from adaptive_mc import AdaptiveMCEstimator, Expectation, FailureProbability
 from adaptive_mc.distributions import NormalCopula
 from adaptive_mc.inspection import failure_analysis
 from adaptive_mc.samplers import MonteCarlo
-from benchmarks import honesty, reliability
-from benchmarks.limit_states import FAMILIES
-from benchmarks.outside.rare_events import CASES
+from benchmarks.problems.limit_states import FAMILIES
+from benchmarks.problems.rare_events import CASES
+from benchmarks.runners import honesty, reliability
 from tests.faults.support import assert_right, assert_says, fit
 
 INPUTS = {"strength": stats.norm(10, 1.2), "load": stats.norm(3, 1.6)}

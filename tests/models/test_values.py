@@ -1,11 +1,8 @@
 """The models' values, through the estimator, against references."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy import special, stats
-from sklearn.preprocessing import StandardScaler
 
 from adaptive_mc import AdaptiveMCEstimator, SamplerGrid
 from adaptive_mc.models import (
@@ -18,8 +15,6 @@ from adaptive_mc.models import (
 )
 from adaptive_mc.samplers import AIS, AMCS, SMC, DriftSampler
 from tests.helpers import assert_agrees, assert_log_agrees
-
-PIMA = Path(__file__).parents[3] / "shared" / "data" / "pima.csv"
 
 
 def run(samplers, problem, budget, *data):
@@ -46,23 +41,36 @@ def test_caplet_prices(strike, price, best_drift, least_variance):
     assert variances[est.n_samples_.argmax()] < 1.2 * least_variance
 
 
-@pytest.mark.skipif(not PIMA.exists(), reason="The Pima table is not part of the project.")
+def log_evidence_by_quadrature(X, y, prior_variance):
+    """Gauss-Hermite round the mode, which Newton's method finds."""
+    signed, dim = X * (2 * y - 1)[:, None], X.shape[1]
+    mode = np.zeros(dim)
+    for _ in range(20):
+        wrong = special.expit(-signed @ mode)
+        hessian = (signed.T * wrong * (1 - wrong)) @ signed + np.eye(dim) / prior_variance
+        mode += np.linalg.solve(hessian, wrong @ signed - mode / prior_variance)
+    root = np.linalg.cholesky(np.linalg.inv(hessian))
+    nodes, weights = special.roots_hermitenorm(4)
+    grid = np.indices([4] * dim).reshape(dim, -1).T
+    thetas = mode + nodes[grid] @ root.T
+    logs = (np.log(weights) + nodes**2 / 2)[grid].sum(axis=1)
+    logs += stats.norm.logpdf(thetas, scale=prior_variance**0.5).sum(axis=1)
+    logs -= sum(np.log1p(np.exp(-thetas @ row)) for row in signed)
+    return special.logsumexp(logs) + np.log(root.diagonal()).sum()
+
+
 @pytest.mark.parametrize(
-    ("n_rows", "log_evidence", "budget", "largest_error"),
-    [
-        (5, -3.23557, 5e5, 0.003),
-        (10, -6.75978, 5e5, 0.005),
-        (25, -17.04734, 5e5, 0.01),
-        (50, -32.88142, 5e5, 0.02),
-        (768, -430.14570, 1.5e6, 0.05),
-    ],
+    ("n_rows", "budget", "largest_error"),
+    [(5, 5e5, 0.003), (10, 5e5, 0.005), (25, 5e5, 0.01), (50, 5e5, 0.02), (768, 1.5e6, 0.05)],
 )
-def test_pima(n_rows, log_evidence, budget, largest_error):
-    table = np.loadtxt(PIMA, delimiter=",", skiprows=1)
-    X, y = StandardScaler().fit_transform(table[:, :-1]), table[:, -1]
+def test_logistic_regression(n_rows, budget, largest_error):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((768, 8))
+    y = (rng.random(768) < special.expit(X @ np.linspace(-0.3, 0.7, 8))).astype(int)
+    X, y = X[:n_rows], y[:n_rows]
     arms = SamplerGrid(AIS(), {"n_steps": [10, 300], "move": ["slice", "crank-nicolson"]})
-    est = run(arms, LogisticEvidence(0.05), budget, X[:n_rows], y[:n_rows])
-    assert_log_agrees(est, log_evidence, largest_error, 3e-5)
+    est = run(arms, LogisticEvidence(0.05), budget, X, y)
+    assert_log_agrees(est, log_evidence_by_quadrature(X, y, 0.05), largest_error, 3e-5)
 
 
 def test_sine_peaks():

@@ -11,10 +11,11 @@ from sklearn.preprocessing import scale
 from adaptive_mc import AdaptiveMCEstimator, Evidence, ReliabilityWarning, integrate
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.portfolio import Automatic, default_strategies
-from benchmarks import coverage
-from benchmarks.awkward import AWKWARD, RARE, bent_ridges, funnel, integrals, normal_modes
-from benchmarks.evidence import pima_532
-from benchmarks.integrals import FIXED, genz, suite
+from benchmarks.problems.awkward import AWKWARD, RARE, bent_ridges, funnel, normal_modes
+from benchmarks.problems.genz import FIXED, genz, suite
+from benchmarks.problems.genz import problems as genz_problems
+from benchmarks.problems.logistic import pima_532
+from benchmarks.runners import coverage
 from tests.helpers import assert_agrees, assert_log_agrees
 
 pytestmark = pytest.mark.filterwarnings("error::adaptive_mc.ReliabilityWarning")
@@ -87,7 +88,7 @@ def test_every_evaluation_is_charged_and_the_budget_holds(case, budget, rtol, se
 
 @pytest.mark.parametrize("params", [{"budget": 20_000}, {"budget": 10**6, "rtol": 1e-3}], ids=str)
 def test_intervals_cover(params):
-    smooth = [known for name, known in integrals(seed=4).items() if name[-1].isdigit()]
+    smooth = [known for name, known in genz_problems(seed=4).items() if name[-1].isdigit()]
     runs = [coverage.one_run(smooth[seed % 18], seed, **params) for seed in range(180)]
     covered, warned, quietly_wrong = np.mean(runs, axis=0)[:3]
     # 95% less three and a half standard errors.

@@ -20,7 +20,7 @@ from adaptive_mc import (
 from adaptive_mc.evaluation import evaluate
 from adaptive_mc.portfolio import Automatic, PlainStrategy, VegasStrategy, default_strategies
 from adaptive_mc.samplers import AIS, Draws, ImportanceSampler, MonteCarlo, Splitting
-from benchmarks.integrals import genz
+from benchmarks.problems.genz import genz
 from tests.engine.support import Tripwire, assert_same_bits
 from tests.helpers import assert_agrees
 

@@ -6,8 +6,8 @@ import pytest
 from adaptive_mc import AdaptiveMCEstimator, ReliabilityWarning
 from adaptive_mc._methods.mixture import strategy as mixture
 from adaptive_mc.portfolio import AnnealingStrategy, FlowStrategy, MixtureStrategy, VegasStrategy
-from benchmarks import coverage
-from benchmarks.awkward import RIDGES, bent_ridges
+from benchmarks.problems.awkward import RIDGES, bent_ridges
+from benchmarks.runners import coverage
 
 pytestmark = pytest.mark.filterwarnings("ignore::adaptive_mc.ReliabilityWarning")
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from adaptive_mc import Expectation, Integral
 from adaptive_mc.points._lattice import Comb
-from benchmarks import honesty
+from benchmarks.runners import honesty
 from tests.faults.support import HALF_LINE, UNIT, assert_right, fit
 
 ON_A_LINE = {

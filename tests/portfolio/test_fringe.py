@@ -15,7 +15,7 @@ from adaptive_mc._numerics.mixtures.components import Components
 from adaptive_mc._sampling.defensive_mixture import frozen, log_density
 from adaptive_mc.problems._contract import ensure_fitted
 from adaptive_mc.proposals import MixtureProposal
-from benchmarks.awkward import bent_ridges
+from benchmarks.problems.awkward import bent_ridges
 
 
 def piloted(problem, seed):

@@ -25,8 +25,7 @@ from adaptive_mc.portfolio import (
     try_out,
 )
 from adaptive_mc.samplers import ImportanceSampler, MonteCarlo
-from benchmarks.awkward import integrals
-from benchmarks.honesty import outside_integrals
+from benchmarks.problems import genz, integrals
 from tests.engine.support import assert_same_bits
 from tests.helpers import assert_agrees
 
@@ -106,7 +105,7 @@ def test_a_gain_must_repay_the_part_of_the_budget_that_it_takes():
 @pytest.mark.parametrize("strategy", default_strategies(), ids=lambda strategy: strategy.name)
 @pytest.mark.parametrize("name", ["gaussian-3", "peak", "continuous-8"])
 def test_each_default_strategy_works_alone(strategy, name):
-    known = integrals(seed=5)[name]
+    known = genz.problems(seed=5)[name]
     with (
         pytest.warns(ReliabilityWarning, match="annealed")
         if strategy.name == "annealing"
@@ -130,14 +129,14 @@ def test_a_smooth_integrand_in_few_dimensions_needs_no_other_pilot():
 
 
 def test_a_map_that_keeps_improving_gets_further_instalments():
-    known = integrals(seed=5)["continuous-8"]
+    known = genz.problems(seed=5)["continuous-8"]
     est = race(*default_strategies(), problem=known.problem, budget=200_000)
     assert pilots(est, "evaluations")["vegas"] > 0.6 * 30 * math.sqrt(200_000)
     assert_agrees(est, known.value, 2e-5 * known.value)
 
 
 def test_the_feynman_period_of_the_wheel():
-    known = outside_integrals()["wheel_3"]
+    known = integrals.problems()["wheel_3"]
     estimators = (AdaptiveMCEstimator(problem=known.problem, random_state=s) for s in range(10))
     misses = [est.fit(2**17).estimate_ / known.value - 1 for est in estimators]
     assert math.sqrt(np.mean(np.square(misses))) < 1e-3
@@ -218,7 +217,7 @@ def test_bad_parameters_are_refused_before_any_evaluation(params, message):
 def test_the_given_strategies_are_left_as_they_were():
     strategies = default_strategies()
     before = pickle.dumps(strategies)
-    race(*strategies, problem=integrals()["gaussian-8"].problem)
+    race(*strategies, problem=genz.problems()["gaussian-8"].problem)
     assert pickle.dumps(strategies) == before
 
 
@@ -234,7 +233,9 @@ def test_a_forecast_is_never_worse_than_independent_points(loss, horizon, dim):
 def test_pilots_keep_to_their_share(share, name, seed):
     def on_pilots(strategies):
         automatic = Automatic(strategies, pilot_share=share)
-        est = AdaptiveMCEstimator(automatic, problem=integrals()[name].problem, random_state=seed)
+        est = AdaptiveMCEstimator(
+            automatic, problem=genz.problems()[name].problem, random_state=seed
+        )
         with warnings.catch_warnings(action="ignore"):
             return est.fit(30_000).pilot_results_["evaluations"][1:].sum() / 30_000
 
@@ -251,7 +252,7 @@ def test_a_trial_measures_single_points_and_whole_draws():
 
 
 def test_a_challenger_does_not_oust_an_offer_whose_point_sets_do_better():
-    known = integrals(seed=5)["three-peaks"]
+    known = genz.problems(seed=5)["three-peaks"]
     errors = [
         race(*default_strategies(), problem=known.problem, budget=1e6, seed=seed).std_error_
         for seed in range(3)

@@ -13,7 +13,7 @@ from scipy import special, stats
 
 from adaptive_mc.distributions._scipy import as_distribution
 from adaptive_mc.distributions._univariate.formulas import FORMULAS
-from benchmarks.scipy_family import SHAPES
+from benchmarks.problems.scipy_family import SHAPES
 
 Z = np.concatenate([[-1e308, -1e3], np.linspace(-40, 40, 4001), [1e3, 1e308]])
 SLOW = {"levy_stable", "studentized_range", "kstwo"}

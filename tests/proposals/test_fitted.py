@@ -8,8 +8,8 @@ from adaptive_mc import AdaptiveMCEstimator, Evidence, Expectation, Integral, Sa
 from adaptive_mc._methods.vegas.spline import apply_splines, spline_table
 from adaptive_mc.proposals import LaplaceProposal, MixtureProposal, VegasProposal
 from adaptive_mc.samplers import ImportanceSampler
-from benchmarks.awkward import normal_modes
-from benchmarks.integrals import FIXED, genz
+from benchmarks.problems.awkward import normal_modes
+from benchmarks.problems.genz import FIXED, genz
 from tests.helpers import assert_agrees, assert_log_agrees
 
 PROPOSALS = [

@@ -7,7 +7,7 @@ from scipy import stats
 from adaptive_mc import Expectation
 from adaptive_mc.proposals import RotationProposal
 from adaptive_mc.samplers import ImportanceSampler
-from benchmarks.honesty import outside_integrals
+from benchmarks.problems import integrals
 from tests.faults.support import assert_right, fit
 
 NORMALS = [stats.norm()] * 24
@@ -43,7 +43,7 @@ def test_auto_on_calls_in_and_far_out_of_the_money(strike):
 
 @pytest.mark.parametrize("name", ["asian_call_16", "asian_call_64", "basket_call_30"])
 def test_auto_on_options(name):
-    known = outside_integrals()[name]
+    known = integrals.problems()[name]
     assert_right(fit(known.problem, 2**17), known.value, 6e-5)
 
 

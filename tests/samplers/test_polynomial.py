@@ -8,7 +8,7 @@ from scipy import stats
 
 from adaptive_mc import Evidence, Expectation, Integral
 from adaptive_mc.samplers import PolynomialSampler
-from benchmarks.honesty import outside_integrals
+from benchmarks.problems import integrals
 from tests.faults.support import UNIT, assert_right, fit
 from tests.samplers import harness
 
@@ -38,7 +38,7 @@ def test_a_poor_fit_adds_no_bias(points, pilot):
 
 @pytest.mark.parametrize("name", ["borehole", "wing_weight"])
 def test_auto_on_engineering_formulas(name):
-    known = outside_integrals()[name]
+    known = integrals.problems()[name]
     est = fit(known.problem, 20_000)
     assert_right(est, known.value, 2e-6)
     assert_right(fit(known.problem, 20_000, samplers=est.best_sampler_), known.value, 1e-5)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from adaptive_mc import AdaptiveMCEstimator, Draws, Integral, integrate
 from adaptive_mc.samplers import Growth, MonteCarlo, Sampler, SamplerTags
-from benchmarks.integrals import genz
+from benchmarks.problems.genz import genz
 from tests.engine.support import assert_same_bits
 from tests.helpers import assert_agrees
 

@@ -1,1 +1,0 @@
-"""Problems from other fields' literature, stated as those fields state them."""

@@ -1,0 +1,1 @@
+"""One measurement a module. The entry point calls its `main`, and lists its first line."""
