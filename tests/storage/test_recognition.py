@@ -19,8 +19,8 @@ from adaptive_mc._storage.fingerprints import outlines
 from adaptive_mc._storage.fingerprints.describing import outline
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS, MonteCarlo
-from tests.engine import jobs
 from tests.engine.support import assert_refused, assert_same_bits, made
+from tests.storage import jobs
 
 pytestmark = pytest.mark.filterwarnings("ignore::adaptive_mc.ReliabilityWarning")
 

@@ -16,8 +16,8 @@ from adaptive_mc.ledger._reservoir import Reservoir
 from adaptive_mc.plotting import PosteriorDisplay
 from adaptive_mc.samplers import AIS, SMC, ImportanceSampler, MonteCarlo, Splitting
 from benchmarks.runners import posteriors
-from tests.bayes.support import fit, schools
-from tests.engine import jobs
+from tests.posteriors import fit, schools
+from tests.storage import jobs
 
 # Its posterior is normal, with mean 1.6 and variance 0.2.
 CONJUGATE = Evidence(lambda x: -2 * ((x - 2) ** 2).sum(axis=1), [stats.norm()] * 2)

@@ -13,7 +13,7 @@ from adaptive_mc._methods.flow.fitting import fit_flow
 from adaptive_mc.portfolio import Automatic, FlowStrategy
 from adaptive_mc.samplers import ImportanceSampler
 from benchmarks.problems.posteriors import CASES
-from tests.bayes.support import assert_log_z, fit
+from tests.posteriors import assert_log_z, fit
 from tests.samplers.harness import Case, assert_unbiased
 
 

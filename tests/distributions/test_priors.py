@@ -9,8 +9,8 @@ from scipy import special, stats
 from adaptive_mc import CheckpointError, Evidence, Expectation, NormalizingConstant
 from adaptive_mc.distributions import NormalCopula, PriorTransform, StudentCopula
 from adaptive_mc.samplers import AIS, ImportanceSampler
-from tests.bayes.support import SCHOOLS_LOG_Z, assert_log_z, fit, schools
 from tests.helpers import assert_agrees
+from tests.posteriors import SCHOOLS_LOG_Z, assert_log_z, fit, schools
 
 NORMAL, CORRELATION = stats.norm(), np.array([[1, 0.6, -0.2], [0.6, 1, 0], [-0.2, 0, 1]])
 MARGINALS = [stats.gumbel_r(1, 2), stats.lognorm(0.4), stats.uniform(-1, 3)]

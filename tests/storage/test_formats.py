@@ -10,9 +10,9 @@ from adaptive_mc import AdaptiveMCEstimator, Integral, integrate
 from adaptive_mc._storage import container
 from adaptive_mc.moves import RandomWalk
 from adaptive_mc.samplers import AIS, MonteCarlo
-from tests.engine import jobs
 from tests.engine.support import assert_refused, assert_same_bits, made, peak
 from tests.helpers import assert_agrees
+from tests.storage import jobs
 
 pytestmark = pytest.mark.filterwarnings("ignore::adaptive_mc.ReliabilityWarning")
 
