@@ -72,7 +72,7 @@ class EfficientProposal(DefensiveMixture):
         batch = int(min(affordable, 1000 + 10 * n_terms))
         best = fitted = Components.standard(dim)
         if batch < 2 * n_terms:
-            return self._freeze(problem.base_, best)
+            return self.freeze(problem, best)
         hits = survey.find_mass(batch, problem.pilot_budget_ / 2 - batch, rng)
         record = survey.scan(batch, rng).quality
         for _ in range(n_iterations):
@@ -87,7 +87,7 @@ class EfficientProposal(DefensiveMixture):
             if sample.quality > 0.7 * record:
                 best, record = fitted, max(record, sample.quality)
             hits = sample.hits()
-        return self._freeze(problem.base_, best)
+        return self.freeze(problem, best)
 
 
 def _regress(hits: Sample, last: Components, crossed: bool, n_terms: int) -> Components:

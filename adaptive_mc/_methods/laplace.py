@@ -56,4 +56,4 @@ class LaplaceProposal(DefensiveMixture):
         n_starts, survey = check_count(self.n_starts, "n_starts", high=10_000), Survey.of(problem)
         check_limit(survey.dim, MAX_DENSE_DIMENSIONS, "dimensions for a Laplace proposal")
         found = search_modes(survey, n_starts, problem.pilot_budget_, rng).components()
-        return self._freeze(problem.base_, found or Components.standard(survey.dim))
+        return self.freeze(problem, found or Components.standard(survey.dim))

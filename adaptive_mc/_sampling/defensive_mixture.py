@@ -1,7 +1,7 @@
 """A frozen mixture with its defensive parts."""
 
 import math
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from .._numerics.mixtures.kernels import split_weights, to_log_densities
 from .._numerics.normal import LOG_SQRT_2PI
 from .._typing import Array
 from .._validation import check_count, check_real
-from ..distributions._base import Distribution
+from ..problems import Problem
+from ..problems._contract import ensure_fitted
 from .proposal import Proposal, ProposalTags
 
 _TAIL_DF = 6
@@ -41,10 +42,18 @@ class DefensiveMixture(Proposal):
         if self.inflation is not None:
             check_real(self.inflation, "inflation")
 
-    def _freeze(self, base: Distribution, fitted: Components) -> Self:
-        dim, n_main = fitted.dim, len(fitted)
-        self._base = base
-        main = fitted.widened(self.inflation or default_inflation(dim))
+    def freeze(self, problem: Problem, fit: Components) -> Self:
+        """Become the fitted proposal with these components, without evaluating the function."""
+        self._check_shape()
+        self._base = ensure_fitted(problem).base_
+        dim = self._base.n_latent
+        if not isinstance(fit, Components) or fit.dim != dim:
+            raise ValueError(f"fit must be Components in {dim} dimensions; got {fit!r:.80}.")
+        # Any other root would draw from one density and weight by another.
+        if np.triu(fit.roots, 1).any() or (np.einsum("kii->ki", fit.roots) < 0).any():
+            raise ValueError("The roots of fit must be lower Cholesky factors.")
+        n_main = len(fit)
+        main = fit.widened(self.inflation or default_inflation(dim))
         self.weights_, self.means_, self.covariances_ = main.weights, main.means, main.covariances
         self._parts = main.joined(main.pooled(), 0.5).joined(Components.standard(dim), 0.5)
         shares = np.exp2(np.round(np.log2(np.maximum(main.weights, _SMALLEST_SHARE))))
@@ -78,7 +87,8 @@ class DefensiveMixture(Proposal):
         log_weights -= 0.5 * from_origin
         return self._base.from_normal(z.T), log_weights
 
-    def _log_density(self, z: Array) -> Array:
+    def log_density(self, z: Array) -> Array:
+        """The log density of all the parts together, at rows of normal space."""
         logs, dim = np.empty((len(self._dfs), len(z))), z.shape[1]
         self._parts.distances(np.ascontiguousarray(z.T), logs)
         to_log_densities(logs, self._constants, np.array(self._dfs, dtype=float), dim)
@@ -112,16 +122,3 @@ class DefensiveMixture(Proposal):
         to_log_densities(logs, self._constants, np.array(self._dfs, dtype=float), dim)
         split_weights(logs, n_main, part < n_main, work, out)
         return out
-
-
-_Mixture = TypeVar("_Mixture", bound=DefensiveMixture)
-
-
-def frozen(proposal: _Mixture, base: Distribution, components: Components) -> _Mixture:
-    """Fit `proposal` to components that a search has already found."""
-    return proposal._freeze(base, components)
-
-
-def log_density(mixture: DefensiveMixture, z: Array) -> Array:
-    """Of all the parts together, at points in normal space."""
-    return mixture._log_density(z)

@@ -42,7 +42,9 @@ class ProposalTags:
 class Proposal(BaseEstimator):
     """A distribution to draw from in place of the base, given as a map from the unit cube.
 
-    A subclass sets `n_uniforms_` in `fit` and supplies `transform`.
+    A subclass sets `n_uniforms_` in `fit` and supplies `transform`. A built-in proposal that needs
+    a pilot also has ``freeze(problem, fit)``, which takes the pilot's result as a record of plain
+    arrays. Its own `fit` ends with that call, and a strategy makes it with a fit of its own.
 
     Attributes
     ----------

@@ -9,9 +9,11 @@ from .._methods.mixture.proposal import MixtureProposal
 from .._methods.qmc.radial_proposal import RadialProposal
 from .._methods.reliability.cross_entropy_proposal import LevelProposal
 from .._methods.vegas.proposal import VegasProposal
+from .._numerics.mixtures.components import Components
 from .._sampling.proposal import Proposal, ProposalTags
 
 __all__ = [
+    "Components",
     "DriftProposal",
     "EfficientProposal",
     "FlowProposal",

@@ -79,4 +79,4 @@ class DriftProposal(DefensiveMixture):
                 drifts.append(drift / max(float(np.linalg.norm(drift)) / radius, 1.0))
         self.drift_ = np.mean(drifts[len(drifts) // 2 :], axis=0)
         shifted = Components(np.ones(1), self.drift_[None], np.eye(dim)[None])
-        return self._freeze(problem.base_, shifted)
+        return self.freeze(problem, shifted)

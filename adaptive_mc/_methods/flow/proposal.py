@@ -12,7 +12,6 @@ from ..._numerics.weights import log_total
 from ..._sampling.proposal import Proposal, ProposalTags, named
 from ..._typing import Array
 from ..._validation import check_count, check_limit
-from ...distributions._base import Distribution
 from ...problems import Problem
 from .flow_mixture import FlowMixture
 from .training import MAX_FLOW_DIMENSIONS, FlowTrainer
@@ -69,12 +68,13 @@ class FlowProposal(Proposal):
             search_modes(survey, n_starts, min(_FOR_MODES * allowance, 2000 * survey.dim), rng)
         learnt = FlowTrainer(survey, end - survey.spent, math.inf, rng).run()
         plain = FlowMixture([Flow.affine(np.zeros(survey.dim), np.eye(survey.dim))], np.ones(1))
-        return self._freeze(problem.base_, plain if learnt is None else learnt.atlas)
+        return self.freeze(problem, plain if learnt is None else learnt.atlas)
 
-    def _freeze(self, base: Distribution, atlas: FlowMixture) -> Self:
-        self._base, self._atlas, self.n_maps_ = base, atlas, len(atlas.flows)
-        self.shares_ = tuple(part.share for part in atlas.parts)
-        self.n_uniforms_ = max(map(atlas.n_uniforms, range(len(atlas.parts))))
+    def freeze(self, problem: Problem, fit: FlowMixture) -> Self:
+        """Become the fitted proposal with these flows, without evaluating the function."""
+        self._base, self._atlas, self.n_maps_ = problem.base_, fit, len(fit.flows)
+        self.shares_ = tuple(part.share for part in fit.parts)
+        self.n_uniforms_ = max(map(fit.n_uniforms, range(len(fit.parts))))
         return self
 
     def proposal_tags(self) -> ProposalTags:
@@ -88,8 +88,3 @@ class FlowProposal(Proposal):
     def transform(self, u: Array, part: int) -> tuple[Array, Any]:
         z, parts = self._atlas.place(u.T, part)
         return self._base.from_normal(z.T), log_standard_normal(z.T) - log_total(parts)
-
-
-def frozen_flow(base: Distribution, atlas: FlowMixture) -> FlowProposal:
-    """For maps that a search has already learnt."""
-    return FlowProposal()._freeze(base, atlas)

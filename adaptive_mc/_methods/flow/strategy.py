@@ -10,7 +10,7 @@ from ..._exploration.survey import Survey
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ...ledger._caveats import Caveat
-from .proposal import frozen_flow
+from .proposal import FlowProposal
 from .training import MAX_FLOW_DIMENSIONS, FlowTrainer, least_cost, usual_cost
 
 # The relative variance that a map usually leaves, and that which its defences leave anyway.
@@ -54,7 +54,7 @@ class FlowStrategy(Strategy):
             return Offer()
         survey.add(KnownMass(learnt.components))
         survey.add(MassEstimate(learnt.log_mass))
-        proposal = frozen_flow(survey.problem.base_, learnt.atlas)
+        proposal = FlowProposal().freeze(survey.problem, learnt.atlas)
         arms = {"flow, sobol": ImportanceSampler.from_fitted(survey.problem, proposal, "sobol")}
         caveats = []
         if not learnt.has_settled and learnt.loss > _CLOSE:

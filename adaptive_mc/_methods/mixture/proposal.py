@@ -71,4 +71,4 @@ class MixtureProposal(DefensiveMixture):
         fit = fit_mixture(
             survey, usual, allowance, rng, most=most, least_variance=objective == "variance"
         )
-        return self._freeze(problem.base_, fit.components)
+        return self.freeze(problem, fit.components)

@@ -11,7 +11,6 @@ from ..._exploration.shape import NO_VARIANCE, is_better_unweighted, is_peaked, 
 from ..._exploration.survey import Survey
 from ..._exploration.tails import probe_tails_again, tails_of
 from ..._numerics.mixtures.components import Components
-from ..._sampling.defensive_mixture import frozen
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ...distributions._base import Box
@@ -131,7 +130,7 @@ def _arms(survey: Survey, fitted: Components, is_short: bool) -> dict[str, Impor
         ]
     return {
         f"{name}, {points}": ImportanceSampler.from_fitted(
-            problem, frozen(proposal, problem.base_, fitted), points
+            problem, proposal.freeze(problem, fitted), points
         )
         for name, proposal, points in choices
     }
@@ -143,7 +142,7 @@ def _arms_in_the_box(survey: Survey, fit: MixtureFit) -> dict[str, ImportanceSam
         return {}
     if (direct := refit_in_cube(fit.unpolished, fit.sample)) is None:
         return {}
-    proposal = frozen(BoxMixture(), problem.base_, direct)
+    proposal = BoxMixture().freeze(problem, direct)
     return {
         f"box mixture, {points}": ImportanceSampler.from_fitted(problem, proposal, points)
         for points in ("sobol", "periodic-lattice")

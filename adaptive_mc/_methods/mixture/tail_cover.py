@@ -15,7 +15,7 @@ from ..._numerics.mixtures.components import Components
 from ..._numerics.mixtures.em import distant_points, em_step
 from ..._numerics.normal import log_standard_normal
 from ..._numerics.weights import flattening, normalised
-from ..._sampling.defensive_mixture import DefensiveMixture, frozen, log_density
+from ..._sampling.defensive_mixture import DefensiveMixture
 from ..._typing import Array
 from .proposal import MixtureProposal
 
@@ -51,7 +51,7 @@ def cover_fringe(
     for _ in range(_MOST_ROUNDS):
         if survey.spent + n_chains * (_N_STEPS + 1) + 2 * batch > end:
             break
-        mixture = frozen(MixtureProposal(), survey.problem.base_, fitted)
+        mixture = MixtureProposal().freeze(survey.problem, fitted)
         starts = _starts(mixture, fitted, hits, n_chains, rng)
         z = _walk(survey, mixture, fitted, starts, log_mean, rng)
         if not len(z):
@@ -59,7 +59,7 @@ def cover_fringe(
         new = _around(z, fitted, rng)
         for _ in range(2):
             found = _draw(survey, new, batch, rng).hits()
-            logs = found.heights - log_density(mixture, found.z) - log_mean
+            logs = found.heights - mixture.log_density(found.z) - log_mean
             new = _refit(new, found, logs > _THIN)
         masses = np.exp(np.minimum(found.log_weights - log_mean, 100.0)) / batch
         noise, unseen = _harm(masses, logs, horizon)
@@ -74,7 +74,7 @@ def _starts(
     mixture: DefensiveMixture, fitted: Components, hits: Sample, n: int, rng: np.random.Generator
 ) -> Array:
     """Half are known points drawn from the chains' target, and half lie at the mixture's tips."""
-    odds = hits.log_weights - log_density(mixture, hits.z)
+    odds = hits.log_weights - mixture.log_density(hits.z)
     chosen = np.argsort(-odds - rng.gumbel(size=len(hits)))[: n // 2]
     return np.vstack([hits.z[chosen], _tips(fitted, n - len(chosen), rng)])
 
@@ -104,7 +104,7 @@ def _walk(
     """Points with harmful weights that Metropolis chains from `z` reach in their second half."""
 
     def log_weights(points: Array) -> Array:
-        return survey.log_target(points) - log_density(mixture, points) - log_mean
+        return survey.log_target(points) - mixture.log_density(points) - log_mean
 
     roots, logs = _nearest_roots(fitted, z), log_weights(z)
     scales = np.full(len(z), 1.5 / math.sqrt(survey.dim))

@@ -43,4 +43,4 @@ class LevelProposal(DefensiveMixture):
         self._check_shape()
         survey = Survey.of(require_limit_state(problem, self))
         check_limit(survey.dim, MAX_DENSE_DIMENSIONS, "dimensions for a mixture")
-        return self._freeze(problem.base_, follow_levels(survey, problem.pilot_budget_, rng)[0])
+        return self.freeze(problem, follow_levels(survey, problem.pilot_budget_, rng)[0])

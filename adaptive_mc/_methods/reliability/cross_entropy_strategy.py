@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ..._exploration.survey import Survey
-from ..._sampling.defensive_mixture import frozen
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Forecast, Offer, Strategy, Terms
 from .cross_entropy_fit import follow_levels
@@ -27,6 +26,6 @@ class LevelStrategy(Strategy):
         fitted, loss = follow_levels(survey, instalment, rng)
         if loss == math.inf:
             return Offer()
-        proposal = frozen(LevelProposal(), survey.problem.base_, fitted)
+        proposal = LevelProposal().freeze(survey.problem, fitted)
         sampler = ImportanceSampler.from_fitted(survey.problem, proposal, "sobol")
         return Offer({"levels, sobol": sampler}, Forecast(terms.error(loss), terms.error(loss) / 2))

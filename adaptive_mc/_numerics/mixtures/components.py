@@ -12,7 +12,11 @@ from .kernels import affine, squared_norms
 
 @dataclass
 class Components:
-    """Weights ``(k,)``, means ``(k, d)`` and lower Cholesky factors ``(k, d, d)``."""
+    """A mixture of normals in normal space, for the `freeze` method of a mixture proposal.
+
+    It holds weights ``(k,)``, means ``(k, d)`` and lower Cholesky factors ``(k, d, d)``.
+    ``Components.from_covariances(weights, means, covariances)`` makes one from those arrays.
+    """
 
     weights: Array
     means: Array

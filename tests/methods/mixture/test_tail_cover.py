@@ -12,7 +12,6 @@ from adaptive_mc._methods.mixture.adaptation import draw
 from adaptive_mc._methods.mixture.fit import fit_mixture
 from adaptive_mc._methods.mixture.tail_cover import _harm, cover_fringe
 from adaptive_mc._numerics.mixtures.components import Components
-from adaptive_mc._sampling.defensive_mixture import frozen, log_density
 from adaptive_mc.problems._contract import ensure_fitted
 from adaptive_mc.proposals import MixtureProposal
 from benchmarks.problems.awkward import bent_ridges
@@ -31,8 +30,8 @@ def mass_with_large_weights(survey, mixture, width):
     heights = survey.log_target(z)
     total = special.logsumexp(heights)
     log_mean = total + math.log(0.005 * 0.25 * width)
-    proposal = frozen(MixtureProposal(), survey.problem.base_, mixture)
-    large = heights - log_density(proposal, z) - log_mean > math.log(50)
+    proposal = MixtureProposal().freeze(survey.problem, mixture)
+    large = heights - proposal.log_density(z) - log_mean > math.log(50)
     return np.exp(heights[large] - total).sum()
 
 
@@ -66,10 +65,10 @@ def test_the_search_keeps_to_its_allowance(allowance, horizon, seed):
 
 
 def test_the_density_is_that_of_all_the_parts():
-    base = Evidence(lambda x: x[:, 0], stats.norm(np.zeros(2))).fit().base_
+    problem = Evidence(lambda x: x[:, 0], stats.norm(np.zeros(2)))
     mean, covariance = np.array([1.0, -2.0]), np.array([[0.3, 0.1], [0.1, 0.2]])
     fitted = Components.from_covariances(np.ones(1), mean[None], covariance[None])
-    mixture = frozen(MixtureProposal(inflation=1.0), base, fitted)
+    mixture = MixtureProposal(inflation=1.0).freeze(problem, fitted)
     z = 3 * np.random.default_rng(0).standard_normal((50, 2))
     parts = [
         stats.multivariate_normal(mean, covariance),
@@ -77,7 +76,7 @@ def test_the_density_is_that_of_all_the_parts():
         stats.multivariate_normal(np.zeros(2)),
     ]
     expected = np.average([part.pdf(z) for part in parts], axis=0, weights=mixture.shares_)
-    assert log_density(mixture, z) == pytest.approx(np.log(expected), abs=1e-8)
+    assert mixture.log_density(z) == pytest.approx(np.log(expected), abs=1e-8)
 
 
 def test_mass_is_unseen_only_if_a_run_would_seldom_hit_it():
