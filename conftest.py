@@ -4,9 +4,33 @@ import os
 import sys
 from collections.abc import Iterator
 
+import hypothesis
 import pytest
 
+from tests import seeds
+
 os.environ["MPLBACKEND"] = "agg"
+if seeds.shift():
+    seeds.install()
+
+
+def pytest_report_header() -> str:
+    return f"{seeds.VARIABLE}={seeds.shift()}"
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    for item in items:
+        test = getattr(item, "function", None)
+        if seeds.shift() and hypothesis.is_hypothesis_test(test):
+            hypothesis.seed(f"{item.nodeid} {seeds.shift()}")(test)
+
+
+@pytest.fixture(autouse=True)
+def _keep_recorded_seeds(request: pytest.FixtureRequest) -> Iterator[None]:
+    with pytest.MonkeyPatch.context() as patch:
+        if request.node.get_closest_marker("recorded_seed"):
+            patch.setenv(seeds.VARIABLE, "0")
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -61,7 +61,8 @@ def assert_keeps_the_contract(given):
     assert (np.diff(x) >= -4 * np.spacing(np.abs(x[1:]))).all()
     if hasattr(base, "blocks"):
         assert x[0] == x[50] and x[-1] == x[-50]
-    u = np.array([[1e-9], [0.013], [0.47], [0.93]])
+    # Round numbers can lie exactly on a step of a discrete map, where either side is right.
+    u = np.array([[1e-9], [0.013], [0.47], [0.93]]) * np.pi / 3
     assert base.from_unit(u) == pytest.approx(base.from_normal(special.ndtri(u)), rel=1e-11)
     x = base.sample(5, np.random.default_rng(0))
     assert base.from_normal(base.to_normal(x)) == pytest.approx(x, rel=1e-11)
