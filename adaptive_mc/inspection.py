@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._exploration.survey import Survey
 from ._methods.reliability.design_points import DesignPoints, find_design_points, least_cost
+from ._numerics.differences import central_jacobian
 from ._table import Table, optional, plain
 from ._typing import Array
 from .distributions._base import Distribution
@@ -19,7 +20,8 @@ from .problems._contract import wiring
 
 __all__ = ["FailureAnalysis", "failure_analysis"]
 
-_MOST_BARS, _SLIGHT = 20, 0.005
+_MOST_BARS = 20  # More would crowd their labels.
+_LEAST_SHARE = 0.005  # The search does not polish design points with less of the probability.
 
 
 @dataclass(frozen=True)
@@ -100,8 +102,9 @@ def failure_analysis(estimator: Any) -> FailureAnalysis:
         spent = survey.spent - problem.n_evaluations_
     names = column_names(base.layout or {f"x{j}": j for j in range(base.dim)})
     if found is not None and found.points:
-        # The search does not polish points that hardly matter.
-        kept = [p for p, share in zip(found.points, found.shares, strict=True) if share > _SLIGHT]
+        kept = [
+            p for p, share in zip(found.points, found.shares, strict=True) if share > _LEAST_SHARE
+        ]
         points, shares = (
             base.from_normal(np.array([p.place for p in kept])),
             DesignPoints(kept).shares,
@@ -119,10 +122,9 @@ def failure_analysis(estimator: Any) -> FailureAnalysis:
 
 def _importances(base: Distribution, z: Array, direction: Array) -> Array:
     """Each input's own slope times its own sd, so the order of dependent inputs does not matter."""
-    up, down = (base.from_normal(z + side * np.eye(len(z))) for side in (0.01, -0.01))
-    stretch = (up - down).T
-    stretch /= np.maximum(np.linalg.norm(stretch, axis=1, keepdims=True), 1e-300)
-    squares = np.linalg.lstsq(stretch.T, direction)[0] ** 2
+    jacobian = central_jacobian(base.from_normal, z, np.eye(len(z)))
+    jacobian /= np.maximum(np.linalg.norm(jacobian, axis=1, keepdims=True), 1e-300)
+    squares = np.linalg.lstsq(jacobian.T, direction)[0] ** 2
     return squares / max(squares.sum(), 1e-300)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._native import bridge
 from .._native.jit import inline
+from .._numerics.differences import forward_gradients
 from .._numerics.normal import LOG_SQRT_2PI
 from .._typing import Array
 from ..problems._base import Problem
@@ -122,14 +123,9 @@ class ChainSpace:
 
     def difference_gradient(self, states: Array) -> Array:
         """The same by one-sided differences, at ``dim + 1`` evaluations for a state."""
-        here, gradient = self.search(states), np.empty(states.shape)
-        for j in range(self.dim):
-            # Nudging towards the centre never leaves a box.
-            nudge = np.copysign(NUDGE * self.form[SCALE, j], self.centre[j] - states[:, j])
-            nudged = states.copy()
-            nudged[:, j] += nudge
-            with np.errstate(all="ignore"):
-                gradient[:, j] = (self.search(nudged) - here) / nudge
+        # Nudging towards the centre never leaves a box.
+        nudges = np.copysign(NUDGE * self.form[SCALE], self.centre - states)
+        gradient = forward_gradients(self.search, states, nudges)[1]
         return np.where(np.isfinite(gradient), gradient, 0.0)
 
     def log_magnitude(self, states: Array) -> Array:

@@ -1,7 +1,10 @@
 """The slope and curvature of an integrand's logarithm in normal space."""
 
+import functools
+
 import numpy as np
 
+from ..._numerics.differences import hessian_from, on_both_sides
 from ..._typing import Array
 from ...problems._contract import normal_gradient, wiring
 from ..survey import Survey
@@ -29,7 +32,8 @@ def steps_at(survey: Survey, z: Array, height: float, end: float) -> tuple[Array
             if not (is_off & ((steps < 0.5) | (drops > wanted))).any():
                 break
             steps = np.minimum(steps * np.clip(np.sqrt(wanted / drops), 1e-3, 10), 0.5)
-        drops = np.clip(_drops(survey, z, height, np.diag(steps)), 1e-12, 1e5 * wanted)
+        drops = _second_differences(survey, z, height, np.diag(steps)) / 2
+        drops = drops.clip(1e-12, 1e5 * wanted)
     return steps, drops
 
 
@@ -44,12 +48,9 @@ def covariance_at(survey: Survey, mode: Array, top: float, end: float) -> Array:
         curvature = (gradients[dim:] - gradients[:dim]) / 2 * steps
         curvature = (curvature + curvature.T) / 2
     elif survey.spent + dim * (dim - 1) <= end:
-        for i in range(1, dim):
-            offsets = np.diag(steps)[:i]
-            offsets[:, i] = steps[i]
-            cross = _drops(survey, mode, top, offsets) - drops[:i] - drops[i]
-            bound = 2 * np.sqrt(drops[:i] * drops[i])
-            curvature[i, :i] = curvature[:i, i] = np.clip(cross, -bound, bound)
+        second = functools.partial(_second_differences, survey, mode, top)
+        bound = np.sqrt(np.outer(curvature.diagonal(), curvature.diagonal()))
+        curvature = hessian_from(second, np.diag(steps), curvature.diagonal()).clip(-bound, bound)
     # In units of the steps, so that the axes may differ in scale by any factor.
     values, axes = np.linalg.eigh(curvature)
     axes *= steps[:, None]
@@ -58,7 +59,7 @@ def covariance_at(survey: Survey, mode: Array, top: float, end: float) -> Array:
     return (axes / values) @ axes.T
 
 
-def _drops(survey: Survey, mode: Array, top: float, offsets: Array) -> Array:
-    """The mean fall in height at plus and minus each offset; one side will do beside a cliff."""
-    falls = top - survey.log_target(mode + np.vstack([offsets, -offsets])).reshape(2, -1)
-    return np.where(falls.max(axis=0) < 1e30, falls.mean(axis=0), np.abs(falls.min(axis=0)))
+def _second_differences(survey: Survey, mode: Array, top: float, offsets: Array) -> Array:
+    """Return those of minus the log density. Beside a cliff, the other side stands for both."""
+    falls = top - on_both_sides(survey.log_target, mode, offsets)
+    return np.where(falls.max(axis=0) < 1e30, falls.sum(axis=0), 2 * np.abs(falls.min(axis=0)))

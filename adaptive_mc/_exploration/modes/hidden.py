@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._numerics.differences import central_jacobian
 from ..._numerics.mixtures.components import Components
 from ..._numerics.normal import log_standard_normal
 from ..._typing import Array
@@ -115,11 +116,10 @@ class QuadraticModel:
         self._places, self._turns, self._precisions = self._base.from_normal(modes.means), [], []
         self.log_widths = np.empty(len(modes))
         for k, (mean, root) in enumerate(zip(modes.means, modes.roots, strict=True)):
-            up, down = (self._base.from_normal(mean + side * root.T) for side in (0.01, -0.01))
-            stretch = (up - down).T / 0.02
-            units = np.maximum(np.abs(stretch).max(axis=1), 1e-300)
-            self.log_widths[k] = np.log(np.maximum(np.linalg.norm(stretch, axis=1), 1e-300)).mean()
-            self._turns.append(np.linalg.pinv(stretch / units[:, None]) / units)
+            jacobian = central_jacobian(self._base.from_normal, mean, root.T)
+            units = np.maximum(np.abs(jacobian).max(axis=1), 1e-300)
+            self.log_widths[k] = np.log(np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300)).mean()
+            self._turns.append(np.linalg.pinv(jacobian / units[:, None]) / units)
             self._precisions.append(np.eye(modes.dim) - root.T @ root)
 
     def at(self, z: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from ..._numerics.differences import forward_gradients
 from ..._typing import Array
 from ..survey import Survey
 from .hessian import exact_gradients, steps_at
@@ -39,14 +40,10 @@ def anneal(survey: Survey, z: Array, heights: Array, rng: np.random.Generator) -
 
 def _heights_and_slopes(survey: Survey, z: Array, steps: Any = _DIFFERENCE) -> tuple[Array, Array]:
     """Two or three evaluations a point with the problem's gradient, and dim + 1 without."""
-    (n, dim), slopes = z.shape, exact_gradients(survey, z)
-    if slopes is not None:
+    if (slopes := exact_gradients(survey, z)) is not None:
         return survey.log_target(z), slopes
-    around = z[:, None] + steps * np.eye(dim + 1, dim, -1)
-    heights = survey.log_target(around.reshape(-1, dim)).reshape(n, dim + 1)
-    with np.errstate(invalid="ignore", over="ignore"):
-        slopes = (heights[:, 1:] - heights[:, :1]) / steps
-    return heights[:, 0], np.where(np.abs(slopes) < 1e100, slopes, 0.0)
+    heights, slopes = forward_gradients(survey.log_target, z, steps)
+    return heights, np.where(np.abs(slopes) < 1e100, slopes, 0.0)
 
 
 def climb_together(survey: Survey, z: Array, heights: Array) -> None:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._exploration.survey import Survey
+from ..._numerics.differences import forward_gradients
 from ..._typing import Array
-from ...ledger import Draws
 from ...problems._contract import normal_gradient, wiring
 
 _STEP = 1e-5
@@ -25,20 +25,13 @@ def gradient_cost(survey: Survey) -> int:
 
 
 def gradients_at(survey: Survey, z: Array) -> Array:
-    """Rows, up to one common factor, at points where a real function is not zero."""
-    problem, dim = survey.problem, survey.dim
-    if (of_logs := normal_gradient(problem, z)) is not None:
+    """Return the gradients of the function's magnitude, up to one common factor."""
+    if (of_logs := normal_gradient(survey.problem, z)) is None:
+        logs, of_logs = forward_gradients(survey.log_f_normal, z, _STEP)
+    else:
         logs = survey.log_f_normal(z)
-        return np.nan_to_num(of_logs) * np.exp(logs - max(logs.max(), -1e300))[:, None]
-    pieces = []
-    for rows in np.array_split(z, max(len(z) * (dim + 1) // survey.most_points, 0) + 1):
-        around = (rows[:, None] + _STEP * np.eye(dim + 1, dim, -1)).reshape(-1, dim)
-        pieces.append(Draws.from_log(*problem.evaluate(problem.base_.from_normal(around))))
-    top = max(piece.log_scale for piece in pieces)
-    values = np.concatenate([p.values * np.exp(p.log_scale - top) for p in pieces]).reshape(
-        len(z), -1
-    )
-    return (values[:, 1:] - values[:, :1]) / _STEP
+    magnitudes = np.exp(logs - max(logs.max(), -1e300))
+    return np.where(np.isfinite(of_logs), of_logs, 0.0) * magnitudes[:, None]
 
 
 def principal_axes(gradients: Array) -> Axes:

@@ -5,6 +5,7 @@ Hasofer, Lind, Rackwitz and Fiessler. Earlier planes that still lie under the li
 there too, which finds a corner where that iteration would go to and fro.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 from scipy import optimize
 
 from ..._exploration.survey import Survey
+from ..._numerics.differences import forward_gradients
 from ..._typing import Array
 from ...problems._contract import margin_slopes, wiring
 from .margins import margins_at
@@ -55,7 +57,8 @@ def tangent(survey: Survey, z: Array, g: float, end: float) -> DesignPoint | Non
     gradient = np.zeros(len(z)) if exact is None else exact[0]
     if not gradient.any() and math.isfinite(g) and survey.spent + len(z) + 3 <= end:
         step = _COARSE if _is_noisy(survey, z, g) else _FINE
-        gradient = (margins_at(survey.problem, z + step * np.eye(len(z))) - g) / step
+        margins = functools.partial(margins_at, survey.problem)
+        gradient = forward_gradients(margins, z[None], step, np.array([g]))[1][0]
     if not (np.isfinite(gradient).all() and gradient.any()):
         return None
     largest = np.abs(gradient).max()

@@ -1,11 +1,13 @@
 """The shape of the failure surface round a design point, by differences over a whole sd."""
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._exploration.survey import Survey
+from ..._numerics.differences import hessian_from, on_both_sides
 from ..._typing import Array
 from .hlrf import DesignPoint, step_cost, tangent
 from .margins import margins_at
@@ -31,23 +33,21 @@ def measure_surface(
     across = np.linalg.svd(point.direction[None])[2][1:].T
     if not k or allowance < min(k * k + k, 2 * _N_ROUND) + 1:
         return Surface(across, point.distance, np.zeros(k), np.zeros(k))
-    centre = float(margins_at(survey.problem, point.place[None])[0])
+    margins = functools.partial(margins_at, survey.problem)
+    centre = float(margins(point.place[None])[0])
 
     def differences(steps: Array) -> tuple[Array, Array]:
-        moves = steps @ across.T
-        values = margins_at(survey.problem, point.place + np.vstack([moves, -moves]))
+        values = on_both_sides(margins, point.place, steps @ across.T)
         with np.errstate(invalid="ignore"):
-            rises = np.nan_to_num((values - centre) / point.slope).reshape(2, -1)
+            rises = np.nan_to_num((values - centre) / point.slope)
         up, down = rises.clip(-(most := 5 * (steps**2).sum(axis=1)), most)
         return (up - down) / 2, up + down
 
     is_cheap = k * k + k <= max(0.6 * allowance, 2)
     main = np.eye(k) if is_cheap else _turning(survey, point, across, end - 18, rng)
-    m, (i, j) = len(main), np.triu_indices(len(main), 1)
-    firsts, seconds = differences(np.vstack([main, (main[i] + main[j]) / math.sqrt(2)]))
-    inner = np.diag(seconds[:m])
-    inner[i, j] = inner[j, i] = seconds[m:] - (seconds[i] + seconds[j]) / 2
-    hessian, tilts, rest = main.T @ inner @ main, firsts[:m] @ main, np.eye(k) - main.T @ main
+    m, (firsts, seconds) = len(main), differences(main)
+    inner = hessian_from(lambda steps: differences(steps)[1], main, seconds, math.sqrt(0.5))
+    hessian, tilts, rest = main.T @ inner @ main, firsts @ main, np.eye(k) - main.T @ main
     if m < k and survey.spent + 2 * survey.dim <= end:
         steps = across @ rest
         firsts, seconds = differences(steps)
