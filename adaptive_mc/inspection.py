@@ -1,6 +1,5 @@
 """Reading more than the estimate off a fit."""
 
-import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +15,7 @@ from ._typing import Array
 from .distributions._base import Distribution
 from .distributions._layout import column_names
 from .problems import FailureProbability
-from .problems._contract import wiring
+from .problems._contract import evaluator
 
 __all__ = ["FailureAnalysis", "failure_analysis"]
 
@@ -95,11 +94,11 @@ def failure_analysis(estimator: Any) -> FailureAnalysis:
         raise ValueError(
             f"failure_analysis needs the fit of a FailureProbability; got {problem!r:.80}."
         )
-    base, found, spent = problem.base_, wiring(problem).design_points, 0
+    base, found, spent = problem.base_, evaluator(problem).findings.get(DesignPoints), 0
     if found is None and base.has_map:
-        survey = Survey(copy.copy(problem))
+        survey, before = Survey(problem), problem.n_evaluations_
         found = find_design_points(survey, 300 + 4 * least_cost(survey), np.random.default_rng(0))
-        spent = survey.spent - problem.n_evaluations_
+        spent = survey.spent - before
     names = column_names(base.layout or {f"x{j}": j for j in range(base.dim)})
     if found is not None and found.points:
         kept = [

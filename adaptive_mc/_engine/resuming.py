@@ -6,7 +6,7 @@ import hashlib
 import numpy as np
 
 from .._sampling.tags import SamplerTags
-from ..problems._contract import wiring
+from ..problems._contract import evaluator
 from .execution.cache import EvaluationCache
 from .scheduling.new_arms import add_arms, enlist
 from .state import Arm, Block, Run
@@ -40,7 +40,7 @@ def refit_samplers(run: Run, tape: EvaluationCache, is_finished: bool) -> None:
         arm_source.start_over()
         retire(run)
     if not run.arms and run.problem is not None:
-        run.problem.n_evaluations_ = wiring(run.problem).n_probed
+        evaluator(run.problem).restart_count()
     run.is_stale = False
 
 

@@ -9,7 +9,7 @@ from .._engine.stopping import StoppingRule
 from ..ledger._diagnostics import Diagnostic
 from ..ledger._estimate import Estimate
 from ..problems import Expectation
-from ..problems._contract import traits, wiring
+from ..problems._contract import evaluator, traits
 
 # A fitted Pareto shape above this cannot be told from 1.
 _NEAR_DIVERGENCE = 0.7
@@ -23,7 +23,7 @@ def _is_an_indicator(run: Run) -> bool:
     """As far as the first values show: a rare event gives only zeros there."""
     if not isinstance(run.problem, Expectation):
         return False
-    return bool(np.isin(wiring(run.problem).probe_values, (0, 1)).all())
+    return bool(np.isin(evaluator(run.problem).probe_values, (0, 1)).all())
 
 
 def describe_diagnostic(doubt: Diagnostic, run: Run) -> str:

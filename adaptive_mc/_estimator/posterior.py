@@ -103,7 +103,7 @@ class Posterior:
 def points_to_keep(given: Any, problem: Any) -> int:
     """For the estimator's `posterior_size`, and a fitted problem or None."""
     if isinstance(given, str) and given == "auto":
-        if not traits(problem).has_posterior:
+        if not (traits(problem).log_domain or traits(problem).is_limit_state):
             return 0
         return min(_USUAL_SIZE, _MOST_USUAL_NUMBERS // problem.base_.dim)
     if given is not None and (not isinstance(given, Integral) or given is True or int(given) < 0):

@@ -1,45 +1,195 @@
-"""A fitted problem's function, and what the engine attaches to it."""
+"""The one door to the user's function.
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+Every evaluation of a fitted problem passes through its `Evaluator`, which counts it, refuses it if
+it would overrun an allowance, and sends it wherever the engine has asked: to workers, or through
+the cache of a run that may be resumed.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Hashable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._native.bridge import CompiledFunction
+from .._native.clock import Stopwatch
 from .._typing import Array
 from .fingerprint_points import FingerprintPoints
 from .function import BatchFunction
+from .nonfinite import NonFiniteScreen
+from .store import PointStore
+
+Function = BatchFunction | CompiledFunction
+# For a sampler that is fitted on its own, outside an estimator.
+_DEFAULT_PILOT_BUDGET = 100_000.0
 
 
-def new_halt() -> Array:
-    return np.zeros(1, dtype=np.int64)
+class AllowanceExceeded(BaseException):
+    """Stops a pilot that asks for more evaluations than it may take. They are not made.
+
+    Like `KeyboardInterrupt`, it passes through a pilot's own ``except Exception``.
+    """
 
 
 @dataclass
-class Wiring:
-    function: BatchFunction | CompiledFunction
-    #: Of the function as given, with respect to x.
-    gradient: Callable[[Array], Array] | None
-    #: The first points tried, the values there, and the seconds and evaluations that they took.
-    probe_points: Array
-    probe_values: Array
-    probe_seconds: float
-    n_probed: int
-    #: If set, evaluations go through ``route(function, x)``.
-    route: Callable[[Any, Array], Array] | None = None
-    #: If set, it is shown every batch, so that a checkpoint can recognise the function.
-    witnesses: FingerprintPoints | None = None
-    #: Set to 1 to make every worker thread give up its block.
-    halt: Array = field(default_factory=new_halt)
-    #: Of a limit state: its gradient, and what a search for design points has found.
-    slope: Callable[[Array], Array] | None = None
-    design_points: Any = None
-    #: See `Problem.shared_pilot`.
-    pilots: dict[Hashable, Any] = field(default_factory=dict)
+class Meter:
+    """The evaluations that one thread has made through one evaluator."""
+
+    evaluator: "Evaluator | None"
+    count: int = 0
+
+
+_METER: ContextVar[Meter | None] = ContextVar("meter", default=None)
+
+
+@contextlib.contextmanager
+def metered(evaluator: "Evaluator | None") -> Iterator[Meter]:
+    """Count what one block of draws takes, while other threads use the same evaluator."""
+    token = _METER.set(meter := Meter(evaluator))
+    try:
+        yield meter
+    finally:
+        _METER.reset(token)
+
+
+class Evaluator:
+    """Calls `function` and its `gradient`, after trying the function on some of `probe_points`.
+
+    Attributes
+    ----------
+    count : int
+        The evaluations so far. A gradient counts as one.
+    pilot_budget : float
+        The evaluations that the pilot now running should plan for.
+    probe_values, probe_seconds, n_probed
+        The first values, the seconds that each took, and the evaluations that the trial took.
+    route : callable or None
+        If set, evaluations are made by ``route(function, x)``.
+    store : PointStore or None
+        If set, it keeps every point and value, and the function sees no point twice.
+    fingerprint_points : FingerprintPoints or None
+        If set, it is shown every batch, so that a checkpoint can recognise the function.
+    pilots, findings : dict
+        Pilots that the samplers of one fit share, by key; and what should outlast them, by class.
+    """
+
+    def __init__(
+        self, function: Function, gradient: Callable[[Array], Array] | None, probe_points: Array
+    ) -> None:
+        self.function, self.gradient, self.probe_points = function, gradient, probe_points
+        self.probe_values, self.n_probed, watch = np.zeros(1), 0, Stopwatch()
+        if isinstance(function, BatchFunction):
+            self.probe_values = function.probe(probe_points).copy()
+            self.n_probed = function.n_probed
+        self.probe_seconds = watch.seconds / max(self.n_probed, 1)
+        self.count, self.pilot_budget = self.n_probed, _DEFAULT_PILOT_BUDGET
+        self.route: Callable[[Any, Array], Array] | None = None
+        self.store: PointStore | None = None
+        self.fingerprint_points: FingerprintPoints | None = None
+        self.screen = NonFiniteScreen()
+        self.pilots: dict[Hashable, Any] = {}
+        self.findings: dict[type, Any] = {}
+        self._parent: Evaluator | None = None
+        self._charges_parent, self._most = False, math.inf
+        self.reset_halt()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"route": None, "pilots": {}, "halt": new_halt()}
+        for_this_process: dict[str, Any] = {"route": None, "pilots": {}, "_most": math.inf}
+        return self.__dict__ | for_this_process | {"_halt": np.zeros(1, np.int64)}
 
-    def routed(self, function: Any, x: Array) -> Array:
+    def __call__(self, x: Array) -> Array:
+        """The function's values at the rows of `x`, as it returned them."""
+        if self.halt[0]:
+            raise KeyboardInterrupt
+        self._admit(len(x))
+        if self.store is None:
+            values = self._routed(self.function, x)
+        else:
+            values = self.store.values_at(x, lambda new: self._routed(self.function, new))
+        if self.fingerprint_points is not None:
+            self.fingerprint_points.offer(x, values)
+        return values
+
+    def gradients(self, x: Array) -> Array:
+        """The gradient of the function as it was given, at the rows of `x`."""
+        self._admit(len(x))
+        return np.reshape(self._routed(self.gradient, x), x.shape)
+
+    def recheck(self, x: Array) -> Array:
+        """Values for a check that is no part of the run, and so is neither counted nor cached.
+
+        The number of such checks depends on the workers and on resuming, which costs must not.
+        """
+        with np.errstate(all="ignore"):
+            return self.function(x)
+
+    def seconds_for(self, x: Array) -> float:
+        """Time one call on the rows of `x`, which are counted."""
+        self._admit(len(x))
+        watch = Stopwatch()
+        self.function(x)
+        return watch.seconds
+
+    def charge(self, n: int) -> None:
+        """Count evaluations that compiled code has already made through the function's address."""
+        self.count += n
+        if (meter := _METER.get()) is not None and meter.evaluator is self:
+            meter.count += n
+        if self._parent is not None and self._charges_parent:
+            self._parent.charge(n)
+
+    @property
+    def left(self) -> float:
+        """The evaluations that the tightest allowance in force still admits."""
+        if self._parent is not None and self._charges_parent:
+            return min(self._most - self.count, self._parent.left)
+        return self._most - self.count
+
+    @contextlib.contextmanager
+    def allowance(self, n: float) -> Iterator[None]:
+        """Raise `AllowanceExceeded` in place of any call that would take the block past `n`."""
+        outer, self._most = self._most, min(self._most, self.count + n)
+        try:
+            yield
+        finally:
+            self._most = outer
+
+    @contextlib.contextmanager
+    def counting_from_zero(self) -> Iterator[None]:
+        """Pilots do float sums with the count, so its earlier size must not round them."""
+        before, self.count = self.count, 0
+        try:
+            yield
+        finally:
+            self.count += before
+
+    def restart_count(self) -> None:
+        """Forget all but the probe, for a run whose pilots begin anew."""
+        self.count = self.n_probed
+
+    def join(self, parent: "Evaluator", is_charged: bool) -> None:
+        """Serve a helper function, such as a score, within the run of `parent`."""
+        self._parent, self._charges_parent = parent, is_charged
+        if is_charged:
+            parent.charge(self.count)
+
+    @property
+    def halt(self) -> Array:
+        """A flag that compiled kernels can read. Set to 1, it makes all threads give up."""
+        return self._halt if self._parent is None else self._parent.halt
+
+    def reset_halt(self) -> None:
+        """Take a new flag, so that a kernel which was told to give up cannot miss the old one."""
+        self._halt = np.zeros(1, np.int64)
+
+    def _admit(self, n: int) -> None:
+        # Allowances are sums of floats, and their rounding must not refuse the last point.
+        if n > self.left + 1e-6:
+            raise AllowanceExceeded
+        self.charge(n)
+
+    def _routed(self, function: Any, x: Array) -> Array:
         return function(x) if self.route is None else self.route(function, x)

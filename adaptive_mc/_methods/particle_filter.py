@@ -13,7 +13,7 @@ from .._typing import Array
 from .._validation import check_count, check_option, check_real
 from ..ledger import Draws
 from ..problems import Problem
-from ..problems._contract import traits, wiring
+from ..problems._contract import evaluator, traits
 
 
 class ParticleFilter(Sampler):
@@ -89,14 +89,14 @@ class ParticleFilter(Sampler):
         process, size = self._process, int(self.n_particles)
         states, log_weights = None, np.zeros((n_runs, size))
         for time in range(len(process.observations)):
-            if wiring(self.problem_).halt[0]:
+            if evaluator(self.problem_).halt[0]:
                 raise KeyboardInterrupt
             if states is not None and self.resampling is not None:
                 states = states[self._ancestors(log_weights, self.resampling, rng)]
             noise, log_ratios = self._noise(states, n_runs * size, time, rng)
             states, logs = process.advance(states, noise, time)
             log_weights += (logs + log_ratios).reshape(n_runs, size)
-        self.problem_.n_evaluations_ += n_runs * size
+        evaluator(self.problem_).charge(n_runs * size)
         return Draws.from_log(normalise(log_weights)[1], costs=float(size))
 
     def _ancestors(self, log_weights: Array, scheme: str, rng: np.random.Generator) -> Array:

@@ -108,6 +108,9 @@ class CompiledFunction:
             _evaluate(self.address, self.data, x[rows], out[rows])
         return out
 
+    def raise_own_error(self, point: Array) -> None:
+        """Compiled code raises nothing, so its NaN stands for no exception."""
+
 
 def run_compiled(
     chain_kernel: Any,

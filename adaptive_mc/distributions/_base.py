@@ -3,7 +3,7 @@
 Points are ``(n, dim)`` arrays. The maps are fastest on column-major ones, and return them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -250,6 +250,19 @@ def product(parts: Sequence[Distribution]) -> Distribution:
             runs.append([part])
     merged = [first._joined(others) if others else first for first, *others in runs]
     return merged[0] if len(merged) == 1 else Product(merged)
+
+
+def pull_back(base: Distribution, z: Array, gradient: Callable[[Array], Array]) -> Array | None:
+    """A gradient in normal space from one in x. None, before any call, if `base` cannot say."""
+    x = base.from_normal(z)
+    if base._pull_back(z[:1], x[:1], x[:1]) is None:
+        return None
+    return base._pull_back(z, x, gradient(x))
+
+
+def plain_form(base: Distribution) -> Array | None:
+    """See `Distribution._plain_form`."""
+    return base._plain_form()
 
 
 def _slices(sizes: list[int]) -> list[slice]:

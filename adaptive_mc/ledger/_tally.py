@@ -31,6 +31,13 @@ class Tally:
             bad = columns[~np.isfinite(columns)][0]
             raise InvalidValueError(f"A draw is {bad}; every draw must be a finite number.")
 
+    def of_outputs(self, chosen: Array) -> "Tally":
+        """A copy with only the outputs where `chosen` is True."""
+        part = Tally(int(chosen.sum()), len(self.records))
+        part.records[:] = self.records[:, chosen]
+        part.tails[:, -self.tails.shape[1] :] = np.sort(self.tails[chosen], axis=1)
+        return part
+
 
 @dataclass
 class Entry:

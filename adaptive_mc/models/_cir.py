@@ -8,8 +8,9 @@ import numpy as np
 
 from .._native.bridge import CompiledFunction
 from .._validation import MAX_DIMENSIONS, check_count, check_real
-from ..distributions._base import Distribution, Normal
+from ..distributions._base import Normal
 from ..problems import Problem
+from ..problems._base import Definition, Traits
 
 # Paths advanced together, which hides the latency of the square root.
 _LANES = 16
@@ -87,11 +88,12 @@ class CIRCaplet(Problem):
         self.notional = notional
         self.n_steps = n_steps
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, CompiledFunction]:
+    def _define(self, X: Any, y: Any) -> Definition:
         n_steps = check_count(self.n_steps, "n_steps", high=MAX_DIMENSIONS)
-        self._time_step = check_real(self.maturity, "maturity") / n_steps
+        time_step = check_real(self.maturity, "maturity") / n_steps
+        self._traits = Traits(time_step=time_step)
         names = ("strike", "eta", "kappa", "sigma", "initial_rate")
         data = [check_real(getattr(self, name), name, closed=True) for name in names]
-        data += [self._time_step, check_real(self.notional, "notional")]
+        data += [time_step, check_real(self.notional, "notional")]
         function = CompiledFunction(_discounted_payoff, np.array(data), work=10 * n_steps)
-        return Normal(np.zeros(n_steps), np.ones(n_steps)), function
+        return Definition(Normal(np.zeros(n_steps), np.ones(n_steps)), function)

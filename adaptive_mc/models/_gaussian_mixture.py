@@ -12,8 +12,9 @@ from .._native.bridge import CompiledFunction
 from .._native.jit import kernel
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_count, check_real
-from ..distributions._base import Distribution, Normal
+from ..distributions._base import Normal
 from ..problems import Problem
+from ..problems._base import Definition, Traits
 
 # Rows handled together, so that their terms stay in the cache.
 _BLOCK = 256
@@ -87,9 +88,7 @@ class GaussianMixtureEvidence(Problem):
     array([ -1.6, -21.2])
     """
 
-    _log_domain = True
-    _takes_data = True
-    _takes_labels = False
+    _traits = Traits(log_domain=True, takes_data=True)
 
     def __init__(
         self, n_components: int = 2, variances: Any = None, prior_variance: float = 1.0
@@ -98,7 +97,7 @@ class GaussianMixtureEvidence(Problem):
         self.variances = variances
         self.prior_variance = prior_variance
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, CompiledFunction]:
+    def _define(self, X: Any, y: Any) -> Definition:
         k = check_count(self.n_components, "n_components", high=MAX_DIMENSIONS)
         scale = math.sqrt(check_real(self.prior_variance, "prior_variance"))
         given = np.arange(1, k + 1) / 20 if self.variances is None else self.variances
@@ -109,4 +108,4 @@ class GaussianMixtureEvidence(Problem):
         data = np.concatenate([[len(X), k], variances, X.ravel(order="F")])
         function = CompiledFunction(_log_likelihood, data, work=k * (3 * X.size + 20 * len(X)))
         dim = k * X.shape[1]
-        return Normal(np.zeros(dim), np.full(dim, scale)), function
+        return Definition(Normal(np.zeros(dim), np.full(dim, scale)), function)

@@ -14,8 +14,9 @@ from .._native.bridge import CompiledFunction
 from .._native.jit import kernel, reduction
 from .._typing import Array
 from .._validation import check_real
-from ..distributions._base import Distribution, Normal
+from ..distributions._base import Normal
 from ..problems import Problem
+from ..problems._base import Definition, Traits
 
 # Rows handled together: they stay in the cache, and a product of this many twos is finite.
 _BLOCK = 1000
@@ -105,14 +106,13 @@ class LogisticEvidence(Problem):
     -1.7
     """
 
-    _log_domain = True
-    _takes_data = True
+    _traits = Traits(log_domain=True, takes_data=True, takes_labels=True)
 
     def __init__(self, prior_variance: float = 1.0, fit_intercept: bool = False) -> None:
         self.prior_variance = prior_variance
         self.fit_intercept = fit_intercept
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, CompiledFunction]:
+    def _define(self, X: Any, y: Any) -> Definition:
         scale = math.sqrt(check_real(self.prior_variance, "prior_variance"))
         if not isinstance(self.fit_intercept, bool | np.bool_):
             raise ValueError(f"fit_intercept must be True or False; got {self.fit_intercept!r}.")
@@ -130,5 +130,4 @@ class LogisticEvidence(Problem):
         d, n_rows = columns.shape
         data = np.concatenate([[n_rows], columns.ravel(order="C")])
         function = CompiledFunction(_log_likelihood, data, work=n_rows * (d + 10))
-        self._gradient = _Gradient(function)
-        return Normal(np.zeros(d), np.full(d, scale)), function
+        return Definition(Normal(np.zeros(d), np.full(d, scale)), function, _Gradient(function))

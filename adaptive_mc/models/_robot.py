@@ -12,8 +12,9 @@ from .._native.bridge import CompiledFunction
 from .._native.jit import kernel
 from .._typing import Array
 from .._validation import check_count, check_real
-from ..distributions._base import Box, Distribution
+from ..distributions._base import Box
 from ..problems import Problem
+from ..problems._base import Definition, Traits
 
 # Poses traced together, one in each vector lane.
 _LANES = 64
@@ -120,7 +121,7 @@ class RobotLocalization(Problem):
     array([3., 2., 1., 1.])
     """
 
-    _log_domain = True
+    _traits = Traits(log_domain=True)
 
     def __init__(
         self,
@@ -141,7 +142,7 @@ class RobotLocalization(Problem):
         self.max_range = max_range
         self.walls = walls
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, CompiledFunction]:
+    def _define(self, X: Any, y: Any) -> Definition:
         longest = check_real(self.max_range, "max_range")
         outliers = check_real(self.outliers, "outliers", low=1e-200, high=1.0)
         sensor = [check_real(self.noise, "noise"), outliers, longest]
@@ -159,7 +160,7 @@ class RobotLocalization(Problem):
         self.walls_, self.ranges_ = walls, ranges
         data = np.concatenate([[len(ranges), len(walls)], sensor, ranges, walls.ravel()])
         function = CompiledFunction(_log_likelihood, data, len(ranges) * (15 * len(walls) + 50))
-        return Box(np.append(low, -math.pi), np.append(high, math.pi)), function
+        return Definition(Box(np.append(low, -math.pi), np.append(high, math.pi)), function)
 
     def _scan(self, walls: Array, low: Array, high: Array, longest: float) -> Array:
         n_beams = check_count(self.n_beams, "n_beams", high=10**6)

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._native.bridge import CompiledFunction
 from .._validation import MAX_DIMENSIONS, check_count
-from ..distributions._base import Box, Distribution
+from ..distributions._base import Box
 from ..problems import Problem
+from ..problems._base import Definition
 
 
 def _sine_power(data: Any, n: int, d: int, x: Any, out: Any) -> int:
@@ -49,8 +50,8 @@ class SinePeaks(Problem):
         self.dim = dim
         self.power = power
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, CompiledFunction]:
+    def _define(self, X: Any, y: Any) -> Definition:
         dim = check_count(self.dim, "dim", high=MAX_DIMENSIONS)
         data = np.array([check_count(self.power, "power", high=10**9)])
         function = CompiledFunction(_sine_power, data, work=50 * dim)
-        return Box(np.zeros(dim), np.full(dim, 3 * math.pi)), function
+        return Definition(Box(np.zeros(dim), np.full(dim, 3 * math.pi)), function)

@@ -9,8 +9,9 @@ from .._evaluation.function import BatchFunction
 from .._exceptions import InvalidValueError
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_count, check_limit
-from ..distributions._base import Distribution, Normal
+from ..distributions._base import Normal
 from ..problems import Problem
+from ..problems._base import Definition, Traits
 
 
 class _Process:
@@ -84,7 +85,7 @@ class StateSpaceModel(Problem):
     3
     """
 
-    _log_domain = True
+    _traits = Traits(log_domain=True)
 
     def __init__(
         self,
@@ -100,8 +101,9 @@ class StateSpaceModel(Problem):
         self.observations = observations
         self.n_noises = n_noises
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
-        process = self._process = _Process(self)
+    def _define(self, X: Any, y: Any) -> Definition:
+        process = _Process(self)
+        self._traits = self._traits._replace(process=process)
         dim = len(process.observations) * process.n_noises
         check_limit(dim, MAX_DIMENSIONS, "observations times n_noises")
-        return Normal(np.zeros(dim), np.ones(dim)), BatchFunction(process, "The model")
+        return Definition(Normal(np.zeros(dim), np.ones(dim)), BatchFunction(process, "The model"))

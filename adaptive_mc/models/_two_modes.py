@@ -8,8 +8,9 @@ import numpy as np
 from .._native.bridge import CompiledFunction
 from .._numerics.normal import LOG_SQRT_2PI
 from .._validation import MAX_DIMENSIONS, check_count, check_real
-from ..distributions._base import Distribution, Normal
+from ..distributions._base import Normal
 from ..problems import Problem
+from ..problems._base import Definition, Traits
 
 
 def _log_peaks_over_base(data: Any, n: int, d: int, x: Any, out: Any) -> int:
@@ -53,16 +54,16 @@ class TwoModes(Problem):
     -2
     """
 
-    _log_domain = True
+    _traits = Traits(log_domain=True)
 
     def __init__(self, dim: int = 4, variance: float = 0.01, offset: float = 1.0) -> None:
         self.dim = dim
         self.variance = variance
         self.offset = offset
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, CompiledFunction]:
+    def _define(self, X: Any, y: Any) -> Definition:
         dim = check_count(self.dim, "dim", high=MAX_DIMENSIONS)
         variance = check_real(self.variance, "variance", high=1.0)
         data = np.array([variance, check_real(self.offset, "offset", closed=True)])
         function = CompiledFunction(_log_peaks_over_base, data, work=10 * dim + 50)
-        return Normal(np.zeros(dim), np.ones(dim)), function
+        return Definition(Normal(np.zeros(dim), np.ones(dim)), function)

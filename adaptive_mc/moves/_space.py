@@ -10,7 +10,16 @@ from .._native.jit import inline
 from .._numerics.differences import forward_gradients
 from .._numerics.normal import LOG_SQRT_2PI
 from .._typing import Array
+from ..distributions._base import plain_form, pull_back
 from ..problems._base import Problem
+from ..problems._contract import (
+    calling,
+    evaluator,
+    has_log_gradient,
+    log_gradient,
+    normal_gradient,
+    traits,
+)
 from ..problems._magnitude import Magnitude
 
 IS_UNIFORM, LOCATION, SCALE = range(3)
@@ -54,7 +63,7 @@ class ChainSpace:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.magnitude = problem, Magnitude(problem)
-        form = problem.base_._plain_form()
+        form = plain_form(problem.base_)
         self.is_direct = form is not None
         if not problem.base_.has_map:  # This raises, and says why.
             problem.base_.from_normal(np.empty((0, 0)))
@@ -100,25 +109,19 @@ class ChainSpace:
     @functools.cached_property
     def gradient_cost(self) -> int:
         """Evaluations that `given_gradient` takes for a state; 0 if the problem has none."""
-        problem = self.problem
-        if problem._gradient is None or problem.n_outputs_ > 1:
+        problem, z = self.problem, np.zeros((1, self.dim))
+        if not has_log_gradient(problem):
             return 0
-        z = np.zeros((1, self.dim))
-        x = self.to_points(z)
-        if np.iscomplexobj(problem._wiring.probe_values) or not (
-            self.is_direct or problem.base_._pull_back(z, x, np.ones(x.shape)) is not None
-        ):
+        if not self.is_direct and pull_back(problem.base_, z, np.ones_like) is None:
             return 0
-        return 1 if problem._log_domain else 2
+        return 1 if traits(problem).log_domain else 2
 
     def given_gradient(self, states: Array) -> Array:
         """Gradient of `log_magnitude`, from the problem's own."""
-        x = self.to_points(states)
-        gradient: Any = self.problem._log_gradient(x)
         if self.is_direct:
-            return gradient
+            return log_gradient(self.problem, states)
         with np.errstate(all="ignore"):
-            gradient = self.problem.base_._pull_back(states, x, gradient)
+            gradient: Any = normal_gradient(self.problem, states)
         return np.where(np.isfinite(gradient), gradient, 0.0)
 
     def difference_gradient(self, states: Array) -> Array:
@@ -130,11 +133,6 @@ class ChainSpace:
 
     def log_magnitude(self, states: Array) -> Array:
         """What kernels get from `bridge.log_magnitudes`."""
-        problem = self.problem
-        if self.is_native:
-            values = problem._call(states)
-            with np.errstate(divide="ignore"):
-                return values if problem._log_domain else np.log(np.abs(values))
         return np.array(self.magnitude.log(self.to_points(states)))
 
     def finish(self, states: Array, log_f: Array, log_weights: Array) -> tuple[Any, Any, int]:
@@ -142,7 +140,7 @@ class ChainSpace:
 
         Returns the two arguments of `Draws.from_log`, and the evaluations spent on each state.
         """
-        if self.problem._is_plain_log:
+        if calling(self.problem).is_plain_log:
             return log_weights, None, 0
         alive = log_f > -np.inf
         log_ratios = np.where(alive, log_weights - np.where(alive, log_f, 0.0), -np.inf)
@@ -150,7 +148,7 @@ class ChainSpace:
 
     @property
     def is_native(self) -> bool:
-        return self.is_direct and self.problem._is_compiled
+        return self.is_direct and calling(self.problem).is_compiled
 
     def run(self, chain_kernel: Any, *args: Any, n_evaluations: float = np.inf) -> Any:
         """Return ``chain_kernel(handle, *args)``, where `handle` stands for the function.
@@ -158,23 +156,23 @@ class ChainSpace:
         The kernel must count its own evaluations; pass the total to `charge`. `n_evaluations` is
         a forecast of that total.
         """
-        problem, function = self.problem, self.problem._function
+        is_log, halt = traits(self.problem).log_domain, evaluator(self.problem).halt
+        function = evaluator(self.problem).function
         if self.is_direct and isinstance(function, bridge.CompiledFunction):
             return bridge.run_compiled(
-                chain_kernel, function, problem._log_domain, problem._wiring.halt, *args,
-                n_evaluations=n_evaluations,
-            )  # fmt: skip
-        return bridge.run_python(chain_kernel, self.log_magnitude, problem._wiring.halt, *args)
+                chain_kernel, function, is_log, halt, *args, n_evaluations=n_evaluations
+            )
+        return bridge.run_python(chain_kernel, self.log_magnitude, halt, *args)
 
     def charge(self, n_evaluations: int) -> None:
         """Count evaluations that a kernel made without passing through Python."""
         if self.is_native:
-            self.problem.n_evaluations_ += n_evaluations
+            evaluator(self.problem).charge(n_evaluations)
 
     @property
     def n_in_step(self) -> int:
         """How many chains a kernel should advance together."""
-        function = self.problem._function
+        function = evaluator(self.problem).function
         if self.is_direct and isinstance(function, bridge.CompiledFunction):
             return min(function.batch_size, 64)
         return 1024

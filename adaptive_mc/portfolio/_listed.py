@@ -20,7 +20,7 @@ from .._sampling.sampler import FunctionSampler
 from .._strategy.contract import Strategy
 from .._validation import MAX_ARMS, check_limit
 from ..problems import Problem
-from ..problems._contract import wiring
+from ..problems._contract import evaluator
 from ._automatic import Automatic
 
 # With a tolerance the budget is only a ceiling, so pilots must not scale with it for ever.
@@ -65,8 +65,8 @@ class ListedArms:
                 arm.sampler.fit(problem, own_rng)
         if problem is None:
             return NewArms(self.arms)
-        survey = wiring(problem).pilots.get(SHARED_KEY)
-        wiring(problem).pilots.clear()
+        survey = evaluator(problem).pilots.get(SHARED_KEY)
+        evaluator(problem).pilots.clear()
         if survey is None:
             return NewArms(self.arms)
         # Only a fitted proposal can chase mass so far that its draws show no heavy tail.

@@ -18,7 +18,7 @@ from .._strategy.contract import Terms
 from .._validation import check_real
 from ..ledger._caveats import Caveat
 from ..problems import Problem
-from ..problems._contract import traits, wiring
+from ..problems._contract import evaluator, traits
 from ._automatic import Automatic, named_strategies
 from ._race import Entry, Race, first_free_offer
 
@@ -149,7 +149,7 @@ class RacedArms:
         entries = [Entry(s, name, name in self._running) for name, s in self._strategies]
         race = Race(survey, terms, entries, most - (survey.spent - before), incumbent)
         race.run(rng, allows_challenges=terms.horizon >= self._next_challenge)
-        wiring(self._problem).pilots.clear()
+        evaluator(self._problem).pilots.clear()
         shared = survey.spent - before - sum(entry.spent for entry in entries)
         self._report("survey", shared, math.nan, "shared by all")
         if race.was_challenged:

@@ -1,18 +1,15 @@
 """The one form that all problems share."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._evaluation.evaluator import Wiring
+from .._evaluation.evaluator import Evaluator, Function
 from .._evaluation.function import BatchFunction
-from .._evaluation.nonfinite import NonFiniteScreen
 from .._evaluation.values import refuse_invalid
 from .._exceptions import InvalidValueError
-from .._native import bridge
-from .._native.clock import Stopwatch
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
 from ..distributions._base import Distribution
@@ -20,6 +17,55 @@ from ..distributions._layout import by_name
 from ._posterior_points import keeper_for
 
 _T = TypeVar("_T")
+
+
+class Process(Protocol):
+    """A likelihood that can be taken one observation at a time."""
+
+    observations: Array
+    n_noises: int
+
+    def advance(self, states: Any, noise: Array, time: int) -> tuple[Array, Array]: ...
+
+
+class Traits(NamedTuple):
+    """What kind of problem it is. The defaults suit a run of plain functions too."""
+
+    #: Whether the function returns the logarithm of what is averaged.
+    log_domain: bool = False
+    #: Whether `fit` needs X, and two classes in y as well.
+    takes_data: bool = False
+    takes_labels: bool = False
+    #: Whether the answer is exactly zero, so that all-zero draws are no cause for doubt.
+    is_zero: bool = False
+    #: Whether the bounds may have been meant as a lower and an upper corner.
+    may_be_corners: bool = False
+    #: Whether the first output is a density that every other output is a multiple of.
+    first_output_leads: bool = False
+    #: Whether it is a `FailureProbability`.
+    is_limit_state: bool = False
+    #: Points near the mass, in normal space.
+    start: Array | None = None
+    #: Where the inputs are a path's normal steps, the time that each takes.
+    time_step: float | None = None
+    process: Process | None = None
+
+
+class Definition(NamedTuple):
+    """What a problem's parameters describe."""
+
+    base: Distribution
+    function: Function
+    #: Of the function as given, with respect to x.
+    gradient: Callable[[Array], Array] | None = None
+
+
+def define(problem: Any, name: str, base: Distribution, kind: type = BatchFunction) -> Definition:
+    """For a problem with the function `name`, and with `vectorized`, `args` and `gradient`."""
+    calling, gradient = (problem.vectorized, problem.args), problem.gradient
+    if gradient is not None:
+        gradient = BatchFunction(by_name(gradient, base, True), "gradient", *calling)
+    return Definition(base, kind(by_name(getattr(problem, name), base), name, *calling), gradient)
 
 
 class Problem(BaseEstimator):
@@ -39,77 +85,48 @@ class Problem(BaseEstimator):
         The evaluations that the sampler now being fitted may spend.
     """
 
-    #: Whether the function returns the logarithm of what is averaged.
-    _log_domain = False
-    #: Whether `fit` needs X, and if so whether it needs two classes in y as well.
-    _takes_data = False
-    _takes_labels = True
-    #: Whether the answer is exactly zero, so that all-zero draws are no cause for doubt.
-    _is_zero = False
-    #: Whether the bounds may have been meant as a lower and an upper corner.
-    _may_be_corners = False
-    #: Whether the first output is a density that every other output is a multiple of.
-    _first_output_leads = False
-    #: Whether it adds outputs to another problem's, so that its probe says nothing of its values.
-    _is_wrapper = False
-    #: Whether its points are worth keeping, if the user does not say.
-    _has_posterior = False
-    #: Whether it is a `FailureProbability`.
-    _is_limit_state = False
-    #: Points near the mass, in normal space.
-    _start: Array | None = None
-    #: Where the inputs are a path's normal steps, the time that each takes.
-    _time_step: float | None = None
-    #: See `_contract.Process`.
-    _process: Any = None
-    #: Gradient of the function as given, with respect to x.
-    _gradient: Callable[[Array], Array] | None = None
+    _traits = Traits()
 
-    def _build(
-        self, X: Any, y: Any
-    ) -> tuple[Distribution, BatchFunction | bridge.CompiledFunction]:
-        """Check the parameters, and return the base distribution and the function."""
+    def _define(self, X: Any, y: Any) -> Definition:
+        """Check the parameters, and say what they describe."""
         raise NotImplementedError
 
     def fit(self, X: Any = None, y: Any = None) -> Self:
         """Check the parameters and try the function. Problems without data ignore `X` and `y`."""
-        base, function = self._build(X, y)
+        base, function, gradient = self._define(X, y)
         check_limit(base.dim, MAX_DIMENSIONS, "dimensions")
-        points, values, n_probed = base.sample(4, np.random.default_rng(0)), np.zeros(1), 0
-        watch = Stopwatch()
-        if isinstance(function, BatchFunction):
-            values, n_probed = function.probe(points).copy(), function.n_probed
-            if self._log_domain and function.is_complex:
-                raise InvalidValueError(f"{function.name} must return real values.")
-        seconds = watch.seconds / max(n_probed, 1)
-        self._wiring = Wiring(function, self._gradient, points, values, seconds, n_probed)
-        self.base_, self._pardons = base, NonFiniteScreen()
-        self.n_evaluations_, self.pilot_budget_ = n_probed, 100_000.0
+        evaluator = Evaluator(function, gradient, base.sample(4, np.random.default_rng(0)))
+        if self._traits.log_domain and isinstance(function, BatchFunction) and function.is_complex:
+            raise InvalidValueError(f"{function.name} must return real values.")
+        self.base_, self._evaluator = base, evaluator
         return self
 
     def shared_pilot(self, key: Hashable, run: Callable[[], _T]) -> _T:
         """Return ``run()``, unless another sampler of this fit has called it under this `key`."""
-        pilots = self._wiring.pilots
+        pilots = self._evaluator.pilots
         if key not in pilots:
             pilots[key] = run()
         return pilots[key]
 
     @property
-    def _function(self) -> BatchFunction | bridge.CompiledFunction:
-        return self._wiring.function
-
-    @property
-    def _is_compiled(self) -> bool:
-        return isinstance(self._function, bridge.CompiledFunction)
-
-    @property
-    def _is_plain_log(self) -> bool:
-        """Whether `log_magnitude` says all there is to know of the function's value."""
-        return self._log_domain and self._wiring.probe_values.ndim == 1
-
-    @property
     def n_outputs_(self) -> int:
-        return self._wiring.probe_values[0].size
+        return self._evaluator.probe_values[0].size
+
+    @property
+    def n_evaluations_(self) -> int:
+        return self._evaluator.count
+
+    @n_evaluations_.setter
+    def n_evaluations_(self, count: int) -> None:
+        self._evaluator.charge(count - self._evaluator.count)
+
+    @property
+    def pilot_budget_(self) -> float:
+        return self._evaluator.pilot_budget
+
+    @pilot_budget_.setter
+    def pilot_budget_(self, evaluations: float) -> None:
+        self._evaluator.pilot_budget = evaluations
 
     def evaluate(self, x: Array, log_weights: Any = 0.0) -> tuple[Any, Array | None]:
         """Evaluate the function at the rows of `x`, times ``exp(log_weights)``.
@@ -156,7 +173,9 @@ class Problem(BaseEstimator):
             if factors is not None:
                 sizes = np.log(np.abs(factors))
                 logs = sizes + (logs[:, None] if 0 < np.ndim(logs) < sizes.ndim else logs)
-        if self._log_domain:  # The most negative float stands for -inf, and would overflow sums.
+        if (
+            self._traits.log_domain
+        ):  # The most negative float stands for -inf, and would overflow sums.
             logs = np.where(logs < -1e300, -np.inf, logs)
         return logs
 
@@ -167,16 +186,10 @@ class Problem(BaseEstimator):
 
     def _split(self, x: Array, values: Array) -> tuple[Any, Array | None]:
         """Turn what the function returned into a log part and a linear part."""
-        return (values, None) if self._log_domain else (0.0, values)
+        return (values, None) if self._traits.log_domain else (0.0, values)
 
     def _call(self, x: Array, strict: bool = True) -> Array:
-        wiring = self._wiring
-        if wiring.halt[0]:
-            raise KeyboardInterrupt
-        self.n_evaluations_ += len(x)
-        values = wiring.routed(wiring.function, x)
-        if wiring.witnesses is not None:
-            wiring.witnesses.offer(x, values)
+        values = self._evaluator(x)
         return self._screened(x, values) if strict else values
 
     def _screened(self, x: Array, values: Array) -> Array:
@@ -184,11 +197,10 @@ class Problem(BaseEstimator):
         valid = self._valid(values)
         if valid.all():
             return values
-        # These evaluations are not charged: how many there are depends on the workers.
         with np.errstate(all="ignore"):
-            row = self._pardons.first_harmful(
+            row = self._evaluator.screen.first_harmful(
                 self.base_,
-                lambda points: self._marked_magnitudes(points, self._function(points)),
+                lambda points: self._marked_magnitudes(points, self._evaluator.recheck(points)),
                 x,
                 self._marked_magnitudes(x, values),
             )
@@ -197,42 +209,16 @@ class Problem(BaseEstimator):
         return self._blanked(values, valid)
 
     def _valid(self, values: Array) -> Array:
-        return values < np.inf if self._log_domain else np.isfinite(values)
+        return values < np.inf if self._traits.log_domain else np.isfinite(values)
 
     def _blanked(self, values: Array, valid: Array) -> Array:
-        return np.where(valid, values, -np.inf if self._log_domain else 0.0)
+        return np.where(valid, values, -np.inf if self._traits.log_domain else 0.0)
 
     def _refuse(self, x: Array, values: Array) -> None:
-        if isinstance(self._function, BatchFunction):
-            self._function.raise_own_error(x[0])
-        name = getattr(self._function, "name", type(self).__name__)
-        refuse_invalid(name, self._shown(x), values, self._log_domain)
+        self._evaluator.function.raise_own_error(x[0])
+        name = getattr(self._evaluator.function, "name", type(self).__name__)
+        refuse_invalid(name, self._shown(x), values, self._traits.log_domain)
 
     def _shown(self, x: Array) -> Array:
         """Points of the base as the user's function sees them."""
         return x
-
-    def _log_gradient(self, x: Array) -> Array | None:
-        """Gradient in x of `log_magnitude`, or None if the problem has none. One evaluation a row,
-        and one more for the value that a gradient of a linear function is divided by."""
-        if (
-            self._gradient is None
-            or self.n_outputs_ > 1
-            or np.iscomplexobj(self._wiring.probe_values)
-        ):
-            return None
-        self.n_evaluations_ += len(x)
-        with np.errstate(all="ignore"):
-            gradient = np.reshape(self._wiring.routed(self._gradient, x), x.shape)
-            if not self._log_domain:
-                gradient = gradient / self._call(x, strict=False)[:, None]
-        return np.where(np.isfinite(gradient), gradient, 0.0)
-
-    def _set_gradient(
-        self, gradient: Any, vectorized: bool, args: Any = (), base: Distribution | None = None
-    ) -> None:
-        self._gradient = None
-        if gradient is not None:
-            self._gradient = BatchFunction(
-                by_name(gradient, base, True), "gradient", vectorized, args
-            )

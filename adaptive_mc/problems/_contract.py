@@ -1,37 +1,14 @@
 """What the package's other layers may know of a problem, beyond its public members."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._evaluation.evaluator import Wiring
+from .._evaluation.evaluator import Evaluator
 from .._evaluation.function import BatchFunction
 from .._typing import Array
-from ._base import Problem
-
-
-class Process(Protocol):
-    """A likelihood that can be taken one observation at a time."""
-
-    observations: Array
-    n_noises: int
-
-    def advance(self, states: Any, noise: Array, time: int) -> tuple[Array, Array]: ...
-
-
-class Traits(NamedTuple):
-    """See the attributes of `Problem` with these names. The defaults suit a run without one."""
-
-    log_domain: bool = False
-    takes_data: bool = False
-    takes_labels: bool = False
-    is_zero: bool = False
-    may_be_corners: bool = False
-    time_step: float | None = None
-    process: Process | None = None
-    has_posterior: bool = False
-    start: Array | None = None
-    is_limit_state: bool = False
+from ..distributions._base import pull_back
+from ._base import Problem, Traits
 
 
 class Calling(NamedTuple):
@@ -47,31 +24,26 @@ class Calling(NamedTuple):
 
 
 def traits(problem: Any) -> Traits:
-    if not isinstance(problem, Problem):
-        return Traits()
-    return Traits(
-        problem._log_domain, problem._takes_data, problem._takes_labels, problem._is_zero,
-        problem._may_be_corners, problem._time_step, problem._process,
-        problem._has_posterior or problem._log_domain, problem._start, problem._is_limit_state,
-    )  # fmt: skip
+    return problem._traits if isinstance(problem, Problem) else Traits()
 
 
 def calling(problem: Problem | None) -> Calling:
     if problem is None:
         return Calling()
-    function = problem._wiring.function
+    function = problem._evaluator.function
+    is_plain_log = problem._traits.log_domain and problem._evaluator.probe_values.ndim == 1
     if not isinstance(function, BatchFunction):
-        return Calling(is_compiled=True, is_plain_log=problem._is_plain_log)
-    return Calling(False, not function.vectorized, problem._is_plain_log, function.matrix_shape)
+        return Calling(is_compiled=True, is_plain_log=is_plain_log)
+    return Calling(False, not function.vectorized, is_plain_log, function.matrix_shape)
 
 
-def wiring(problem: Problem) -> Wiring:
-    return problem._wiring
+def evaluator(problem: Problem) -> Evaluator:
+    return problem._evaluator
 
 
 def ensure_fitted(problem: Problem) -> Problem:
     if not hasattr(problem, "base_"):
-        if problem._takes_data:
+        if problem._traits.takes_data:
             raise ValueError(f"{type(problem).__name__} needs data: call its fit(X, y) first.")
         problem.fit()
     return problem
@@ -82,24 +54,24 @@ def precision(problem: Problem, log_size: float) -> float:
 
     `log_size` is the log of the answer's magnitude, to within about 40.
     """
-    function = problem._wiring.function
+    function = problem._evaluator.function
     unit = 2 * function.precision if isinstance(function, BatchFunction) else 0.0
-    if problem._log_domain:
+    if problem._traits.log_domain:
         unit *= max(abs(log_size), 16.0)
     return unit + problem.base_.accuracy
 
 
 def no_values(problem: Problem) -> Array:
     """An empty array with the shape and type of the outputs."""
-    return problem._wiring.probe_values[:0]
+    return problem._evaluator.probe_values[:0]
 
 
 def typical_value(problem: Problem) -> Any:
     """A value that `evaluate` gave as its factors, if its log part is always the same."""
-    if problem._log_domain or problem._is_compiled or problem._is_zero or problem._is_wrapper:
+    if problem._traits.log_domain or problem._traits.is_zero or calling(problem).is_compiled:
         return None
-    values = problem._wiring.probe_values
-    logs, factors = problem._split(problem._wiring.probe_points[: len(values)], values)
+    values = problem._evaluator.probe_values
+    logs, factors = problem._split(problem._evaluator.probe_points[: len(values)], values)
     if np.ndim(logs) or factors is None or not np.isfinite(factors).all():
         return None
     return factors[np.abs(factors).reshape(len(factors), -1).max(axis=1).argmin()]
@@ -110,25 +82,37 @@ def marked_magnitudes(problem: Problem, x: Array) -> Array:
     return problem._marked_magnitudes(x, problem._call(x, strict=False))
 
 
+def has_log_gradient(problem: Problem) -> bool:
+    """Whether the user's gradient gives that of `log_magnitude`. A limit state's does not."""
+    own = problem._evaluator
+    is_real_scalar = problem.n_outputs_ == 1 and not np.iscomplexobj(own.probe_values)
+    return own.gradient is not None and is_real_scalar and not problem._traits.is_limit_state
+
+
+def log_gradient(problem: Problem, x: Array) -> Array:
+    """Gradient in x of `log_magnitude`, for a problem that `has_log_gradient`.
+
+    It takes one evaluation a row, and outside the log domain one more for the value.
+    """
+    with np.errstate(all="ignore"):
+        gradient = problem._evaluator.gradients(x)
+        if not problem._traits.log_domain:
+            gradient = gradient / problem._call(x, strict=False)[:, None]
+    return np.where(np.isfinite(gradient), gradient, 0.0)
+
+
 def normal_gradient(problem: Problem, z: Array) -> Array | None:
     """Gradient of `log_magnitude` at points of normal space, if the problem has one."""
-    if problem._wiring.gradient is None:
+    if not has_log_gradient(problem):
         return None
-    base = problem.base_
-    x = base.from_normal(z)
-    # Where the base cannot carry a gradient back, none should be paid for.
-    known = base._pull_back(z[:1], x[:1], x[:1]) is not None
-    gradient = problem._log_gradient(x) if known else None
-    return None if gradient is None else base._pull_back(z, x, gradient)
+    return pull_back(problem.base_, z, lambda x: log_gradient(problem, x))
 
 
 def margin_slopes(problem: Problem, z: Array) -> Array | None:
     """Gradient of a limit state at points of normal space, if the problem has one."""
-    slope, base = problem._wiring.slope, problem.base_
-    if slope is None or base._pull_back(z, x := base.from_normal(z), x) is None:
+    if problem._evaluator.gradient is None:
         return None
-    problem.n_evaluations_ += len(z)
-    pulled = base._pull_back(z, x, np.reshape(problem._wiring.routed(slope, x), x.shape))
+    pulled = pull_back(problem.base_, z, problem._evaluator.gradients)
     return pulled if pulled is not None and np.isfinite(pulled).all() else None
 
 

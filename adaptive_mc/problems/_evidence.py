@@ -3,11 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._evaluation.function import BatchFunction
-from ..distributions._base import Distribution
-from ..distributions._layout import by_name
 from ..distributions._scipy import as_distribution
-from ._base import Problem
+from ._base import Definition, Problem, Traits, define
 from ._start import in_normal_space, read_start
 
 
@@ -38,7 +35,7 @@ class Evidence(Problem):
     -1389.87
     """
 
-    _log_domain = True
+    _traits = Traits(log_domain=True)
     # For problems that were pickled before this was a parameter.
     start: Any = None
 
@@ -59,11 +56,9 @@ class Evidence(Problem):
         self.gradient = gradient
         self.start = start
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
+    def _define(self, X: Any, y: Any) -> Definition:
         base = as_distribution(self.prior, "prior")
-        function = by_name(self.log_likelihood, base)
-        self._set_gradient(self.gradient, self.vectorized, self.args, base)
-        self._start = None
         if self.start is not None:
-            self._start = in_normal_space(read_start(self.start, base.dim, base.layout), base)
-        return base, BatchFunction(function, "log_likelihood", self.vectorized, self.args)
+            start = in_normal_space(read_start(self.start, base.dim, base.layout), base)
+        self._traits = Traits(log_domain=True, start=None if self.start is None else start)
+        return define(self, "log_likelihood", base)

@@ -3,11 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._evaluation.function import BatchFunction
-from ..distributions._base import Distribution
-from ..distributions._layout import by_name
 from ..distributions._scipy import as_distribution
-from ._base import Problem
+from ._base import Definition, Problem, define
 
 
 class Expectation(Problem):
@@ -47,7 +44,5 @@ class Expectation(Problem):
         self.args = args
         self.gradient = gradient
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
-        base = as_distribution(self.distribution, "distribution")
-        self._set_gradient(self.gradient, self.vectorized, self.args, base)
-        return base, BatchFunction(by_name(self.f, base), "f", self.vectorized, self.args)
+    def _define(self, X: Any, y: Any) -> Definition:
+        return define(self, "f", as_distribution(self.distribution, "distribution"))

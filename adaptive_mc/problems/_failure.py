@@ -10,10 +10,8 @@ import numpy as np
 from .._evaluation.function import BatchFunction
 from .._exceptions import InvalidValueError
 from .._typing import Array
-from ..distributions._base import Distribution
-from ..distributions._layout import by_name
 from ..distributions._scipy import as_distribution
-from ._base import Problem
+from ._base import Definition, Problem, Traits, define
 
 # An input this many sds out in normal space never happens, so a NaN there counts as safe.
 _UNREAL = 8.0
@@ -82,8 +80,7 @@ class FailureProbability(Problem):
     '2.87e-07'
     """
 
-    _has_posterior = _is_limit_state = True
-    _slope: Callable[[Array], Array] | None
+    _traits = Traits(is_limit_state=True)
 
     def __init__(
         self,
@@ -105,17 +102,15 @@ class FailureProbability(Problem):
     def fit(self, X: Any = None, y: Any = None) -> "FailureProbability":
         """Check the parameters and try the limit state."""
         super().fit(X, y)
-        values = self._wiring.probe_values
+        values = self._evaluator.probe_values
         if values.ndim > 1 or np.iscomplexobj(values):
             raise InvalidValueError(
                 "limit_state must return one real number for each point. For a series system, "
                 "return the least of its margins."
             )
-        # Other layers take a gradient to be that of what is averaged.
-        self._wiring.slope, self._wiring.gradient = self._slope, None
         return self
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
+    def _define(self, X: Any, y: Any) -> Definition:
         threshold = self.threshold
         if (
             not isinstance(threshold, Real)
@@ -124,10 +119,7 @@ class FailureProbability(Problem):
         ):
             raise ValueError(f"threshold must be a finite number; got {threshold!r:.80}.")
         base = as_distribution(self.distribution, "distribution")
-        self._set_gradient(self.gradient, self.vectorized, self.args, base)
-        self._slope, self._gradient = self._gradient, None
-        function = by_name(self.limit_state, base)
-        return base, _LimitState(function, "limit_state", self.vectorized, self.args)
+        return define(self, "limit_state", base, _LimitState)
 
     def margins(self, x: Array) -> Array:
         """The limit state less the threshold at the rows of `x`, each charged as an evaluation."""
@@ -143,8 +135,7 @@ class FailureProbability(Problem):
         with contextlib.suppress(ValueError), np.errstate(all="ignore"):
             rows = rows[~(np.abs(self.base_.to_normal(x[rows])).max(axis=1) > _UNREAL)]
         if len(rows):
-            assert isinstance(self._function, BatchFunction)
-            self._function.raise_own_error(x[rows[0]])
+            self._evaluator.function.raise_own_error(x[rows[0]])
             raise InvalidValueError(
                 f"limit_state returned nan at x = {x[rows[0]].tolist()!s:.2000}. If the simulation "
                 "breaks down there, return -inf to count that as a failure, or inf as safe."

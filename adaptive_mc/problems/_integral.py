@@ -12,7 +12,7 @@ from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
 from ..distributions._base import Box, Distribution, product
 from ..distributions._unbounded import Unbounded
-from ._base import Problem
+from ._base import Definition, Problem, Traits, define
 from ._region import OverRegion, fixed_bounds, has_dependent_limits
 
 
@@ -75,25 +75,24 @@ class Integral(Problem):
         self.args = args
         self.gradient = gradient
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
-        function = BatchFunction(self.f, "f", self.vectorized, self.args)
+    def _define(self, X: Any, y: Any) -> Definition:
         base, self._region = self._set_region(fixed_bounds(self.bounds)), None
+        _, function, gradient = define(self, "f", base)
+        assert isinstance(function, BatchFunction)
         if has_dependent_limits(self.bounds):
             function = self._region = OverRegion(function, self.bounds)
-        if self._is_zero:
+        if self._traits.is_zero:
             function = BatchFunction(_Zeros(function, base), "f")
-        self._set_gradient(
-            self.gradient if self._is_finite and not self._region else None,
-            self.vectorized,
-            self.args,
-        )
-        return base, function
+        is_a_box = self._is_finite and self._region is None
+        return Definition(base, function, gradient if is_a_box else None)
 
     def _set_region(self, bounds: Any) -> Distribution:
         limits = check_bounds(bounds)
         low, high = limits.min(axis=1), limits.max(axis=1)
-        self._is_zero = bool((low == high).any())
-        self._may_be_corners = self._is_zero and _reads_as_corners(bounds, limits)
+        is_zero = bool((low == high).any())
+        self._traits = Traits(
+            is_zero=is_zero, may_be_corners=is_zero and _reads_as_corners(bounds, limits)
+        )
         self._is_finite = bool(np.isfinite(limits).all())
         self._sign = -1.0 if np.count_nonzero(limits[:, 0] > limits[:, 1]) % 2 else 1.0
         parts: list[Distribution] = []

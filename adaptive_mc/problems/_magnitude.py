@@ -46,7 +46,7 @@ class Magnitude:
     def _largest(self, logs: Array) -> Array:
         if logs.ndim == 1:
             return logs
-        if self.problem._first_output_leads:
+        if self.problem._traits.first_output_leads:
             return logs[:, 0]
         return (logs - self._log_sizes).max(axis=1)
 
@@ -54,7 +54,7 @@ class Magnitude:
 def _log_sizes(problem: Problem) -> Array | float:
     """Each output's largest value on a few base points, relative to the largest of all."""
     n = int(min(problem.pilot_budget_ / 8, _SIZING_POINTS))
-    if problem.n_outputs_ == 1 or problem._first_output_leads or not n:
+    if problem.n_outputs_ == 1 or problem._traits.first_output_leads or not n:
         return 0.0
     problem.pilot_budget_ -= n
     tops = problem.log_magnitudes(problem.base_.sample(n, np.random.default_rng(1))).max(axis=0)

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._evaluation.function import BatchFunction
 from .._typing import Array
 from ..distributions._base import Box, Distribution, product
-from ..distributions._layout import by_name
 from ..distributions._unbounded import Unbounded
-from ._base import Problem
+from ._base import Definition, Problem, Traits, define
 from ._integral import check_bounds
 from ._start import in_normal_space, read_start
 
@@ -47,7 +45,7 @@ class NormalizingConstant(Problem):
     3.7
     """
 
-    _log_domain = True
+    _traits = Traits(log_domain=True)
 
     def __init__(
         self,
@@ -66,7 +64,7 @@ class NormalizingConstant(Problem):
         self.args = args
         self.gradient = gradient
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
+    def _define(self, X: Any, y: Any) -> Definition:
         names = list(self.bounds) if isinstance(self.bounds, Mapping) else None
         limits = check_bounds(self.bounds if names is None else list(self.bounds.values()))
         if not (limits[:, 0] < limits[:, 1]).all():
@@ -80,11 +78,9 @@ class NormalizingConstant(Problem):
             ]
         )
         base.layout = layout
-        self._start = None if x is None else in_normal_space(x, base)
-        gradient = self.gradient if np.isfinite(limits).all() else None
-        self._set_gradient(gradient, self.vectorized, self.args, base)
-        function = by_name(self.log_density, base)
-        return base, BatchFunction(function, "log_density", self.vectorized, self.args)
+        self._traits = self._traits._replace(start=None if x is None else in_normal_space(x, base))
+        definition = define(self, "log_density", base)
+        return definition if np.isfinite(limits).all() else definition._replace(gradient=None)
 
     def _split(self, x: Array, values: Array) -> tuple[Array, None]:
         logs = self.base_.log_density(x)

@@ -11,10 +11,9 @@ from .._evaluation.values import refuse_invalid
 from .._exceptions import InvalidValueError
 from .._typing import Array
 from .._validation import MAX_OUTPUTS, check_limit
-from ..distributions._base import Distribution
 from ..distributions._layout import by_name
 from ..distributions._scipy import as_distribution
-from ._base import Problem
+from ._base import Definition, Problem, Traits
 
 
 class _SideBySide(BatchFunction):
@@ -83,8 +82,7 @@ class PosteriorExpectation(Problem):
     (0.75, -1127)
     """
 
-    _log_domain = True
-    _first_output_leads = True
+    _traits = Traits(log_domain=True, first_output_leads=True)
 
     def __init__(
         self,
@@ -101,13 +99,13 @@ class PosteriorExpectation(Problem):
         self.vectorized = vectorized
         self.args = args
 
-    def _build(self, X: Any, y: Any) -> tuple[Distribution, BatchFunction]:
+    def _define(self, X: Any, y: Any) -> Definition:
         base = as_distribution(self.prior, "prior")
         first, rest = (
             BatchFunction(by_name(getattr(self, name), base), name, self.vectorized, self.args)
             for name in ("log_likelihood", "f")
         )
-        return base, _SideBySide(first, rest)
+        return Definition(base, _SideBySide(first, rest))
 
     def _split(self, x: Array, values: Array) -> tuple[Array, Array]:
         logs = values[:, 0]
@@ -123,8 +121,7 @@ class PosteriorExpectation(Problem):
         return np.where(valid[:, None], values, -math.inf)
 
     def _refuse(self, x: Array, values: Array) -> None:
-        if isinstance(self._function, BatchFunction):
-            self._function.raise_own_error(x[0])
+        self._evaluator.function.raise_own_error(x[0])
         logs, factors = self._split(x, values)
         refuse_invalid("log_likelihood", x, logs, is_log=True)
         refuse_invalid("f", x, factors[:, 1:], is_log=False)

@@ -14,6 +14,7 @@ from adaptive_mc.models import (
     SinePeaks,
     TwoModes,
 )
+from adaptive_mc.problems._contract import log_gradient
 
 
 def points(problem, n=70):
@@ -49,7 +50,7 @@ def test_logistic_intercept_and_gradient():
     steps = 1e-6 * np.eye(3)
     slopes = [problem.log_magnitude(thetas + h) - problem.log_magnitude(thetas - h) for h in steps]
     np.testing.assert_allclose(
-        problem._log_gradient(thetas), np.transpose(slopes) / 2e-6, atol=1e-4
+        log_gradient(problem, thetas), np.transpose(slopes) / 2e-6, atol=1e-4
     )
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 from adaptive_mc import Integral
 from adaptive_mc._native import random
 from adaptive_mc.models import SinePeaks
-from adaptive_mc.problems._contract import wiring
+from adaptive_mc.problems._contract import evaluator
 from adaptive_mc.samplers import AIS, AMCS
 
 
@@ -58,12 +58,12 @@ def test_an_exception_passes_through_the_kernel(error):
 @pytest.mark.parametrize("problem", [SinePeaks(2, power=3), twin()], ids=["compiled", "python"])
 def test_the_halt_flag_stops_a_kernel(problem):
     def halted(handle):
-        wiring(problem).halt[0] = 1
+        evaluator(problem).halt[0] = 1
 
     space = AIS(2).fit(problem, 0)._space
     with pytest.raises(KeyboardInterrupt):
         space.run(halted)
-    wiring(problem).halt[0] = 0
+    evaluator(problem).halt[0] = 0
 
 
 def test_the_generator_is_sfc64():

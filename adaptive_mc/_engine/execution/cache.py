@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ...problems._contract import wiring
+from ...problems._contract import evaluator
 from ..state import Run
 
 # A pilot's batch is cut by its size alone: a vectorised function's last bits may depend on the cut.
@@ -64,11 +64,13 @@ class EvaluationCache:
     @contextlib.contextmanager
     def _routing(self, kind: bytes) -> Iterator[None]:
         problem, calls = self._run.problem, itertools.count(1)
-        wiring(problem).route = lambda function, x: self._evaluate(function, x, kind, next(calls))
+        evaluator(problem).route = lambda function, x: self._evaluate(
+            function, x, kind, next(calls)
+        )
         try:
             yield
         finally:
-            wiring(problem).route = None
+            evaluator(problem).route = None
 
     def _evaluate(self, function: Any, x: Array, kind: bytes, call: int) -> Array:
         tape = self._run.tape

@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-from ...problems._contract import wiring
+from ...problems._contract import evaluator
 
 _OPENING = threading.RLock()
 # In a worker process: the parcels of the fit that it served last, by (fit, number).
@@ -23,8 +23,9 @@ def _shared_parts(problem: Any) -> dict[str, Any]:
     """What samplers may hold of the problem. They get the worker's one copy of each."""
     if problem is None:
         return {}
-    inner = wiring(problem)
-    parts = {"base": problem.base_, "function": inner.function, "gradient": inner.gradient}
+    inner = evaluator(problem)
+    parts = {"base": problem.base_, "evaluator": inner}
+    parts |= {"function": inner.function, "gradient": inner.gradient}
     return {name: part for name, part in {"": problem, **parts}.items() if part is not None}
 
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._arm_source import NewArms, Situation
+from ...problems._contract import evaluator
 from ..state import Run
 from .cache import EvaluationCache
 from .interrupts import exposed
@@ -33,15 +34,12 @@ class _Recorder:
         if problem is None:
             with exposed():
                 return self._arm_source.add_arms(rng, situation)
-        # Pilots do sums with this count, and how many blocks ran here must not round them.
-        before, problem.n_evaluations_ = problem.n_evaluations_, 0
         was_stale, run.is_stale = run.is_stale, True
         run.has_pilots_going = not was_stale
         try:
-            with self._tape.for_pilots(), exposed():
+            with evaluator(problem).counting_from_zero(), self._tape.for_pilots(), exposed():
                 intake = self._arm_source.add_arms(rng, situation)
         finally:
-            problem.n_evaluations_ += before
             run.has_pilots_going = False
         run.is_stale = was_stale
         return intake

@@ -7,6 +7,7 @@ import traceback
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..._evaluation.evaluator import metered
 from ..._exceptions import blaming
 from ..._native.clock import Stopwatch
 from ..._typing import Array
@@ -14,7 +15,8 @@ from ...ledger import Draws
 from ...ledger._draws import as_draws, summarise
 from ...ledger._reservoir import Reservoir
 from ...ledger._tally import Entry
-from ...problems._contract import wiring
+from ...problems import Problem
+from ...problems._contract import evaluator
 from ...problems._posterior_points import keeping
 from ..state import Block, Drawing
 from ..streams import BLOCK_STREAM, KEEPING_STREAM, stream
@@ -30,7 +32,10 @@ def draw_block(
     `log_threshold` is the row's own, if known. It saves work, and changes no result.
     """
     seed, unit, n_kept = drawing
-    base = getattr(getattr(sampler, "problem_", None), "base_", None)
+    problem = getattr(sampler, "problem_", None)
+    base, door = (
+        (problem.base_, evaluator(problem)) if isinstance(problem, Problem) else (None, None)
+    )
     if block.size:
         sampler = sampler.resized(block.size)
     for _ in range(2):
@@ -43,13 +48,16 @@ def draw_block(
             )
             keeper = functools.partial(kept.offer, size=n_kept, rng=own)
         watch = Stopwatch(unit)
-        with exposed(), keeping(base, keeper):
+        with exposed(), keeping(base, keeper), metered(door) as meter:
             draws = as_draws(sampler.sample(block.n, rng), block.n)
         seconds = watch.seconds
         if unit == "evals" or not watch.compiled:
             break
+    reported = block.n * draws.costs.mean()
     if unit != "evals":
-        draws.costs = draws.costs * (seconds / (block.n * draws.costs.mean()))
+        draws.costs = draws.costs * (seconds / reported)
+    elif meter.count > reported + 0.5:  # A sampler cannot hide evaluations from the budget.
+        draws.costs = draws.costs * (meter.count / reported)
     if kept is not None:
         kept.trim(n_kept)
     return draws, seconds, kept
@@ -108,7 +116,7 @@ def run_blocks(
                 break
             sampler, name = next(arms[block.arm] for arms in known if block.arm in arms)
             report.results.append(run_block(sampler, name, drawing, block))
-        if problem is not None and (witnesses := wiring(problem).witnesses) is not None:
+        if problem is not None and (witnesses := evaluator(problem).fingerprint_points) is not None:
             report.witnesses = witnesses.news()
     except BaseException as error:
         report.error = error
@@ -123,6 +131,6 @@ def timed_call(function: Any, x: Array) -> tuple[Array, float]:
 def evaluate(name: str, x: Array, problem: Any) -> Report:
     """Call the function that a parcelled problem's wiring has as the attribute `name`."""
     try:
-        return Report([timed_call(getattr(wiring(problem.open()), name), x)])
+        return Report([timed_call(getattr(evaluator(problem.open()), name), x)])
     except BaseException as error:
         return Report(error=error)

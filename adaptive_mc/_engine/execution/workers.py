@@ -9,12 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._evaluation.evaluator import new_halt
 from ..._exceptions import blaming
 from ..._typing import Array
 from ...ledger._reservoir import Reservoir
 from ...ledger._tally import Entry
-from ...problems._contract import calling, wiring
+from ...problems._contract import calling, evaluator
 from ..state import Block, Run
 from ..stopping import StoppingRule
 from . import tasks
@@ -54,7 +53,7 @@ class Workers:
         self._arm_parcels: list[Any] = []
         self._open: list[Generator] = []
         # Seconds and points of the evaluations that were made through `evaluate`.
-        probe = 0.0 if run.problem is None else wiring(run.problem).probe_seconds
+        probe = 0.0 if run.problem is None else evaluator(run.problem).probe_seconds
         self._seconds, self._points = (probe, 1) if probe > _SLOW_POINT else (0.0, 0)
 
     def __enter__(self) -> Self:
@@ -95,7 +94,9 @@ class Workers:
         """
         problem, pool, seconds = self._run.problem, self._pool, self.point_seconds * len(x)
         names = [
-            name for name in ("function", "gradient") if getattr(wiring(problem), name) is function
+            name
+            for name in ("function", "gradient")
+            if getattr(evaluator(problem), name) is function
         ]
         # Measured costs are read from this thread's clock.
         if seconds < _WORTH_SENDING or self._run.unit != "evals" or not names:
@@ -121,9 +122,8 @@ class Workers:
             self._open.pop().close()
 
     def _reset_halt(self) -> None:
-        """A new flag, so that a kernel which was told to give up cannot miss it."""
         if self._run.problem is not None:
-            wiring(self._run.problem).halt = new_halt()
+            evaluator(self._run.problem).reset_halt()
 
     def _run_here(self, block: Block) -> Entry:
         run = self._run
@@ -224,7 +224,7 @@ class Workers:
                 with exposed():
                     report, left = next(reports), left - 1
                 if report.witnesses is not None and not pool.uses_threads:
-                    witnesses: Any = wiring(problem).witnesses
+                    witnesses: Any = evaluator(problem).fingerprint_points
                     witnesses.merge(report.witnesses)
                 yield from report.results
                 if report.error is not None:
@@ -232,7 +232,7 @@ class Workers:
         finally:
             halt = left and pool.uses_threads and problem is not None
             if halt:
-                wiring(problem).halt[0] = 1
+                evaluator(problem).halt[0] = 1
             reports.close()
             if halt:
                 time.sleep(0.05)  # Threads cannot be killed; this is their time to see the flag.

@@ -11,7 +11,7 @@ from ..._native.clock import Stopwatch
 from ..._sampling.tags import tags_of
 from ..._validation import MAX_ARMS, MAX_BUDGET, check_limit
 from ...ledger._assessment import assess
-from ...problems._contract import wiring
+from ...problems._contract import evaluator
 from ..state import Arm, Block, Run
 from ..stopping import StoppingRule
 from ..streams import PILOT_STREAM, stream
@@ -117,7 +117,7 @@ def _first_forecast(run: Run, limits: StoppingRule) -> tuple[float, float | None
     if run.problem is None:
         return remaining, None
     # The probe's few points overstate the price of a cheap function.
-    price = wiring(run.problem).probe_seconds
+    price = evaluator(run.problem).probe_seconds
     if seconds < max(price, 1e-6) * remaining:
         price = _time_batches(run.problem, min(0.002, seconds / 100), remaining / 100)
     remaining -= run.problem.n_evaluations_
@@ -127,13 +127,10 @@ def _first_forecast(run: Run, limits: StoppingRule) -> tuple[float, float | None
 
 def _time_batches(problem: Any, enough: float, most: float) -> float:
     """Seconds for one point, from batches that grow until one takes `enough` seconds."""
-    price, size = wiring(problem).probe_seconds, 4
+    price, size = evaluator(problem).probe_seconds, 4
     most = min(most, 2**18 / max(problem.base_.dim, problem.n_outputs_))
     while size * price < enough and 8 * size <= most:
         size *= 8
         x = problem.base_.sample(size, stream(0, PILOT_STREAM))
-        watch = Stopwatch()
-        wiring(problem).function(x)
-        price = watch.seconds / size
-        problem.n_evaluations_ += size
+        price = evaluator(problem).seconds_for(x) / size
     return price

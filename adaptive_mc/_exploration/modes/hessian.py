@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._numerics.differences import hessian_from, on_both_sides
 from ..._typing import Array
-from ...problems._contract import normal_gradient, wiring
+from ...problems._contract import has_log_gradient, normal_gradient
 from ..survey import Survey
 
 # The fall in log density over the step that measures curvature.
@@ -42,7 +42,7 @@ def covariance_at(survey: Survey, mode: Array, top: float, end: float) -> Array:
     dim, (steps, drops) = len(mode), steps_at(survey, mode, top, end)
     curvature = np.diag(2 * drops)
     gradients = None
-    if wiring(survey.problem).gradient is not None and survey.spent + 4 * dim <= end:
+    if has_log_gradient(survey.problem) and survey.spent + 4 * dim <= end:
         gradients = exact_gradients(survey, mode + np.vstack([np.diag(steps), -np.diag(steps)]))
     if gradients is not None:
         curvature = (gradients[dim:] - gradients[:dim]) / 2 * steps

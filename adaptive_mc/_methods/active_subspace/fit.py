@@ -7,7 +7,7 @@ import numpy as np
 from ..._exploration.survey import Survey
 from ..._numerics.differences import forward_gradients
 from ..._typing import Array
-from ...problems._contract import normal_gradient, wiring
+from ...problems._contract import has_log_gradient, normal_gradient
 
 _STEP = 1e-5
 # Of the largest slope; gradients for each dimension; and the most that a regression may leave.
@@ -21,7 +21,7 @@ class Axes(NamedTuple):
 
 
 def gradient_cost(survey: Survey) -> int:
-    return 3 if wiring(survey.problem).gradient is not None else survey.dim + 1
+    return 3 if has_log_gradient(survey.problem) else survey.dim + 1
 
 
 def gradients_at(survey: Survey, z: Array) -> Array:

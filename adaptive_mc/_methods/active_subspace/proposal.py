@@ -14,7 +14,7 @@ from ..._typing import Array
 from ..._validation import MAX_DENSE_DIMENSIONS, check_count, check_limit
 from ...distributions._base import Distribution
 from ...problems import Problem
-from ...problems._contract import wiring
+from ...problems._contract import evaluator
 from .fit import Axes, along_the_bends, gradient_cost, gradients_at, principal_axes
 
 # The leading axis is widened by this, and moved this part of the way to the mean of the mass.
@@ -84,7 +84,7 @@ class RotationProposal(Proposal):
 
 
 def has_gradients(problem: Problem) -> bool:
-    return problem.n_outputs_ == 1 and not np.iscomplexobj(wiring(problem).probe_values)
+    return problem.n_outputs_ == 1 and not np.iscomplexobj(evaluator(problem).probe_values)
 
 
 class GradientSampler:

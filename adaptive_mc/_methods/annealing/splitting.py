@@ -23,7 +23,7 @@ from ...moves._base import Chains
 from ...moves._mover import Mover, resolve_move
 from ...moves._tuning import Path, Tuning
 from ...problems import FailureProbability, Problem
-from ...problems._contract import calling, wiring
+from ...problems._contract import calling
 from ...problems._derived import LimitStateScore, Score
 from .pilot_particles import PilotParticles, move_key
 
@@ -108,12 +108,12 @@ class Splitting(Sampler):
         scored: Problem
         scored, budget, survival = problem, problem.pilot_budget_, self.survival
         if isinstance(problem, FailureProbability) and self.score is None:
-            scored = LimitStateScore(problem).attach()
+            scored = LimitStateScore(problem).fit()
         elif self.score is not None:
             scored = Score(problem, self.score).fit()
             if scored.n_outputs_ > 1:
                 raise ValueError("score must return one number for each point.")
-            wiring(scored).halt, budget = wiring(problem).halt, budget - scored.n_evaluations_
+            budget -= scored.n_evaluations_
         mover = Mover(self.move_, scored)
         # A few levels are better than none, so a small budget plans for fewer.
         level_cost = _FAIR_SIZE * mover.moves_to_mix * mover.usual_cost
@@ -138,8 +138,6 @@ class Splitting(Sampler):
             if not passed.any() or not scouts.advance(passed / passed.sum(), 0.0, level, n_left):
                 break
             levels.append(level)
-        if scored is not problem:
-            problem.n_evaluations_ += scored.n_evaluations_
         return mover, np.array(levels), Tuning.join(scouts.stages)
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
@@ -166,8 +164,6 @@ class Splitting(Sampler):
             path = Path.at(0.0, self._tuning, k + 1, level)
             self._mover.anneal(chains, path, int(self.n_moves), rng)
         total = add_draws(shells)
-        if self._space.problem is not self.problem_:
-            self.problem_.n_evaluations_ += int(costs.sum() - total.costs.sum())
         return Draws(total.values, costs, total.log_scale)
 
     def _shell(self, chains: Chains, counted: Array, log_weights: Array) -> Draws:

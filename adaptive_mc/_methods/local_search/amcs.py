@@ -15,7 +15,7 @@ from ..._native.random import new_state
 from ..._sampling.populations import check_flag
 from ..._typing import Array
 from ..._validation import check_option, check_real
-from ...problems._contract import wiring
+from ...problems._contract import evaluator
 from .antithetic_chains import DIFFERENCES, FIXED, GIVEN, grow
 from .sampler import LocalSearch
 
@@ -147,7 +147,7 @@ class AMCS(LocalSearch):
             return 0.0
 
         def with_slopes(handle: Array) -> None:
-            halt = wiring(space.problem).halt
+            halt = evaluator(space.problem).halt
             bridge.run_python(lambda slopes: grow(handle, slopes, *arguments), overwrite, halt)
 
         space.run(with_slopes)

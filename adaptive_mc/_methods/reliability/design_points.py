@@ -12,7 +12,7 @@ from scipy import special
 
 from ..._exploration.survey import Survey
 from ..._typing import Array
-from ...problems._contract import wiring
+from ...problems._contract import evaluator
 from .hlrf import DesignPoint, descend, step_cost
 from .margins import Failures, margins_at
 
@@ -46,7 +46,7 @@ def find_design_points(survey: Survey, allowance: float, rng: np.random.Generato
     search = _Search(survey, survey.spent + allowance, list(earlier.points) if earlier else [])
     found = search.run(rng)
     survey.add(found)
-    wiring(survey.problem).design_points = found
+    evaluator(survey.problem).findings[DesignPoints] = found
     return found
 
 

@@ -16,7 +16,7 @@ from scipy import optimize
 from ..._exploration.survey import Survey
 from ..._numerics.differences import forward_gradients
 from ..._typing import Array
-from ...problems._contract import margin_slopes, wiring
+from ...problems._contract import evaluator, margin_slopes
 from .margins import margins_at
 
 _MOST_STEPS, _MOST_PLANES = 15, 6
@@ -48,7 +48,7 @@ class _Noise(NamedTuple):
 
 
 def step_cost(survey: Survey) -> int:
-    return 4 if wiring(survey.problem).slope is not None else survey.dim + 2
+    return 4 if evaluator(survey.problem).gradient is not None else survey.dim + 2
 
 
 def tangent(survey: Survey, z: Array, g: float, end: float) -> DesignPoint | None:

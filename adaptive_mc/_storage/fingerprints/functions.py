@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ...problems._contract import wiring
+from ...problems._contract import evaluator
 
 _MOST_WITNESSES, _SECONDS_FOR_WITNESSES = 64, 10.0
 
@@ -25,8 +25,8 @@ def agree(old: Array, new: Array) -> Array:
 
 def witnesses(problem: Any, earlier: tuple[Array, Array] | None) -> tuple[Array, Array]:
     """The most telling points that this run and `earlier` ones have seen, and the values there."""
-    inner: Any = wiring(problem)
-    peaks, edges = inner.witnesses.peaks, inner.witnesses.edges
+    inner: Any = evaluator(problem)
+    peaks, edges = inner.fingerprint_points.peaks, inner.fingerprint_points.edges
     probe = (0, inner.probe_points[: len(inner.probe_values)], inner.probe_values)
     groups = [*peaks[:1], *edges[:1], probe, *edges[1:], *peaks[1:]]
     if earlier is not None:
@@ -37,7 +37,7 @@ def witnesses(problem: Any, earlier: tuple[Array, Array] | None) -> tuple[Array,
 
 
 def has_other_outputs(problem: Any, old: Array) -> bool:
-    new = wiring(problem).probe_values
+    new = evaluator(problem).probe_values
     return new.shape[1:] != old.shape[1:] or new.dtype != old.dtype
 
 
@@ -50,7 +50,7 @@ def clear_of(bounds: Any, points: Array) -> Array:
 
 
 def difference(problem: Any, points: Array, old: Array) -> str | None:
-    function, start, new = wiring(problem).function, time.monotonic(), old.copy()
+    function, start, new = evaluator(problem).recheck, time.monotonic(), old.copy()
     for first in range(0, len(points), 8):
         rows = slice(first, first + 8)
         with np.errstate(all="ignore"):

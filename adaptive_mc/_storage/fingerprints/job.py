@@ -13,7 +13,7 @@ from ..._evaluation.fingerprint_points import FingerprintPoints
 from ..._sampling.sampler import FunctionSampler
 from ..._typing import Array
 from ...problems import Integral as BoxIntegral
-from ...problems._contract import calling, wiring
+from ...problems._contract import calling, evaluator
 from ...problems._region import fixed_bounds
 from .. import container
 from . import arms, distributions, format_1, format_1_distributions, functions, outlines, trials
@@ -57,7 +57,9 @@ class JobIdentity:
         self._arrays: dict[str, Array] = {}
         self._earlier_witnesses: tuple[Array, Array] | None = None
         if problem is not None and not calling(problem).is_compiled:
-            wiring(problem).witnesses = wiring(problem).witnesses or FingerprintPoints()
+            evaluator(problem).fingerprint_points = (
+                evaluator(problem).fingerprint_points or FingerprintPoints()
+            )
 
     def to_record(self) -> tuple[dict[str, Any], dict[str, Array]]:
         arrays, problem = self._arrays, self._problem
@@ -77,7 +79,7 @@ class JobIdentity:
         ):
             points = arrays["base/points"] = problem.base_.sample(_DENSITY_POINTS, stream(0))
             arrays["base/log_density"] = distributions.log_densities(self._distribution, points)
-        if problem is None or wiring(problem).witnesses is None:
+        if problem is None or evaluator(problem).fingerprint_points is None:
             return self._facts, arrays
         points, values = functions.witnesses(problem, self._earlier_witnesses)
         return self._facts, arrays | {"witnesses/points": points, "witnesses/values": values}
