@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._engine.state import Run
+from .._numerics.resampling import resample
+from .._numerics.weights import kish_size
 from .._table import Table, optional
 from .._typing import Array
 from .._validation import check_count, check_limit
@@ -47,7 +49,7 @@ class Posterior:
         self.points, self.weights = points, weights
         self._layout = layout or {f"x{j}": j for j in range(points.shape[1])}
         self.names = column_names(self._layout)
-        self.effective_size = float(1 / (weights @ weights))
+        self.effective_size = float(kish_size(weights))
 
     def __repr__(self) -> str:
         n, d = self.points.shape
@@ -62,8 +64,8 @@ class Posterior:
         check_limit(n * self.points.shape[1], _MOST_NUMBERS, "numbers in a resample")
         rng = np.random.default_rng(random_state)
         order = rng.permutation(len(self.weights))
-        chosen = np.searchsorted(self.weights[order].cumsum(), (np.arange(n) + rng.random()) / n)
-        return self.points[rng.permutation(order[np.minimum(chosen, len(order) - 1)])]
+        chosen = resample(self.weights[order], n, "systematic", rng)
+        return self.points[rng.permutation(order[chosen])]
 
     def summary(self, quantiles: Any = (0.025, 0.5, 0.975)) -> Table:
         """A `Table` of each parameter's mean, sd, `quantiles`, and effective size for its mean."""

@@ -12,7 +12,8 @@ import numpy as np
 from .._exploration.survey import Sample, Survey
 from .._numerics.mixtures.components import Components
 from .._numerics.normal import log_standard_normal
-from .._numerics.weights import flattening, normalised
+from .._numerics.tempering import flattening
+from .._numerics.weights import normalised
 from .._sampling.defensive_mixture import DefensiveMixture
 from .._sampling.proposal import named
 from .._validation import MAX_DENSE_DIMENSIONS, check_count, check_limit

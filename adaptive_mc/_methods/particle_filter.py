@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._exceptions import InvalidValueError
-from .._numerics.resampling import SCHEMES, effective_size, normalise, resample
+from .._numerics.resampling import SCHEMES, resample
+from .._numerics.weights import kish_size, normalise
 from .._sampling.populations import MOST_PARTICLES, runs_at_once
 from .._sampling.sampler import Sampler, in_batches
 from .._typing import Array
@@ -104,7 +105,7 @@ class ParticleFilter(Sampler):
         weights, log_means = normalise(log_weights)
         size = weights.shape[1]
         ancestors = np.arange(weights.size).reshape(weights.shape)
-        due = effective_size(weights) <= self.ess * size
+        due = kish_size(weights) <= self.ess * size
         if due.any():
             picked = resample(weights[due], size, scheme, rng)
             ancestors[due] = ancestors[due].ravel()[picked].reshape(-1, size)

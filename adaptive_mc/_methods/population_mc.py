@@ -13,7 +13,8 @@ import numpy as np
 from .._native import maths
 from .._native.jit import reduction
 from .._numerics.normal import LOG_SQRT_2PI
-from .._numerics.resampling import normalise, resample
+from .._numerics.resampling import resample
+from .._numerics.weights import normalise
 from .._sampling.populations import add_draws, runs_at_once, sum_runs
 from .._sampling.sampler import Sampler, in_batches
 from .._typing import Array

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._numerics.metropolis import accepts
 from .._sampling.proposal import GivenProposal
 from .._sampling.sampler import Sampler, in_batches
 from .._typing import Array
@@ -78,9 +79,7 @@ class RejectionSampler(Sampler):
             size = int(min(1.1 * (n - n_found) * self.bound + 8, self._batch))
             x, log_ratios = self._proposal.sample_part(size, 0, rng)
             self._check_bound(x, log_ratios)
-            accepted = np.flatnonzero(
-                log_ratios - self._log_bound > -rng.standard_exponential(size)
-            )
+            accepted = np.flatnonzero(accepts(log_ratios, self._log_bound, rng))
             points.append(x[accepted])
             turns.append(n_tried + accepted)
             n_tried, n_found = n_tried + size, n_found + len(accepted)

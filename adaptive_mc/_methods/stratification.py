@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._numerics.resampling import normalise
+from .._numerics.weights import normalised
 from .._sampling.populations import MOST_PARTICLES, runs_at_once, sum_runs
 from .._sampling.sampler import Sampler, in_batches
 from .._typing import Array
@@ -119,7 +119,7 @@ def _grid(most: int, dim: int) -> Array:
 
 def _spreads(strata: Array, log_f: Array, units: Array) -> Array:
     """Each stratum's standard deviation on a common scale, with outputs added in quadrature."""
-    values = units.reshape(len(strata), -1) * normalise(log_f)[0][:, None]
+    values = units.reshape(len(strata), -1) * normalised(log_f)[:, None]
     counts = np.bincount(strata)
     means = np.zeros((len(counts), values.shape[1]), values.dtype)
     np.add.at(means, strata, values / counts[strata, None])

@@ -1,6 +1,11 @@
-"""Resampling (thesis 2.4). In every scheme a particle's expected offspring is n times its weight.
+"""Resampling. In every scheme a particle's expected offspring is n times its normalised weight.
 
-Weights have a row for each independent population.
+Weights are a vector, or have a row for each independent population.
+
+References
+----------
+Douc, Cappe and Moulines (2005). Comparison of resampling schemes for particle filtering.
+Proceedings of the 4th International Symposium on Image and Signal Processing and Analysis.
 """
 
 from collections.abc import Callable
@@ -8,25 +13,6 @@ from collections.abc import Callable
 import numpy as np
 
 from .._typing import Array
-
-
-def normalise(log_weights: Array) -> tuple[Array, Array]:
-    """Weights that sum to 1 along the last axis, and the log of their mean before that.
-
-    A population with no weight gets equal weights and -inf.
-    """
-    top = log_weights.max(axis=-1, keepdims=True)
-    dead = top == -np.inf
-    weights = np.exp(log_weights - np.where(dead, 0.0, top))
-    weights += dead
-    totals = weights.sum(axis=-1, keepdims=True)
-    weights /= totals
-    return weights, (top + np.log(totals / weights.shape[-1]))[..., 0]
-
-
-def effective_size(weights: Array) -> Array:
-    """The effective sample size of normalised weights."""
-    return 1 / np.einsum("...i,...i->...", weights, weights)
 
 
 def _multinomial(weights: Array, n: int, rng: np.random.Generator) -> Array:
@@ -67,5 +53,6 @@ SCHEMES: dict[str, Callable[[Array, int, np.random.Generator], Array]] = {
 
 
 def resample(weights: Array, n: int, scheme: str, rng: np.random.Generator) -> Array:
-    """Pick `n` ancestors from each row, as indices into the flattened weights, row after row."""
-    return np.repeat(np.arange(weights.size), SCHEMES[scheme](weights, n, rng).ravel())
+    """Pick `n` ancestors from each row, as sorted indices into the flattened weights."""
+    counts = SCHEMES[scheme](np.atleast_2d(weights), n, rng)
+    return np.repeat(np.arange(weights.size), counts.ravel())

@@ -1,53 +1,62 @@
-"""Importance weights in a pilot."""
-
-import math
-from collections.abc import Callable
+"""Importance weights: their normalisation, their effective sample size, and what they hide."""
 
 import numpy as np
 
 from .._typing import Array
 
+#: A log density this far below the peak stands for zero, as when a user writes -1e300 for -inf.
+LOG_FLOOR = -1e100
+# Smaller ratios are raised to this. They add nothing, and their squares would be slow subnormals.
+_LEAST_LOG_RATIO = -300.0
+
+
+def normalise(log_weights: Array) -> tuple[Array, Array]:
+    """Return weights that sum to 1 along the last axis, and the log of their mean before that.
+
+    A population with no weight gets equal weights and -inf.
+    """
+    top = log_weights.max(axis=-1, keepdims=True)
+    is_dead = top == -np.inf
+    weights = log_weights - np.where(is_dead, 0.0, top)
+    np.exp(np.maximum(weights, _LEAST_LOG_RATIO, out=weights), out=weights)
+    if log_weights.min(initial=0.0) == -np.inf:
+        weights *= (log_weights > -np.inf) | is_dead
+    totals = weights.sum(axis=-1, keepdims=True)
+    weights /= totals
+    return weights, (top + np.log(totals / weights.shape[-1]))[..., 0]
+
 
 def normalised(log_weights: Array) -> Array:
-    """Weights that sum to 1, or all zeros."""
-    top = log_weights.max()
-    if top == -np.inf:
-        return np.zeros(len(log_weights))
-    weights = np.exp(np.maximum(log_weights - top, -300.0))
-    return weights / weights.sum()
+    """Return only the weights of `normalise`."""
+    return normalise(log_weights)[0]
+
+
+def kish_size(weights: Array) -> Array:
+    """Return Kish's effective sample size (ESS) of normalised weights, along the last axis."""
+    return 1 / np.einsum("...i,...i->...", weights, weights)
 
 
 def effective_size(log_weights: Array) -> float:
-    """The number of equally weighted points that would be worth as much."""
-    weights = normalised(log_weights) if len(log_weights) else log_weights
-    return 1 / float(weights @ weights) if weights.any() else 0.0
-
-
-def largest_step(log_weights: Callable[[float], Array], most: float, size: float) -> float:
-    """About the largest t up to `most` at which `log_weights(t)` keeps an effective `size`."""
-    if effective_size(log_weights(most)) >= size:
-        return most
-    # The answer may be smaller by any number of orders of magnitude.
-    high, drop = math.log(most), 1.0
-    while effective_size(log_weights(math.exp(high - drop))) < size and drop < 400:
-        high, drop = high - drop, 2 * drop
-    low = high - drop
-    while high - low > 0.2:
-        middle = (low + high) / 2
-        if effective_size(log_weights(math.exp(middle))) >= size:
-            low = middle
-        else:
-            high = middle
-    return math.exp(low)
-
-
-def flattening(log_weights: Array, size: float, most: float = 1.0) -> float:
-    """The largest power of these finite weights that keeps an effective `size`, or near enough."""
-    size = min(size, 0.7 * len(log_weights))
-    return largest_step(lambda power: power * log_weights, most, size)
+    """Return the `kish_size` of one population from its log weights, or 0 if it has no weight."""
+    if log_weights.max(initial=-np.inf) == -np.inf:
+        return 0.0
+    return float(kish_size(normalised(log_weights)))
 
 
 def log_total(logs: Array) -> Array:
-    """The log of the sum of the rows' exponentials."""
+    """Return the log-sum-exp down each column, of which one entry at least must be finite."""
     top = logs.max(axis=0)
-    return top + np.log(np.exp(np.maximum(logs - top, -200.0)).sum(axis=0))
+    return top + np.log(np.exp(np.maximum(logs - top, _LEAST_LOG_RATIO)).sum(axis=0))
+
+
+def unseen_share(masses: Array, log_weights: Array, n_draws: float, min_hits: float) -> float:
+    """Return the largest share of an integral that `n_draws` would hit fewer than `min_hits` times.
+
+    Each point stands for a share `masses` of the integral, and has an importance weight over the
+    mean weight. A share m with weights of w or more expects at most ``n_draws * m / w`` hits.
+    """
+    order = np.argsort(-log_weights)
+    above = np.cumsum(masses[order])
+    with np.errstate(divide="ignore"):
+        is_unseen = np.log(n_draws * above / min_hits) < log_weights[order]
+    return float(above[is_unseen].max(initial=0.0))

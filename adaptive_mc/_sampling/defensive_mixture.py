@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._native.maths import normal_quantiles
 from .._numerics.mixtures.components import Components
 from .._numerics.mixtures.kernels import split_weights, to_log_densities
-from .._numerics.normal import LOG_SQRT_2PI
+from .._numerics.normal import LOG_SQRT_2PI, log_student_peak, unit_to_student
+from .._numerics.weights import log_total
 from .._typing import Array
 from .._validation import check_count, check_real
 from ..problems import Problem
@@ -17,7 +17,13 @@ from .proposal import Proposal, ProposalTags
 
 _TAIL_DF = 6
 _TAIL_SHARE, _BASE_SHARE = 1 / 16, 1 / 32
+# A lighter component still gets this share, so that its part of a point set is not too small.
 _SMALLEST_SHARE = 1 / 32
+
+
+def dyadic_shares(weights: Array) -> Array:
+    """Round a mixture's weights to powers of two, so that each part gets a balanced point set."""
+    return np.exp2(np.round(np.log2(np.maximum(weights, _SMALLEST_SHARE))))
 
 
 def default_inflation(dim: int) -> float:
@@ -56,7 +62,7 @@ class DefensiveMixture(Proposal):
         main = fit.widened(self.inflation or default_inflation(dim))
         self.weights_, self.means_, self.covariances_ = main.weights, main.means, main.covariances
         self._parts = main.joined(main.pooled(), 0.5).joined(Components.standard(dim), 0.5)
-        shares = np.exp2(np.round(np.log2(np.maximum(main.weights, _SMALLEST_SHARE))))
+        shares = dyadic_shares(main.weights)
         self.shares_ = (*shares.tolist(), _TAIL_SHARE, _BASE_SHARE)
         self._dfs = [int(self.df or 0)] * n_main + [min(_TAIL_DF, self.df or _TAIL_DF), 0]
         self.n_uniforms_ = dim + max(self._dfs) // 2
@@ -64,10 +70,7 @@ class DefensiveMixture(Proposal):
         self._constants = (
             np.log(np.array(self.shares_) / sum(self.shares_)) - self._parts.log_volumes
         )
-        for k, df in enumerate(self._dfs):
-            if df:
-                ratio = math.lgamma((df + dim) / 2) - math.lgamma(df / 2)
-                self._constants[k] += ratio - 0.5 * dim * math.log(df / 2)
+        self._constants += [log_student_peak(dim, df) for df in self._dfs]
         return self
 
     def proposal_tags(self) -> ProposalTags:
@@ -92,18 +95,11 @@ class DefensiveMixture(Proposal):
         logs, dim = np.empty((len(self._dfs), len(z))), z.shape[1]
         self._parts.distances(np.ascontiguousarray(z.T), logs)
         to_log_densities(logs, self._constants, np.array(self._dfs, dtype=float), dim)
-        top = logs.max(axis=0)
-        total = np.exp(np.maximum(logs - top, -200.0)).sum(axis=0)
-        return top + np.log(total) - dim * LOG_SQRT_2PI
+        return log_total(logs) - dim * LOG_SQRT_2PI
 
     def _place(self, u: Array, part: int) -> tuple[Array, Array]:
         """A part's points as columns, and the same in that part's own standard coordinates."""
-        columns = np.ascontiguousarray(u.T)
-        dim, df = self._parts.dim, self._dfs[part]
-        standard = np.empty((dim, len(u)))
-        normal_quantiles(columns[:dim].reshape(-1), standard.reshape(-1))
-        if df:  # A chi-square with even df is a sum of df / 2 exponentials.
-            standard *= np.sqrt(-0.5 * df / np.log(columns[dim : dim + df // 2]).sum(axis=0))
+        standard = unit_to_student(u.T, self._parts.dim, self._dfs[part])
         return self._parts.place(part, standard), standard
 
     def _split(self, z: Array, standard: Array, part: int, from_base: Any) -> Array:

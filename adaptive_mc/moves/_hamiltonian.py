@@ -6,6 +6,7 @@ a rough or even wrong gradient costs efficiency but adds no bias.
 
 import numpy as np
 
+from .._numerics.metropolis import accepts
 from .._typing import Array
 from .._validation import check_count, check_real
 from ._base import Chains, Move
@@ -80,7 +81,7 @@ class _Leapfrog(Move):
                 chains.costs += live
                 log_ratios += new_base + beta * (log_f - chains.log_f)
                 log_ratios -= 0.5 * np.einsum("ij,ij->i", momentum, momentum)
-            taken = (log_f > path.floor) & (log_ratios > -rng.standard_exponential(n))
+            taken = (log_f > path.floor) & accepts(log_ratios, 0.0, rng)
             chains.states[taken], chains.log_f[taken] = states[taken], log_f[taken]
             pull[taken], log_base[taken] = new_pull[taken], new_base[taken]
             chains.n_accepted += int(taken.sum())

@@ -1,10 +1,10 @@
 """The contract by which samplers drive a move."""
 
-import math
 from typing import Any
 
 import numpy as np
 
+from .._numerics.metropolis import adapted_step
 from .._validation import resolve
 from ..problems import Problem
 from ._base import Chains, Move
@@ -38,6 +38,5 @@ class Mover:
         move = self.move
         if move._acceptance is None:
             return step
-        return min(
-            step * math.exp(move._gain * (acceptance - move._acceptance)), move._largest_step
-        )
+        step = adapted_step(step, acceptance, move._acceptance, move._gain)
+        return min(float(step), move._largest_step)

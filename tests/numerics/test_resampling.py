@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adaptive_mc._numerics.resampling import SCHEMES, normalise, resample
+from adaptive_mc._numerics.resampling import SCHEMES, resample
+from adaptive_mc._numerics.weights import normalise
 
 LOGS = st.lists(st.floats(-800, 5) | st.just(-np.inf), min_size=1, max_size=12)
 
@@ -26,10 +27,3 @@ def test_ancestors_have_weight_and_stay_in_their_row(logs, n, scheme):
     assert (weights.ravel()[ancestors] > 0).all()
     gaps = np.bincount(ancestors, minlength=weights.size) - n * weights.ravel()
     assert gaps.min() >= -{"systematic": 1, "residual": 1, "stratified": 2}.get(scheme, n) - 1e-9
-
-
-@given(LOGS)
-def test_normalise(logs):
-    weights, log_mean = normalise(np.array(logs))
-    assert weights.sum() == pytest.approx(1)
-    assert log_mean == pytest.approx(np.logaddexp.reduce(logs) - np.log(len(logs)), abs=1e-9)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from adaptive_mc import AdaptiveMCEstimator, Evidence, Expectation, Integral, SamplerGrid
-from adaptive_mc._methods.vegas.spline import apply_splines, spline_table
+from adaptive_mc._numerics.splines import apply_cube_splines, cube_spline_table
 from adaptive_mc.proposals import LaplaceProposal, MixtureProposal, VegasProposal
 from adaptive_mc.samplers import ImportanceSampler
 from benchmarks.problems.awkward import normal_modes
@@ -122,7 +122,7 @@ def test_a_spline_rises_and_its_jacobian_is_its_slope(seed, roughness):
     u = np.sort(rng.uniform(0.001, 0.999, 300))
     u = np.concatenate([u, u + 1e-8])[None]
     x, logs = np.empty_like(u), np.empty(600)
-    apply_splines(spline_table(knots[None] / knots[-1]), u, x, logs)
+    apply_cube_splines(cube_spline_table(knots[None] / knots[-1]), u, x, logs)
     assert (np.diff(x[0, :300]) >= 0).all()
     np.testing.assert_allclose((x[0, 300:] - x[0, :300]) / 1e-8, np.exp(logs[:300]), rtol=2e-3)
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..._numerics.differences import forward_gradients
+from ..._numerics.metropolis import adapted_step, metropolis_update
 from ..._typing import Array
 from ..survey import Survey
 from .hessian import exact_gradients, steps_at
@@ -32,10 +33,8 @@ def anneal(survey: Survey, z: Array, heights: Array, rng: np.random.Generator) -
     steps = np.full(len(z), 0.5 / np.sqrt(survey.dim))
     for temperature in np.geomspace(10.0, 0.5, _ANNEALING_STEPS):
         trials = z + steps[:, None] * rng.standard_normal(z.shape)
-        trial_heights = survey.log_target(trials)
-        accept = trial_heights > heights - temperature * rng.exponential(size=len(z))
-        z[accept], heights[accept] = trials[accept], trial_heights[accept]
-        steps *= np.where(accept, 1.2, 0.7)
+        moved = metropolis_update(z, heights, trials, survey.log_target(trials), rng, temperature)
+        steps = adapted_step(steps, moved, target=0.65)
 
 
 def _heights_and_slopes(survey: Survey, z: Array, steps: Any = _DIFFERENCE) -> tuple[Array, Array]:

@@ -8,7 +8,8 @@ import numpy as np
 from ..._exploration.findings import KnownMass
 from ..._exploration.survey import FEWEST_HITS, Survey
 from ..._numerics.normal import unit_to_normal
-from ..._numerics.weights import flattening, normalised
+from ..._numerics.tempering import flattening
+from ..._numerics.weights import normalised
 from ..._sampling.proposal import Proposal, ProposalTags, named
 from ..._typing import Array
 from ..._validation import MAX_DENSE_DIMENSIONS, check_count, check_limit

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._numerics.resampling import effective_size, normalise
+from ..._numerics.tempering import next_temperature
+from ..._numerics.weights import normalised
 from ..._typing import Array
 from ...moves import Move
 from ...moves._mover import Mover
@@ -63,31 +64,15 @@ def _climb(mover: Mover, ess: float, rng: np.random.Generator) -> Ladder:
         return Ladder(_BLIND_BETAS, scouts.stages[0], scouts.half_lives, 0.0)
     betas = [0.0]
     while betas[-1] < 1:
-        last, log_f = betas[-1], scouts.chains.log_f - scouts.chains.log_f.max()
-        rise = _largest_rise(log_f, 1 - last, ess)
-        beta = 1.0 if rise == 1 - last else max(last + rise, last * 1.001)
-        betas.append(min(beta, 1.0))
+        last = betas[-1]
+        beta, increments = next_temperature(scouts.chains.log_f, last, ess)
+        beta = max(beta, last * 1.001)  # A smaller rise might be lost in rounding.
+        betas.append(beta := min(beta, 1.0))
         # Once the function outweighs the base, temperatures rise by a steady factor.
         n_left = min(math.log(beta) / math.log(last / beta) if last else expected, _MOST_GUESSED)
-        weights = normalise(rise * log_f)[0]
+        weights = normalised(increments)
         if len(betas) > _MOST_STAGES or not scouts.advance(weights, beta, -np.inf, n_left + 2):
             if beta < 1:
                 betas += np.geomspace(beta, 1.0, math.ceil(n_left) + 1)[1:].tolist()
             break
     return Ladder(np.array(betas), Tuning.join(scouts.stages), scouts.half_lives, support)
-
-
-def _largest_rise(log_f: Array, most: float, ess: float) -> float:
-    """The rise in beta that leaves a share `ess` of the particles with any weight effective."""
-    log_f = log_f[log_f > -np.inf]
-
-    def has_even_weights(rise: float) -> bool:
-        return bool(effective_size(normalise(rise * log_f)[0]) >= ess * len(log_f))
-
-    if has_even_weights(most):
-        return most
-    low, high = -708.0, math.log(most)
-    for _ in range(18):
-        middle = (low + high) / 2
-        low, high = (middle, high) if has_even_weights(math.exp(middle)) else (low, middle)
-    return math.exp(low)

@@ -5,7 +5,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ..._numerics.resampling import effective_size, resample
+from ..._numerics.resampling import resample
+from ..._numerics.weights import kish_size
 from ..._typing import Array
 from ...moves import Move
 from ...moves._base import Chains
@@ -64,10 +65,8 @@ class PilotParticles:
         n_moves = int(min(max(affordable / max(n_stages_left, 1), 1), mover.moves_to_mix))
         tuning, refits = self.stages[-1], beta > 0 or mover.fits_levels
         if refits:
-            tuning = tuning.refitted(self.chains.states, weights, float(effective_size(weights)))
-        chains = self.chains = self.chains.take(
-            resample(weights[None], size, "systematic", self.rng)
-        )
+            tuning = tuning.refitted(self.chains.states, weights, float(kish_size(weights)))
+        chains = self.chains = self.chains.take(resample(weights, size, "systematic", self.rng))
         # The last round is a single move, which shows how far one gets.
         counts = [(n_moves - 1 + k) // (_ROUNDS - 1) for k in range(_ROUNDS - 1)] + [1]
         visited = []

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._numerics.resampling import SCHEMES, normalise, resample
+from ..._numerics.resampling import SCHEMES, resample
+from ..._numerics.weights import normalise
 from ..._sampling.populations import MOST_PARTICLES, check_flag, keep_ends, runs_at_once, sum_runs
 from ..._sampling.sampler import Sampler, in_batches
 from ..._validation import check_count, check_option, check_real

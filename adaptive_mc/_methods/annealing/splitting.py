@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._numerics.resampling import effective_size, normalise, resample
+from ..._numerics.resampling import resample
+from ..._numerics.weights import kish_size, normalise
 from ..._sampling.populations import MOST_PARTICLES, add_draws, keep_ends, runs_at_once, sum_runs
 from ..._sampling.sampler import Sampler, in_batches
 from ..._typing import Array
@@ -130,7 +131,7 @@ class Splitting(Sampler):
                 scouts.remaining -= scouts.size
                 log_f = problem.log_magnitude(mover.space.to_points(scouts.chains.states))
             weights, log_mean = normalise(log_f)
-            if log_mean > -np.inf and effective_size(weights) >= survival * scouts.size:
+            if log_mean > -np.inf and kish_size(weights) >= survival * scouts.size:
                 break
             level = _next_level(scores, survival)
             passed = scores > level

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..._exploration.survey import Survey
 from ..._numerics.mixtures.components import Components
-from ..._numerics.weights import effective_size, flattening, normalised
+from ..._numerics.tempering import flattening
+from ..._numerics.weights import effective_size, normalised
 from ..._sampling.defensive_mixture import DefensiveMixture
 from ..._sampling.proposal import named
 from ..._validation import MAX_DENSE_DIMENSIONS, check_count, check_limit, check_real

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.weights import effective_size, largest_step, normalised
+from ..._numerics.resampling import resample
+from ..._numerics.tempering import next_temperature
+from ..._numerics.weights import LOG_FLOOR, kish_size, normalised
 from ..._typing import Array
 from .clusters import fit_clusters
 from .fitting import FlowFit, fit_flow
@@ -35,7 +37,7 @@ class Annealed(NamedTuple):
 
 def steps_for(log_ratios: Array, dim: int) -> float:
     """About the rises in beta that a normal peak needs, given the spread of these at the start."""
-    finite = log_ratios[log_ratios > -1e100]
+    finite = log_ratios[log_ratios > LOG_FLOOR]
     spread = 2 * float(np.subtract(*np.quantile(finite, [0.98, 0.85]))) if len(finite) > 1 else 1.0
     return min(_steps_from(1 / max(spread, 1.0), dim), 80)
 
@@ -78,16 +80,11 @@ class Annealing:
     def _rise(self, beta: float) -> float:
         pool = self._pool.take(self._pool.end > -np.inf)
         self._worth *= len(pool.end) / len(self._pool.end)
-        ratios = pool.end - pool.start
-        ratios = np.maximum(ratios - ratios.max(), -1e100)
-        rise = largest_step(
-            lambda t: t * ratios, 1 - beta, _KEPT * np.count_nonzero(ratios > -1e100)
-        )
-        beta, weights = 1.0 if rise == 1 - beta else beta + rise, normalised(rise * ratios)
-        self._worth *= effective_size(rise * ratios) / len(ratios)
+        beta, increments = next_temperature(pool.end - pool.start, beta, _KEPT)
+        weights = normalised(increments)
+        self._worth *= float(kish_size(weights)) / len(weights)
         flow = self._refit(pool, weights, self._worth)
-        places = (self._rng.random() + np.arange(self._size)) / self._size
-        chosen = np.minimum(np.searchsorted(weights.cumsum(), places), len(weights) - 1)
+        chosen = resample(weights, self._size, "systematic", self._rng)
         self._chains.start(pool.take(chosen), flow, beta)
         self._move((self._left - self._reserve) / _steps_from(beta, self._dim))
         return beta

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..._numerics.splines import apply_spline, spline_through
 from ..._typing import Array
 from .layouts import independent_axes, likely_orders
 from .regression import Regressions, knot_levels, quantiles
-from .splines import apply_spline, spline_through
 from .transport_map import Flow, squares
 
 _RADIAL_KNOTS = 7

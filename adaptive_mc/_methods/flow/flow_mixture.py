@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._native.maths import normal_quantiles
-from ..._numerics.normal import LOG_SQRT_2PI
+from ..._numerics.normal import LOG_SQRT_2PI, log_student_peak, unit_to_student
 from ..._numerics.weights import log_total
+from ..._sampling.defensive_mixture import dyadic_shares
 from ..._typing import Array
 from .population import N_DRIVERS
 from .transport_map import Flow, squares
@@ -17,7 +17,7 @@ from .transport_map import Flow, squares
 _NORMAL, _WIDE, _STUDENT = range(3)
 _LEARNT, _AFFINE = (1.0, 1 / 8, 1 / 16), (1.0, 0.0, 1 / 4)
 _WIDTH, _DF = 2.5, 4
-_BASE_SHARE = _SMALLEST_SHARE = 1 / 32
+_BASE_SHARE = 1 / 32
 
 
 class Part(NamedTuple):
@@ -33,15 +33,14 @@ class FlowMixture:
 
     def __init__(self, flows: Sequence[Flow], weights: Array) -> None:
         self.flows, self.dim = list(flows), flows[0].dim
-        shares = np.exp2(np.round(np.log2(np.maximum(weights / weights.sum(), _SMALLEST_SHARE))))
+        shares = dyadic_shares(weights / weights.sum())
         kinds = np.array([_LEARNT if flow.conditionals else _AFFINE for flow in flows])
         table = shares[:, None] * kinds
         self.parts = [Part(int(k), int(j), float(table[k, j])) for k, j in np.argwhere(table)]
         self.parts.append(Part(-1, _NORMAL, _BASE_SHARE))
         total = table.sum() + _BASE_SHARE
         self._log_base_share = math.log(_BASE_SHARE / total)
-        student = math.lgamma((_DF + self.dim) / 2) - math.lgamma(_DF / 2)
-        student -= 0.5 * self.dim * math.log(_DF / 2)
+        student = log_student_peak(self.dim, _DF)
         wide = -min(N_DRIVERS, self.dim) * math.log(_WIDTH)
         self._constants = np.log(np.maximum(table / total, 1e-300)) + np.array([0, wide, student])
 
@@ -51,12 +50,9 @@ class FlowMixture:
     def place(self, u: Array, part: int) -> tuple[Array, Array]:
         """Points of one part from uniform columns, and each flow's and the base's log density."""
         own, kind, _ = self.parts[part]
-        latent = np.empty((self.dim, u.shape[1]))
-        normal_quantiles(np.ascontiguousarray(u[: self.dim]).reshape(-1), latent.reshape(-1))
+        latent = unit_to_student(u, self.dim, _DF if kind == _STUDENT else 0)
         if kind == _WIDE:
             latent[:N_DRIVERS] *= _WIDTH
-        elif kind == _STUDENT:  # A chi-square with even df is a sum of df / 2 exponentials.
-            latent *= np.sqrt(-0.5 * _DF / np.log(u[self.dim :]).sum(axis=0))
         if own < 0:
             return latent, self.log_parts(latent)
         z, logs = self.flows[own].forward(latent)

@@ -1,13 +1,13 @@
 """Chains that move in a flow's latent space, where their target is nearly a standard normal."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._numerics.metropolis import accepts, adapted_step
+from ..._numerics.splines import apply_spline
 from ..._typing import Array
-from .splines import apply_spline
 from .transport_map import Flow, squares
 
 _ACCEPTANCE = 0.35
@@ -105,7 +105,7 @@ class Chains:
         z, logs = self._flow.forward(trials)
         new = Points(z, *self._path(z))
         heights = new.heights(self._beta) + logs + self._lift(trials)
-        moved = heights + odds > self._heights - rng.exponential(size=n)
+        moved = accepts(heights + odds, self._heights, rng)
         self._latent, self._heights = (
             np.where(moved, trials, latent),
             np.where(moved, heights, self._heights),
@@ -115,9 +115,8 @@ class Chains:
         )
         others = order[n_walkers:]
         self._memory[others] *= np.where(moved[others], kept[others], 1.0)
-        self._step = min(
-            max(self._step * math.exp(1.5 * (moved[others].mean() - _ACCEPTANCE)), 0.02), 1.0
-        )
+        step = adapted_step(self._step, moved[others].mean(), _ACCEPTANCE, gain=1.5)
+        self._step = min(max(step, 0.02), 1.0)
         for k in range(len(self._walks)):
             if (own := moved[walkers[drivers == k]]).size:
-                self._walks[k] *= math.exp(own.mean() - _ACCEPTANCE)
+                self._walks[k] = adapted_step(self._walks[k], own.mean(), _ACCEPTANCE, gain=1.0)

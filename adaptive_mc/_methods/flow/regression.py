@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from ..._native.jit import kernel
+from ..._numerics.splines import apply_spline, spline_through
 from ..._typing import Array
-from .splines import MOST_KNOTS, apply_spline, spline_through
 from .terms import dictionary, tabulate
 from .transport_map import Conditional, Sum
 
@@ -200,7 +200,7 @@ class Regressions:
             return None
         order = np.argsort(noise)
         best: tuple[float, Array | None, Array, Array] = 0.0, None, noise, np.zeros(0)
-        for count in (7, MOST_KNOTS)[: 1 + (size > 300)]:
+        for count in (7, 21)[: 1 + (size > 300)]:
             levels = knot_levels(count, size)
             table = spline_through(
                 levels, quantiles(noise, weights, order, special.ndtr(levels)), 0.05

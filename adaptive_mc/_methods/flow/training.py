@@ -15,7 +15,7 @@ from ..._exploration.start import StartPoints, start_points
 from ..._exploration.survey import FEWEST_HITS, Survey
 from ..._numerics.mixtures.components import Components
 from ..._numerics.normal import LOG_SQRT_2PI, log_standard_normal
-from ..._numerics.weights import effective_size, log_total, normalised
+from ..._numerics.weights import effective_size, log_total, normalise, normalised, unseen_share
 from ..._typing import Array
 from .annealing import Annealed, Annealing, steps_for
 from .clusters import fit_clusters
@@ -251,7 +251,7 @@ class FlowTrainer:
         logs = self._survey.log_target(z.T) - drawn
         if logs.max() == -np.inf:
             return
-        self._log_mass = float(np.logaddexp.reduce(logs)) - math.log(len(logs))
+        self._log_mass = float(normalise(logs)[1])
         given = np.bincount([p.flow for p in atlas.parts[:-1]], [p.share for p in atlas.parts[:-1]])
         ratios = np.exp(np.maximum(parts[:-1] - drawn, -200.0)) / given[:, None]
         masses, weights = normalised(logs), given / given.sum()
@@ -274,9 +274,9 @@ class FlowTrainer:
         for source, weight in zip(self._sources, self._weights, strict=True):
             if source is not None:
                 logs = source.points.end - atlas.log_density(source.points.z) - self._log_mass
-                logs = np.sort(logs)[::-1]
-                above = np.arange(1, len(logs) + 1) / len(logs)
-                unseen += weight * above[np.log(self._horizon * above / 10) < logs].max(initial=0.0)
+                unseen += weight * unseen_share(
+                    np.full(len(logs), 1 / len(logs)), logs, self._horizon, 10
+                )
                 unseen += weight * _BEYOND * np.mean(logs > _THIN)
         # Chains miss some thin ends too, by about the error that independent points would have.
         return float(unseen) + math.sqrt(min(self._loss, _POOR) / self._horizon)

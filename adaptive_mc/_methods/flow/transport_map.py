@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..._numerics.normal import LOG_SQRT_2PI
+from ..._numerics.splines import apply_spline
 from ..._typing import Array
-from .splines import apply_spline
 from .terms import add_terms
 
 # Latent radii are kept within e to this power, so that no spline of them overflows.

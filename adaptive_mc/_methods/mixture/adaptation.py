@@ -13,7 +13,8 @@ from ..._exploration.survey import Sample, Survey
 from ..._numerics.mixtures.components import Components, defensive_pilot_mixture
 from ..._numerics.mixtures.em import add_components, em_step, merge_closest
 from ..._numerics.normal import log_standard_normal
-from ..._numerics.weights import effective_size, flattening, largest_step, normalised
+from ..._numerics.tempering import flattening, is_above_floor, largest_exponent, next_temperature
+from ..._numerics.weights import effective_size, kish_size, normalised
 from ..._typing import Array
 
 # The part of the effective size that one rise in beta may use up.
@@ -22,8 +23,8 @@ _POLISHING_STEPS = 3
 _MOST_STEPS = 80
 
 
-def draw(survey: Survey, fitted: Components, n: int, rng: np.random.Generator) -> Sample:
-    proposal = defensive_pilot_mixture(fitted)
+def draw(survey: Survey, proposal: Components, n: int, rng: np.random.Generator) -> Sample:
+    """Evaluate `n` points of `proposal`."""
     z = proposal.sample(n, rng)
     return Sample(z, survey.log_f_normal(z), log_standard_normal(z) - proposal.log_density(z))
 
@@ -67,7 +68,7 @@ def temper(
         )
         if converged or survey.spent + batch > end:
             return fitted, sample, arrived
-        previous, latest = latest, draw(survey, fitted, batch, rng)
+        previous, latest = latest, draw(survey, defensive_pilot_mixture(fitted), batch, rng)
         # Once the mixture has settled, its last two batches are about equally good.
         sample = (
             latest + previous if polished and previous.quality > 0.5 * latest.quality else latest
@@ -77,19 +78,15 @@ def temper(
 
 def _raise_beta(hits: Sample, beta: float, wanted: float) -> tuple[float, float, Array]:
     """The next beta, the power that flattens its weights, and those weights."""
-    # A log-likelihood of -1e300 stands for zero, and must not hold beta back.
-    log_f = hits.log_f - hits.log_f.max()
-    log_f = np.maximum(log_f, -1e100)
-    logs = hits.log_ratio + beta * log_f
+    is_alive = is_above_floor(hits.log_f)
+    log_f, log_ratio = hits.log_f[is_alive] - hits.log_f.max(), hits.log_ratio[is_alive]
     if beta < 1:
-        usable = log_f > -1e100
-        present = (flattening(logs[usable], 2 * wanted) * logs)[usable]
-        size = _KEPT * effective_size(present)
-        step = largest_step(lambda t: present + t * log_f[usable], 1 - beta, size)
-        beta = 1.0 if step == 1 - beta else beta + step
-        logs = hits.log_ratio + beta * log_f
-    power = flattening(logs[log_f > -1e100], wanted)
-    return beta, power, normalised(power * logs)
+        logs = log_ratio + beta * log_f
+        beta, _ = next_temperature(log_f, beta, _KEPT, flattening(logs, 2 * wanted) * logs)
+    logs = log_ratio + beta * log_f
+    power, weights = flattening(logs, wanted), np.zeros(len(hits))
+    weights[is_alive] = normalised(power * logs)
+    return beta, power, weights
 
 
 def refit(
@@ -97,7 +94,7 @@ def refit(
 ) -> Components:
     heavy = weights > 0.02 / len(weights)
     z, weights = z.T[:, heavy].T, weights[heavy] / weights[heavy].sum()
-    room = min(room_for(1 / (weights @ weights), fitted.dim), most)
+    room = min(room_for(float(kish_size(weights)), fitted.dim), most)
     fitted = em_step(fitted, z, weights)
     if len(fitted) >= room > 3:  # Make way, so that a new peak can always get a component.
         fitted = merge_closest(fitted)
@@ -145,6 +142,6 @@ def minimise_variance(fitted: Components, sample: Sample) -> Components:
     for _ in range(2 if len(hits) > 1 else 0):
         own = hits.heights - fitted.log_density(hits.z)
         size = 0.3 * effective_size(hits.log_weights)
-        power = largest_step(lambda t, own=own: hits.log_weights + t * own, 0.5, size)  # type: ignore[misc]
+        power = largest_exponent(own, size, 0.5, hits.log_weights)
         fitted = em_step(fitted, hits.z, normalised(hits.log_weights + power * own))
     return fitted

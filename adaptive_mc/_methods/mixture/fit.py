@@ -6,8 +6,9 @@ import numpy as np
 
 from ..._exploration.start import start_points
 from ..._exploration.survey import FEWEST_HITS, Sample, Survey
-from ..._numerics.mixtures.components import Components
+from ..._numerics.mixtures.components import Components, defensive_pilot_mixture
 from ..._numerics.mixtures.em import cluster
+from ..._numerics.weights import LOG_FLOOR
 from .adaptation import draw, minimise_variance, simplify, temper
 
 _TYPICAL_STEPS = 14
@@ -53,7 +54,7 @@ def fit_mixture(
             max(most, len(known) + 2),
             min(end, survey.spent + (2 if explore else 8) * batch),
         )
-        sample = draw(survey, fitted, batch, rng)
+        sample = draw(survey, defensive_pilot_mixture(fitted), batch, rng)
         fitted, sample, arrived = temper(survey, sample, fitted, most, batch, end, rng)
     if sample is None:
         return MixtureFit(fitted)
@@ -74,7 +75,8 @@ def _explore(
     if len(survey.scanned.hits()) >= FEWEST_HITS or survey.spent + batch > end:
         return temper(survey, hits, None, most, batch, end, rng)
     start = _pool_neighbours(survey, cluster(hits.z, most, rng), end - batch)
-    return temper(survey, draw(survey, start, batch, rng), start, most, batch, end, rng)
+    sample = draw(survey, defensive_pilot_mixture(start), batch, rng)
+    return temper(survey, sample, start, most, batch, end, rng)
 
 
 def _pool_neighbours(survey: Survey, start: Components, end: float) -> Components:
@@ -83,7 +85,7 @@ def _pool_neighbours(survey: Survey, start: Components, end: float) -> Component
         i, j = np.triu_indices(len(start), 1)
         weights, means = start.weights[:, None], start.means
         middles = (weights[i] * means[i] + weights[j] * means[j]) / (weights[i] + weights[j])
-        heights = np.maximum(survey.log_target(np.vstack([means, middles])), -1e100)
+        heights = np.maximum(survey.log_target(np.vstack([means, middles])), LOG_FLOOR)
         rises = heights[len(start) :] - (heights[i] + heights[j]) / 2
         best = rises.argmax()
         if not rises[best] > 0:

@@ -11,12 +11,15 @@ import math
 import numpy as np
 
 from ..._exploration.survey import Sample, Survey
+from ..._numerics.metropolis import adapted_step, metropolis_update
 from ..._numerics.mixtures.components import Components
 from ..._numerics.mixtures.em import distant_points, em_step
-from ..._numerics.normal import log_standard_normal
-from ..._numerics.weights import flattening, normalised
+from ..._numerics.resampling import resample
+from ..._numerics.tempering import flattening
+from ..._numerics.weights import normalised, unseen_share
 from ..._sampling.defensive_mixture import DefensiveMixture
 from ..._typing import Array
+from .adaptation import draw
 from .proposal import MixtureProposal
 
 # Logs of weights over their mean. From the first on the mixture is thin, and from the second on
@@ -58,7 +61,7 @@ def cover_fringe(
             return fitted, 0.0
         new = _around(z, fitted, rng)
         for _ in range(2):
-            found = _draw(survey, new, batch, rng).hits()
+            found = draw(survey, _evenly(new, 1.4), batch, rng).hits()
             logs = found.heights - mixture.log_density(found.z) - log_mean
             new = _refit(new, found, logs > _THIN)
         masses = np.exp(np.minimum(found.log_weights - log_mean, 100.0)) / batch
@@ -89,8 +92,8 @@ def _tips(fitted: Components, n: int, rng: np.random.Generator) -> Array:
     tips = tips.reshape(-1, fitted.dim)
     owners = np.repeat(np.arange(len(fitted)), 2 * fitted.dim)
     own = fitted.responsibilities(tips)[0][owners, np.arange(len(tips))]
-    odds = np.cumsum(np.tile(lengths / lengths[:, -1:], 2).ravel() * (own**2 + 1e-3))
-    return tips[np.searchsorted(odds / odds[-1], (np.arange(n) + rng.random()) / n)]
+    odds = np.tile(lengths / lengths[:, -1:], 2).ravel() * (own**2 + 1e-3)
+    return tips[resample(odds / odds.sum(), n, "systematic", rng)]
 
 
 def _walk(
@@ -111,10 +114,8 @@ def _walk(
     visited = []
     for _ in range(_N_STEPS):
         trials = z + np.einsum("n,nij,nj->ni", scales, roots, rng.standard_normal(z.shape))
-        trial_logs = log_weights(trials)
-        moved = trial_logs > logs - rng.exponential(size=len(z))
-        z[moved], logs[moved] = trials[moved], trial_logs[moved]
-        scales *= np.where(moved, 1.4, 0.87)
+        moved = metropolis_update(z, logs, trials, log_weights(trials), rng)
+        scales = adapted_step(scales, moved, target=0.3)
         visited.append(z[moved & (logs > _HARMFUL)])
     return np.concatenate(visited[_N_STEPS // 2 :])
 
@@ -137,12 +138,6 @@ def _evenly(components: Components, widening: float) -> Components:
     return Components(weights, components.means, widening * components.roots)
 
 
-def _draw(survey: Survey, new: Components, n: int, rng: np.random.Generator) -> Sample:
-    proposal = _evenly(new, 1.4)
-    z = proposal.sample(n, rng)
-    return Sample(z, survey.log_f_normal(z), log_standard_normal(z) - proposal.log_density(z))
-
-
 def _refit(new: Components, found: Sample, in_fringe: Array) -> Components:
     if in_fringe.sum() < _FEWEST_POINTS:
         return new
@@ -160,4 +155,4 @@ def _harm(masses: Array, log_weights: Array, horizon: float) -> tuple[float, flo
     order = np.argsort(-log_weights)[: np.count_nonzero(log_weights > _HARMFUL)]
     above, weights = np.cumsum(masses[order]), np.exp(np.minimum(log_weights[order], 100.0))
     noise = np.minimum(above, np.sqrt(above * weights / horizon))
-    return noise.max(initial=0.0), above[horizon * above < 3 * weights].max(initial=0.0)
+    return noise.max(initial=0.0), unseen_share(masses[order], log_weights[order], horizon, 3)

@@ -9,7 +9,8 @@ import numpy as np
 from ..._exploration.survey import Survey
 from ..._numerics.mixtures.components import Components
 from ..._numerics.normal import log_standard_normal
-from ..._numerics.weights import effective_size, flattening, normalised
+from ..._numerics.tempering import flattening
+from ..._numerics.weights import effective_size, normalised
 from ..._typing import Array
 from .margins import Failures, margins_at
 

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from ..._numerics.weights import flattening, normalised
+from ..._numerics.tempering import flattening
+from ..._numerics.weights import normalised
 from ..._typing import Array
 
 # No region loses more than this factor of its density in one step.

@@ -13,6 +13,7 @@ from scipy import special
 
 from ..._exploration.survey import Survey
 from ..._exploration.tails.stretch import Stretch
+from ..._numerics.splines import apply_cube_splines, cube_spline_table
 from ..._numerics.weights import effective_size
 from ..._sampling.proposal import Proposal, ProposalTags, named
 from ..._typing import Array
@@ -20,7 +21,6 @@ from ..._validation import check_count, check_real
 from ...ledger import Draws
 from ...problems import Problem
 from .marginals import profiles_of
-from .spline import apply_splines, spline_table
 
 _TYPICAL_STEPS = 10
 _MOST_STEPS = 40
@@ -127,11 +127,11 @@ class VegasProposal(Proposal):
         return u, survey.log_f(x, strict=True) + log_jacobians
 
     def _set_knots(self, knots: Array) -> None:
-        self.knots_, self._table = knots, spline_table(knots)
+        self.knots_, self._table = knots, cube_spline_table(knots)
 
     def _map(self, u: Array) -> tuple[Array, Array]:
         x, log_jacobians = np.empty(u.shape), np.empty(u.shape[1])
-        apply_splines(self._table, u, x, log_jacobians)
+        apply_cube_splines(self._table, u, x, log_jacobians)
         return x, log_jacobians
 
     def transform(self, u: Array, part: int) -> tuple[Array, Any]:

@@ -11,7 +11,7 @@ from adaptive_mc._exploration.survey import Survey
 from adaptive_mc._methods.mixture.adaptation import draw
 from adaptive_mc._methods.mixture.fit import fit_mixture
 from adaptive_mc._methods.mixture.tail_cover import _harm, cover_fringe
-from adaptive_mc._numerics.mixtures.components import Components
+from adaptive_mc._numerics.mixtures.components import Components, defensive_pilot_mixture
 from adaptive_mc.problems._contract import ensure_fitted
 from adaptive_mc.proposals import MixtureProposal
 from benchmarks.problems.awkward import bent_ridges
@@ -20,7 +20,7 @@ from benchmarks.problems.awkward import bent_ridges
 def piloted(problem, seed):
     rng, survey = np.random.default_rng(seed), Survey(ensure_fitted(problem))
     mixture = fit_mixture(survey, 20_000, 20_000, rng).components
-    return survey, mixture, draw(survey, mixture, 2000, rng), rng
+    return survey, mixture, draw(survey, defensive_pilot_mixture(mixture), 2000, rng), rng
 
 
 def mass_with_large_weights(survey, mixture, width):

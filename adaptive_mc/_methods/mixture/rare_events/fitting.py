@@ -15,7 +15,8 @@ import numpy as np
 from ...._exploration.survey import Sample, Survey
 from ...._numerics.mixtures.components import Components, defensive_pilot_mixture
 from ...._numerics.mixtures.em import em_step
-from ...._numerics.weights import effective_size, flattening, normalised
+from ...._numerics.tempering import flattening
+from ...._numerics.weights import effective_size, kish_size, normalised
 from ...._typing import Array
 from ..adaptation import refit, room_for, second_moment, simplify
 from .pool import Pool, round_component
@@ -153,7 +154,7 @@ def _narrow(pool: Pool, width: float, batch: int, rng: np.random.Generator) -> C
 def _round_fit(pool: Pool, width: float) -> tuple[Array, float]:
     dim, logs = pool.survey.dim, pool.log_ratios(width)
     weights = normalised(flattening(logs, min(4 + dim, 0.3 * len(logs))) * logs)
-    mean, noise = weights @ pool.z, float(weights @ weights)
+    mean, noise = weights @ pool.z, 1 / float(kish_size(weights))
     variance = weights @ ((pool.z - mean) ** 2).mean(axis=1) + noise * width**2
     # After James and Stein.
     kept = max(1 - max(dim - 2, 0) * variance * noise / max(mean @ mean, 1e-300), 0.2 * noise)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...._exploration.survey import Survey
+from ...._numerics.metropolis import adapted_step, metropolis_update
 from ...._typing import Array
 
 # A component as wide as the base serves the points within this distance.
@@ -149,8 +150,6 @@ def _walk(survey: Survey, z: Array, heights: Array, n_steps: int, rng: np.random
             trials = z + (turns * lengths / math.sqrt(dim))[:, None] * rng.standard_normal((n, dim))
             shrink = lengths / np.linalg.norm(trials, axis=1) / (1 + 0.5 * turns**2)
             trials *= shrink[:, None]
-        trial_heights = survey.log_target(trials)
-        better = trial_heights > heights
-        z[better], heights[better] = trials[better], trial_heights[better]
+        moved = metropolis_update(z, heights, trials, survey.log_target(trials), rng, temperature=0)
         if step % 2:
-            turns = np.minimum(turns * np.where(better, 1.4, 0.88), 0.6)
+            turns = np.minimum(adapted_step(turns, moved, target=0.3), 0.6)
