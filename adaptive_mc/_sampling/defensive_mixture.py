@@ -16,7 +16,7 @@ from ..problems._contract import ensure_fitted
 from .proposal import Proposal, ProposalTags
 
 _TAIL_DF = 6
-_TAIL_SHARE, _BASE_SHARE = 1 / 16, 1 / 32
+_TAIL_SHARE, BASE_SHARE = 1 / 16, 1 / 32
 # A lighter component still gets this share, so that its part of a point set is not too small.
 _SMALLEST_SHARE = 1 / 32
 
@@ -63,7 +63,7 @@ class DefensiveMixture(Proposal):
         self.weights_, self.means_, self.covariances_ = main.weights, main.means, main.covariances
         self._parts = main.joined(main.pooled(), 0.5).joined(Components.standard(dim), 0.5)
         shares = dyadic_shares(main.weights)
-        self.shares_ = (*shares.tolist(), _TAIL_SHARE, _BASE_SHARE)
+        self.shares_ = (*shares.tolist(), _TAIL_SHARE, BASE_SHARE)
         self._dfs = [int(self.df or 0)] * n_main + [min(_TAIL_DF, self.df or _TAIL_DF), 0]
         self.n_uniforms_ = dim + max(self._dfs) // 2
         # Log of share x density at each centre, relative to the standard normal's at its own.

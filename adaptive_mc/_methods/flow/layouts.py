@@ -4,25 +4,24 @@ import numpy as np
 
 from ..._typing import Array
 
-_ROTATION_STEPS = 25
 
-
-def likely_orders(s: Array, weights: Array, size: float) -> list[Array]:
-    """For standardised columns: with those first that set the others' spread, or bend them."""
+def likely_orders(s: Array, weights: Array, ess: float) -> list[tuple[int, ...]]:
+    """Order standardised coordinates so that those that set others' spread or curve them lead."""
     weighted = s * weights
     correlations = weighted @ s.T
     residuals = np.linalg.inv(correlations + 1e-12 * np.eye(len(s))) @ s
     sizes = np.abs(residuals)
     logs = _standardised(np.log(sizes + 0.1 * (sizes @ weights)[:, None] + 1e-300), weights)
     squares = s * s
-    bends = _standardised(squares - (weighted * squares).sum(axis=1)[:, None] * s, weights)
-    drives = (weighted @ logs.T) ** 2 + ((bends * weights) @ logs.T) ** 2
-    curves = ((bends * weights) @ s.T) ** 2 / np.maximum(1 - correlations**2, 1e-12)
+    quadratics = _standardised(squares - (weighted * squares).sum(axis=1)[:, None] * s, weights)
+    on_spread = (weighted @ logs.T) ** 2 + ((quadratics * weights) @ logs.T) ** 2
+    on_mean = ((quadratics * weights) @ s.T) ** 2 / np.maximum(1 - correlations**2, 1e-12)
     orders = []
-    for effects in (drives, drives - 0.5 * np.log1p(-np.minimum(curves, 0.999))):
+    for effects in (on_spread, on_spread - 0.5 * np.log1p(-np.minimum(on_mean, 0.999))):
         np.fill_diagonal(effects, 0.0)
-        effects = np.maximum(effects - 8 / size, 0.0)
-        orders.append(np.argsort(-(effects - effects.T).sum(axis=1), kind="stable"))
+        effects = np.maximum(effects - 8 / ess, 0.0)
+        order = np.argsort(-(effects - effects.T).sum(axis=1), kind="stable")
+        orders.append(tuple(order.tolist()))
     return orders
 
 
@@ -32,7 +31,7 @@ def _standardised(rows: Array, weights: Array) -> Array:
 
 
 def independent_axes(s: Array, weights: Array, start: Array | None) -> Array:
-    """A matrix that takes standardised columns to ones that are as independent as it can make them.
+    """Return the matrix that makes standardised coordinates as independent as it can.
 
     This is FastICA (Hyvarinen 1999), with a contrast for each axis that follows its own skew and
     tails. `start` is an earlier such matrix.
@@ -41,9 +40,9 @@ def independent_axes(s: Array, weights: Array, start: Array | None) -> Array:
     roots = np.sqrt(np.maximum(values, 1e-14))
     whitening = (vectors / roots).T
     white = whitening @ s
-    turn = vectors if start is None else start @ (vectors * roots)
-    for _ in range(_ROTATION_STEPS):
-        left, _, right = np.linalg.svd(turn)
+    unmixing = vectors if start is None else start @ (vectors * roots)
+    for _ in range(25):
+        left, _, right = np.linalg.svd(unmixing)
         rotation = left @ right
         y = rotation @ white
         root = np.sqrt(1 + y * y)
@@ -54,7 +53,7 @@ def independent_axes(s: Array, weights: Array, start: Array | None) -> Array:
             factor = (along - mean_slope) / np.maximum(spread, 1e-12)
             contrast += factor[:, None] * g
             slope += factor * mean_slope
-        turn = (contrast * weights) @ white.T - slope[:, None] * rotation
-        turn += 0.01 * rotation
-    left, _, right = np.linalg.svd(turn)
+        unmixing = (contrast * weights) @ white.T - slope[:, None] * rotation
+        unmixing += 0.01 * rotation
+    left, _, right = np.linalg.svd(unmixing)
     return left @ right @ whitening

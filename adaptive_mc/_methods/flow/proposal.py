@@ -1,4 +1,4 @@
-"""A map from a standard normal to the mass, learnt by annealing and then frozen."""
+"""The proposal that draws from a frozen mixture of normalising flows."""
 
 import math
 from typing import Any, Self
@@ -17,27 +17,28 @@ from .flow_mixture import FlowMixture
 from .training import MAX_FLOW_DIMENSIONS, FlowTrainer
 from .transport_map import Flow
 
-_FOR_MODES = 0.2
+# The mode search may take this share of the pilot. Annealing needs the bulk.
+_MODE_SEARCH_SHARE = 0.2
 
 
 @named("flow")
 class FlowProposal(Proposal):
-    """A learnt map, for funnels, bent ridges, shells, skew and heavy tails. Its name is ``"flow"``.
+    """A normalising flow, for funnels, curved ridges, shells and heavy tails. It is ``"flow"``.
 
-    A population is annealed to the mass, and at each step a triangular map is fitted to it by least
-    squares. Separate modes get a map each. A sixth of the points are spread more widely in the
-    map's latent space, and a few come from the base. The pilot needs 20,000 to 300,000 evaluations
-    in 10 to 30 dimensions; with too few for any map, the proposal is the base.
+    Particles are annealed to the integrand, and at each temperature a triangular transport map is
+    fitted to them by least squares. Separate modes get a flow each. A sixth of the points are
+    spread more widely in the latent space, and a few come from the base. The pilot needs 20,000 to
+    300,000 evaluations in 10 to 30 dimensions; with too few for a flow, the proposal is the base.
 
     Parameters
     ----------
     n_starts : int, default=32
-        Climbs in each wave of the search for modes. 0 leaves that search out.
+        Local optimisations in each round of the multistart mode search. 0 leaves that search out.
 
     Attributes
     ----------
     n_maps_ : int
-        The maps that it mixes.
+        The number of flows that it mixes.
 
     Examples
     --------
@@ -65,26 +66,28 @@ class FlowProposal(Proposal):
         check_limit(survey.dim, MAX_FLOW_DIMENSIONS, "dimensions for a flow")
         end = survey.spent + allowance
         if n_starts:
-            search_modes(survey, n_starts, min(_FOR_MODES * allowance, 2000 * survey.dim), rng)
-        learnt = FlowTrainer(survey, end - survey.spent, math.inf, rng).run()
+            search_modes(
+                survey, n_starts, min(_MODE_SEARCH_SHARE * allowance, 2000 * survey.dim), rng
+            )
+        trained = FlowTrainer(survey, end - survey.spent, math.inf, rng).run()
         plain = FlowMixture([Flow.affine(np.zeros(survey.dim), np.eye(survey.dim))], np.ones(1))
-        return self.freeze(problem, plain if learnt is None else learnt.atlas)
+        return self.freeze(problem, plain if trained is None else trained.mixture)
 
     def freeze(self, problem: Problem, fit: FlowMixture) -> Self:
         """Become the fitted proposal with these flows, without evaluating the function."""
-        self._base, self._atlas, self.n_maps_ = problem.base_, fit, len(fit.flows)
+        self._base, self._mixture, self.n_maps_ = problem.base_, fit, len(fit.flows)
         self.shares_ = tuple(part.share for part in fit.parts)
         self.n_uniforms_ = max(map(fit.n_uniforms, range(len(fit.parts))))
         return self
 
     def proposal_tags(self) -> ProposalTags:
-        dim = self._atlas.dim
-        each = sum(30 + dim * (8 + 0.2 * dim) + 3 * flow.n_terms for flow in self._atlas.flows)
+        dim = self._mixture.dim
+        each = sum(30 + dim * (8 + 0.2 * dim) + 3 * flow.n_terms for flow in self._mixture.flows)
         return ProposalTags(True, 1e-9 * (40 + 17 * dim + each), steepening=0.85)
 
     def part_dimension(self, part: int) -> int:
-        return self._atlas.n_uniforms(part)
+        return self._mixture.n_uniforms(part)
 
     def transform(self, u: Array, part: int) -> tuple[Array, Any]:
-        z, parts = self._atlas.place(u.T, part)
+        z, parts = self._mixture.place(u.T, part)
         return self._base.from_normal(z.T), log_standard_normal(z.T) - log_total(parts)

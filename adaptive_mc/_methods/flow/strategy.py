@@ -1,4 +1,4 @@
-"""Learnt maps."""
+"""The strategy that offers a mixture of normalising flows."""
 
 import numpy as np
 
@@ -13,35 +13,36 @@ from ...ledger._caveats import Caveat
 from .proposal import FlowProposal
 from .training import MAX_FLOW_DIMENSIONS, FlowTrainer, least_cost, usual_cost
 
-# The relative variance that a map usually leaves, and that which its defences leave anyway.
-_USUAL_LOSS, _LEAST_LOSS = 0.6, 0.15
-# What a hard problem may take, over the usual cost.
-_MOST = 4.0
-# The pilot's own time for a point, over dim ** 1.5; and the part of a time limit that it may take.
-_SECONDS, _OF_THE_TIME = 5e-7, 0.3
-# A map with this loss shows that its chains were at the mass, however short their stay.
-_CLOSE = 1.5
+# The relative variance that a flow usually leaves.
+_USUAL_VARIANCE = 0.6
+# The defensive parts leave this much even in a perfect fit.
+_MIN_VARIANCE = 0.15
+# A flow with less shows that its chains were at the mass, however short their stay.
+_CLOSE_VARIANCE = 1.5
+# Training takes about this long for a point, times dim ** 1.5, besides the function's own time.
+_SECONDS_PER_POINT = 5e-7
 _UNSETTLED = (
     "The pilot had to stop before its chains had settled on the mass, so the proposal may cover "
     "only a part of it and the estimate may be too low by more than its error. Try a larger budget."
 )
-_THIN = (
-    "Chains found mass where the learnt map seldom goes, such as the neck of a funnel or the end "
+_UNDER_COVERED = (
+    "Chains found mass where the fitted flow seldom goes, such as the neck of a funnel or the end "
     "of a ridge. The error has been widened, but may still be too small. Try a larger budget, or a "
     "change of variables."
 )
 
 
 class FlowStrategy(Strategy):
-    """A `FlowProposal`, if the other offers do too poorly in a trial on fresh points."""
+    """Offers a `FlowProposal`, if a validation sample shows that the other offers are poor."""
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         if terms.turn or survey.dim > MAX_FLOW_DIMENSIONS:
             return None
         if not is_peaked(survey) or is_rare_event(survey):
             return None
-        usual, hope = usual_cost(survey), terms.forecast(_USUAL_LOSS).likely
-        most = min(_MOST * usual, _OF_THE_TIME * terms.seconds / (_SECONDS * survey.dim**1.5))
+        usual, hope = usual_cost(survey), terms.forecast(_USUAL_VARIANCE).likely
+        # A hard problem may take four times the usual cost, but no more than 30% of a time limit.
+        most = min(4 * usual, 0.3 * terms.seconds / (_SECONDS_PER_POINT * survey.dim**1.5))
         if most < 1.5 * least_cost(survey.dim):
             return None
         return Bid(1.5 * least_cost(survey.dim), min(usual, most), most, hope, is_challenge=True)
@@ -49,24 +50,18 @@ class FlowStrategy(Strategy):
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
-        learnt = FlowTrainer(survey, instalment, terms.horizon, rng).run()
-        if learnt is None:
+        trained = FlowTrainer(survey, instalment, terms.horizon, rng).run()
+        if trained is None:
             return Offer()
-        survey.add(KnownMass(learnt.components))
-        survey.add(MassEstimate(learnt.log_mass))
-        proposal = FlowProposal().freeze(survey.problem, learnt.atlas)
+        survey.add(KnownMass(trained.mixture.as_normals()))
+        survey.add(MassEstimate(trained.log_mass))
+        proposal = FlowProposal().freeze(survey.problem, trained.mixture)
         arms = {"flow, sobol": ImportanceSampler.from_fitted(survey.problem, proposal, "sobol")}
         caveats = []
-        if not learnt.has_settled and learnt.loss > _CLOSE:
+        if not trained.has_settled and trained.relative_variance > _CLOSE_VARIANCE:
             caveats.append(Caveat(_UNSETTLED, arms=tuple(arms)))
-        caveats.append(Caveat(_THIN, learnt.unseen, slight=0.02, arms=tuple(arms)))
-        is_whole = (
-            learnt.confirms_modes
-            and not (survey.latest(HiddenModeSearch) or HiddenModeSearch(is_over=True)).has_signs
-        )
-        return Offer(
-            arms,
-            terms.forecast(max(learnt.loss, _LEAST_LOSS)),
-            caveats,
-            [MISSED_MODES] if is_whole else [],
-        )
+        caveats.append(Caveat(_UNDER_COVERED, trained.unseen, slight=0.02, arms=tuple(arms)))
+        search = survey.latest(HiddenModeSearch)
+        has_all_modes = trained.confirms_modes and not (search and search.has_signs)
+        forecast = terms.forecast(max(trained.relative_variance, _MIN_VARIANCE))
+        return Offer(arms, forecast, caveats, [MISSED_MODES] if has_all_modes else [])

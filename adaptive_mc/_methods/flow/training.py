@@ -1,8 +1,10 @@
-"""Learning flows for all of an integrand's mass.
+"""Training a mixture of flows that covers all of an integrand's mass.
 
-The way from the base finds what has no telling mode, such as a funnel or a shell. The way from a
-mode's own normal is far shorter where that is a fair start, and keeps a narrow mode that the first
-would let die out. Each result is measured on fresh points, and another is added while that pays.
+Annealing can take two routes. That from the base distribution finds mass with no telling mode,
+such as a funnel or a shell. That from a mode's Laplace approximation is far shorter where the
+approximation is fair, and keeps a narrow mode that would die out on the first. After a route, each
+known mode that is still under-covered gets its own flow, and a validation sample weights the flows
+and measures their relative variance. The second route is taken only if that leaves room to gain.
 """
 
 import math
@@ -11,272 +13,296 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._exploration.modes.search import Modes
-from ..._exploration.start import StartPoints, start_points
+from ..._exploration.start import start_points
 from ..._exploration.survey import FEWEST_HITS, Survey
 from ..._numerics.mixtures.components import Components
 from ..._numerics.normal import LOG_SQRT_2PI, log_standard_normal
-from ..._numerics.weights import effective_size, log_total, normalise, normalised, unseen_share
+from ..._numerics.weights import effective_size, log_total, normalise, unseen_share
 from ..._typing import Array
-from .annealing import Annealed, Annealing, steps_for
-from .clusters import fit_clusters
-from .fitting import fit_flow
+from .annealing import Annealed, Annealing, expected_temperatures
+from .chains import Particles
+from .fitting import fit_clusters, fit_flow
 from .flow_mixture import FlowMixture
-from .population import Points
 from .transport_map import Flow
 
 #: A fit's time grows as the square of the dimension, and its population is too small beyond this.
 MAX_FLOW_DIMENSIONS = 200
-_FEWEST_CHAINS, _FEWEST_SWEEPS = 100, 40
-# The most steps from a mode's normal at which that is a fair start.
-_NEAR = 8
-# The chains for each dimension that the way from the base needs.
-_SOUND = 20
-# So many steps from the base mean walls too steep for it.
-_WALLED = 60
-# Losses at which the way from a mode, and that from the base, are unlikely to add anything.
-_GOOD, _EXCELLENT = 1.5, 0.3
-# A loss at which the other way is worth all that is left.
-_POOR = 10.0
-_MOST_LEARNT = 8
-# A weight over the mean at which the flows do not cover a place; and a share not worth a flow.
-_THIN, _NEGLIGIBLE, _SLIGHT = math.log(20.0), 1e-5, 0.003
-# The mass that lies beyond a thin end, over what chains found in it.
-_BEYOND = 0.25
-_TRIAL_SHARE, _LONGEST_TRIAL = 0.04, 10_000
+# Fewer particles cannot fit even a linear map.
+_MIN_PARTICLES = 100
+# Chains need about this many sweeps to settle, beyond those on the way.
+_MIN_SWEEPS = 40
+# A Laplace approximation is fair if at most this many temperatures lead from it to the target.
+_FAIR_TEMPERATURES = 8
+# Flows with a higher relative variance have failed, and the other route may take all that is left.
+_POOR_VARIANCE = 10.0
+# A place is under-covered if its importance weight is 20 times the mean.
+_LOG_UNDER_COVERED = math.log(20.0)
+# A smaller share of the mass is below any run's error, and not worth a flow.
+_NEGLIGIBLE_SHARE = 1e-5
 
 
 class TrainedFlows(NamedTuple):
-    atlas: FlowMixture
-    #: The relative variance of the weights, on fresh points.
-    loss: float
-    #: Whether the chains behind the main flows reached the mass and stopped drifting.
+    """A mixture of flows, and what its training showed."""
+
+    mixture: FlowMixture
+    #: That of the importance weights of the last validation sample.
+    relative_variance: float
+    #: The log of the integral of the function's magnitude, by that sample.
+    log_mass: float
+    #: Whether the chains behind most of the weight reached the target and stopped drifting.
     has_settled: bool
     #: The share of the mass that a run's draws may lack.
     unseen: float
-    #: A normal for each flow.
-    components: Components
-    #: Whether chains from the base came upon all the modes that matter of those climbs had found.
+    #: Whether chains from the base came upon every mode of note that the mode search had found.
     confirms_modes: bool
-    #: The log of the integral of the magnitude, by those fresh points.
+
+
+class _Mode(NamedTuple):
+    laplace: Components
     log_mass: float
 
 
+class _Route(NamedTuple):
+    #: A mode's Laplace approximation, or None for the base distribution.
+    origin: Components | None
+    #: Expected evaluations; infinite from an approximation that is not fair.
+    cost: float
+
+
+class _Member(NamedTuple):
+    flow: Flow
+    weight: float
+    #: The annealing that trained it, if any did.
+    annealed: Annealed | None = None
+
+
 def usual_cost(survey: Survey) -> float:
-    """Of the way from the base."""
-    return _full_size(survey.dim) * _sweeps(steps_for(survey.scanned.log_f, survey.dim))
+    """Return the expected evaluations to anneal from the base distribution to the target."""
+    return _cost(survey.dim, expected_temperatures(survey.scanned.log_f, survey.dim))
 
 
 def least_cost(dim: int) -> float:
-    return max(_FEWEST_CHAINS, 4 * dim) * _FEWEST_SWEEPS
+    """Return the fewest evaluations with which annealing is worth starting."""
+    return max(_MIN_PARTICLES, 4 * dim) * _MIN_SWEEPS
 
 
-def _full_size(dim: int) -> int:
+def _cost(dim: int, n_temperatures: float) -> float:
+    return _full_population(dim) * _n_sweeps(n_temperatures)
+
+
+def _full_population(dim: int) -> int:
     return min(max(40 * dim, 1000), 2500)
 
 
-def _sweeps(steps: float) -> float:
-    return 5 * steps + _FEWEST_SWEEPS
+def _n_sweeps(n_temperatures: float) -> float:
+    return 5 * n_temperatures + _MIN_SWEEPS
+
+
+def _mixture_of(members: list[_Member]) -> FlowMixture:
+    return FlowMixture([m.flow for m in members], np.array([m.weight for m in members]))
+
+
+def _members_of(annealed: Annealed | None, weight: float = 1.0) -> list[_Member]:
+    return [_Member(f, weight * share, annealed) for f, share in annealed.flows] if annealed else []
 
 
 class FlowTrainer:
-    """Spends at most `allowance` evaluations, for a run of `horizon`."""
+    """Trains flows in at most `allowance` evaluations, for a run of `horizon` evaluations."""
 
     def __init__(
         self, survey: Survey, allowance: float, horizon: float, rng: np.random.Generator
     ) -> None:
         self._survey, self._horizon, self._rng = survey, horizon, rng
-        self._n_trial = int(min(_TRIAL_SHARE * allowance, _LONGEST_TRIAL, survey.most_points)) + 1
+        self._n_validation = int(min(0.04 * allowance, 10_000, survey.most_points)) + 1
         self._end = survey.spent + allowance
-        self._flows: list[Flow] = []
-        self._sources: list[Annealed | None] = []
-        self._weights = np.empty(0)
-        self._loss, self._log_mass = math.inf, -math.inf
+        found = survey.latest(Modes) or Modes()
+        self._modes = [
+            _Mode(Components.normal(found.places[k], found.covariances[k]), found.log_masses[k])
+            for k in np.argsort(-np.array(found.log_masses), kind="stable")
+        ]
+        self._members: list[_Member] = []
+        self._variance, self._log_mass = math.inf, -math.inf
+
+    def run(self) -> TrainedFlows | None:
+        """Return the trained flows, or None if no validation sample met any mass."""
+        self._fit_to_start_points()
+        routes, confirms_modes = self._routes(), False
+        for k, route in enumerate(routes):
+            if not (allowance := self._allowance_for(route, later=routes[k + 1 :])):
+                break
+            annealed = self._anneal(route.origin, allowance)
+            self._members += _members_of(annealed)
+            self._validate()
+            if route.origin is None and annealed and annealed.has_settled:
+                own = _members_of(annealed)
+                confirms_modes = not any(self._misses(own, mode, 0.003) for mode in self._modes)
+            self._cover_modes()
+        if self._variance == math.inf:
+            return None
+        mixture = _mixture_of(self._members)
+        unseen = self._unseen_share(mixture)
+        return TrainedFlows(
+            mixture, self._variance, self._log_mass, self._has_settled, unseen, confirms_modes
+        )
 
     @property
     def _left(self) -> float:
-        return self._end - self._survey.spent - self._n_trial
-
-    def run(self) -> TrainedFlows | None:
-        modes = self._survey.latest(Modes) or Modes()
-        peaks = [
-            (Components.from_covariances(np.ones(1), place[None], covariance[None]), log_mass)
-            for place, covariance, log_mass in zip(
-                modes.places, modes.covariances, modes.log_masses, strict=True
-            )
-        ]
-        peaks.sort(key=lambda peak: -peak[1])
-        is_confirmed = False
-        self._follow(start_points(self._survey, self._left, self._rng), peaks)
-        ways = self._ways(peaks[0][0] if peaks else None)
-        for way, cost in ways:
-            # Chains from a mode can settle without the far parts that those from the base pass.
-            is_sound = self._has_settled and self._loss < _POOR
-            if is_sound and (self._loss < (_GOOD if way else _EXCELLENT) or cost > self._left / 2):
-                break
-            allowance = (0.6 if is_sound else 0.92) * self._left
-            if way is None and ways[-1][0] is not None and ways[-1][1] < math.inf:
-                allowance = max(allowance - ways[-1][1] / 2, min(cost, allowance))
-            self._add(annealed := self._anneal(way, allowance), 1.0)
-            self._measure()
-            if way is None and annealed is not None and annealed.has_settled:
-                own = FlowMixture(
-                    [f for f, _ in annealed.flows], np.array([s for _, s in annealed.flows])
-                )
-                is_confirmed = not any(self._lacks(own, *peak, _SLIGHT) for peak in peaks)
-            self._cover(peaks)
-        if not self._flows or self._loss == math.inf:
-            return None
-        atlas = FlowMixture(self._flows, self._weights)
-        return TrainedFlows(
-            atlas,
-            self._loss,
-            self._has_settled,
-            self._unseen(atlas),
-            self._components(),
-            is_confirmed,
-            self._log_mass,
-        )
-
-    def _follow(self, guide: StartPoints | None, peaks: list[tuple[Components, float]]) -> None:
-        """Fit to the user's points. They may be correlated, so they count as fewer."""
-        if guide is None or guide.normal is None or len(guide.z) < _FEWEST_CHAINS:
-            return
-        z, worth = np.ascontiguousarray(guide.z.T), len(guide.z) / 3
-        whole = fit_flow(z, np.full(z.shape[1], 1 / z.shape[1]), worth, None, True)
-        for fit, share in fit_clusters(z, worth, whole):
-            self._flows.append(fit.flow)
-            self._sources.append(None)
-            self._weights = np.append(self._weights, share)
-        self._measure()
-        self._cover(peaks)
-
-    def _ways(self, peak: Components | None) -> list[tuple[Components | None, float]]:
-        """Where to start, in order, and what that usually costs. None is the base."""
-        dim, far = self._survey.dim, usual_cost(self._survey)
-        if peak is None or self._left < least_cost(dim):
-            return [(None, far)]
-        steps = self._steps(self._start(peak, 3 * _FEWEST_CHAINS))
-        near = _full_size(dim) * _sweeps(steps)
-        is_far_dear = self._left < far * _SOUND * dim / _full_size(dim)
-        is_far_dear |= far > _full_size(dim) * _sweeps(_WALLED)
-        is_first = is_far_dear and (steps <= _NEAR or near < far / 4)
-        return [(peak, near if steps <= _NEAR else math.inf), (None, far)][:: 1 if is_first else -1]
-
-    def _share(self, log_mass: float) -> float:
-        return math.exp(min(log_mass + self._survey.dim * LOG_SQRT_2PI - self._log_mass, 0.0))
-
-    def _lacks(self, atlas: FlowMixture, peak: Components, log_mass: float, least: float) -> bool:
-        """Whether a mode has the `least` share of the mass, and `atlas` is thin at its top."""
-        if (share := self._share(log_mass)) < least:
-            return False
-        thinness = peak.log_density(peak.means) - atlas.log_density(peak.means.T)
-        return bool(thinness[0] + math.log(share) > _THIN)
-
-    def _components(self) -> Components:
-        means, roots = (
-            np.array([getattr(f, name) for f in self._flows]) for name in ("centre", "axes")
-        )
-        return Components.from_covariances(self._weights, means, roots @ roots.transpose(0, 2, 1))
+        """The evaluations that remain, less those of one validation sample."""
+        return self._end - self._survey.spent - self._n_validation
 
     @property
     def _has_settled(self) -> bool:
-        pairs = zip(self._sources, self._weights, strict=True)
-        return bool(sum(weight for s, weight in pairs if s is None or s.has_settled) > 0.5)
+        settled = [m.weight for m in self._members if not m.annealed or m.annealed.has_settled]
+        return bool(sum(settled) > 0.5)
 
-    def _start(self, peak: Components | None, n: int) -> Points:
-        if peak is None:
+    def _fit_to_start_points(self) -> None:
+        """Fit flows to the user's `start`. Its points may be correlated, so they count a third."""
+        start = start_points(self._survey, self._left, self._rng)
+        if start is None or start.normal is None or len(start.z) < _MIN_PARTICLES:
+            return
+        z, ess = np.ascontiguousarray(start.z.T), len(start.z) / 3
+        whole = fit_flow(z, None, ess, None, searches=True)
+        self._members += [_Member(fit.flow, share) for fit, share in fit_clusters(z, ess, whole)]
+        self._validate()
+        self._cover_modes()
+
+    def _routes(self) -> list[_Route]:
+        """List the routes in the order of trial: the base first, unless that is out of reach."""
+        dim, from_base = self._survey.dim, _Route(None, usual_cost(self._survey))
+        if not self._modes or self._left < least_cost(dim):
+            return [from_base]
+        laplace = self._modes[0].laplace
+        n_temperatures = self._temperatures_from(laplace, 3 * _MIN_PARTICLES)
+        is_fair, cost = n_temperatures <= _FAIR_TEMPERATURES, _cost(dim, n_temperatures)
+        from_mode = _Route(laplace, cost if is_fair else math.inf)
+        # From the base, chains lose the mass with under 20 a dimension, or on very steep walls.
+        n_affordable = _full_population(dim) * self._left / from_base.cost
+        is_out_of_reach = n_affordable < 20 * dim or from_base.cost > _cost(dim, 60)
+        if is_out_of_reach and (is_fair or cost < from_base.cost / 4):
+            return [from_mode, from_base]
+        return [from_base, from_mode]
+
+    def _allowance_for(self, route: _Route, later: list[_Route]) -> float:
+        """Return the evaluations that a route may take, or 0 if the flows so far will do."""
+        is_usable = self._has_settled and self._variance < _POOR_VARIANCE
+        # Chains from a mode can settle without the far parts that those from the base pass, so
+        # the bar for skipping the route from the base is the higher.
+        good_enough = 0.3 if route.origin is None else 1.5
+        if is_usable and (self._variance < good_enough or route.cost > self._left / 2):
+            return 0.0
+        allowance = (0.6 if is_usable else 0.92) * self._left
+        if route.origin is None and later and later[0].cost < math.inf:
+            # Keep back half the cost of the route from the mode, if this one can spare it.
+            return max(allowance - later[0].cost / 2, min(route.cost, allowance))
+        return allowance
+
+    def _draw(self, origin: Components | None, n: int) -> Particles:
+        if origin is None:
             scan = self._survey.scan(n, self._rng)
-            return Points(scan.z.T, log_standard_normal(scan.z), scan.heights)
-        z = peak.sample(n, self._rng)
-        return Points(z.T, peak.log_density(z), self._survey.log_target(z))
+            return Particles(scan.z.T, log_standard_normal(scan.z), scan.heights)
+        z = origin.sample(n, self._rng)
+        return Particles(z.T, origin.log_density(z), self._survey.log_target(z))
 
-    def _steps(self, points: Points) -> float:
-        return steps_for(points.end - points.start, self._survey.dim)
+    def _temperatures_from(self, origin: Components | None, n: int = _MIN_PARTICLES) -> float:
+        """Estimate, from `n` points, how many temperatures lead from `origin` to the target."""
+        return expected_temperatures(self._draw(origin, n).log_ratios, self._survey.dim)
 
-    def _is_fair(self, peak: Components) -> bool:
-        return self._steps(self._start(peak, _FEWEST_CHAINS)) <= _NEAR
-
-    def _anneal(self, peak: Components | None, allowance: float) -> Annealed | None:
-        """From a mode's normal, or else from the base."""
+    def _anneal(self, origin: Components | None, allowance: float) -> Annealed | None:
+        """Anneal as many particles as `allowance` pays for; None if it or the hits are too few."""
         survey, end = self._survey, self._survey.spent + allowance
         if allowance < least_cost(survey.dim):
             return None
-        steps = self._steps(self._start(peak, _FEWEST_CHAINS))
-        size = int(min(max(allowance / _sweeps(steps), _FEWEST_CHAINS), _full_size(survey.dim)))
-        points = self._start(peak, 2 * size)
-        if np.count_nonzero(points.end > -np.inf) < FEWEST_HITS + survey.dim:
+        n_affordable = allowance / _n_sweeps(self._temperatures_from(origin))
+        size = int(np.clip(n_affordable, _MIN_PARTICLES, _full_population(survey.dim)))
+        particles = self._draw(origin, 2 * size)
+        if np.count_nonzero(particles.log_target > -np.inf) < FEWEST_HITS + survey.dim:
             return None
-        start = log_standard_normal if peak is None else peak.log_density
+        log_origin = log_standard_normal if origin is None else origin.log_density
 
-        def path(z: Array) -> tuple[Array, Array]:
-            return start(z.T), survey.log_target(z.T)
+        def evaluate(z: Array) -> Particles:
+            return Particles(z, log_origin(z.T), survey.log_target(z.T))
 
-        return Annealing(path, points, size, int((end - survey.spent) / size), self._rng).run()
+        n_sweeps = int((end - survey.spent) / size)
+        return Annealing(evaluate, particles, size, n_sweeps, self._rng).run()
 
-    def _add(self, annealed: Annealed | None, weight: float) -> None:
-        for flow, share in annealed.flows if annealed else ():
-            self._flows.append(flow)
-            self._sources.append(annealed)
-            self._weights = np.append(self._weights, weight * share)
+    def _share(self, mode: _Mode) -> float:
+        """Return the share of the integral that a mode's Laplace approximation holds."""
+        return math.exp(min(mode.log_mass + self._survey.dim * LOG_SQRT_2PI - self._log_mass, 0.0))
 
-    def _cover(self, peaks: list[tuple[Components, float]]) -> None:
-        """Give a flow to each mode that is thinly covered: a learnt one, while they last."""
-        n_before = len(self._flows)
-        for k, (peak, log_mass) in enumerate(peaks if self._flows else ()):
-            if not self._lacks(
-                FlowMixture(self._flows, self._weights), peak, log_mass, _NEGLIGIBLE
-            ):
+    def _misses(self, members: list[_Member], mode: _Mode, min_share: float) -> bool:
+        """Tell whether a mode has `min_share` of the mass, and `members` under-cover its top."""
+        if (share := self._share(mode)) < min_share:
+            return False
+        top = mode.laplace.means
+        log_ratio = mode.laplace.log_density(top) - _mixture_of(members).log_density(top.T)
+        return bool(log_ratio[0] + math.log(share) > _LOG_UNDER_COVERED)
+
+    def _cover_modes(self) -> None:
+        """Give each under-covered mode an annealed flow if that pays, or else an affine one."""
+        n_before = len(self._members)
+        for k, mode in enumerate(self._modes if self._members else ()):
+            if not self._misses(self._members, mode, _NEGLIGIBLE_SHARE):
                 continue
-            masses = np.array([self._share(other) for _, other in peaks[k:]])
-            annealed = None
-            if masses[0] > 0.01 and sum(s is not None for s in self._sources) < _MOST_LEARNT:
-                allowance = min(0.9 * self._left * masses[0] / masses.sum(), 0.1 * self._horizon)
-                if allowance > least_cost(peak.dim) and self._is_fair(peak):
-                    annealed = self._anneal(peak, allowance)
-            self._add(annealed, masses[0])
-            if annealed is None:
-                self._flows.append(Flow.affine(peak.means[0], peak.widened(1.1).roots[0]))
-                self._sources.append(None)
-                self._weights = np.append(self._weights, masses[0])
-        if len(self._flows) > n_before and self._left >= 0:
-            self._measure()
+            share, laplace, annealed = self._share(mode), mode.laplace, None
+            # Every nonlinear flow slows every draw, so only a few heavy modes get one.
+            if share > 0.01 and sum(m.annealed is not None for m in self._members) < 8:
+                part = share / sum(map(self._share, self._modes[k:]))
+                allowance = min(0.9 * self._left * part, 0.1 * self._horizon)
+                is_affordable = allowance > least_cost(laplace.dim)
+                if is_affordable and self._temperatures_from(laplace) <= _FAIR_TEMPERATURES:
+                    annealed = self._anneal(laplace, allowance)
+            affine = Flow.affine(laplace.means[0], 1.1 * laplace.roots[0])
+            self._members += _members_of(annealed, share) or [_Member(affine, share)]
+        if len(self._members) > n_before and self._left >= 0:
+            self._validate()
 
-    def _measure(self) -> None:
-        """Weight the flows by EM on fresh points, and drop those that add nothing."""
-        if not self._flows:
+    def _validate(self) -> None:
+        """Draw a validation sample, reweight the flows on it, and measure their variance."""
+        if not (n_flows := len(self._members)):
             return
-        atlas = FlowMixture(self._flows, self._weights + 0.2 / len(self._weights))
-        z, parts = atlas.sample(self._n_trial, self._rng)
-        drawn = log_total(parts)
-        logs = self._survey.log_target(z.T) - drawn
-        if logs.max() == -np.inf:
+        # Every flow gets enough points to show its worth.
+        tried = _mixture_of([m._replace(weight=m.weight + 0.2 / n_flows) for m in self._members])
+        z, log_parts = tried.sample(self._n_validation, self._rng)
+        log_proposal = log_total(log_parts)
+        log_weights = self._survey.log_target(z.T) - log_proposal
+        masses, log_mass = normalise(log_weights)
+        if log_mass == -np.inf:
             return
-        self._log_mass = float(normalise(logs)[1])
-        given = np.bincount([p.flow for p in atlas.parts[:-1]], [p.share for p in atlas.parts[:-1]])
-        ratios = np.exp(np.maximum(parts[:-1] - drawn, -200.0)) / given[:, None]
-        masses, weights = normalised(logs), given / given.sum()
-        for _ in range(30):
-            weights = np.maximum(weights * (ratios @ (masses / (weights @ ratios))), 1e-12)
-        # A flow on a mode of its own is kept even if light, as nothing else covers that.
-        alone = (weights[:, None] * ratios / (weights @ ratios) > 0.9) @ masses
-        keep = np.flatnonzero((weights > 0.03) | (alone > _NEGLIGIBLE) | (weights == weights.max()))
-        self._flows = [self._flows[k] for k in keep]
-        self._sources = [self._sources[k] for k in keep]
-        self._weights = weights[keep] / weights[keep].sum()
-        change = FlowMixture(self._flows, self._weights).log_density(z) - drawn
-        self._loss = max(len(logs) / effective_size(logs) - 1, 0.0)
-        if len(given) > 1:
-            self._loss = max(len(logs) * masses**2 @ np.exp(np.minimum(-change, 4.0)) - 1, 0.0)
+        self._log_mass = float(log_mass)
+        weights = _em_weights(log_parts[:-1] - log_proposal, tried.flow_shares, masses)
+        pairs = zip(self._members, weights, strict=True)
+        self._members = [member._replace(weight=weight) for member, weight in pairs if weight]
+        second_moment = 1 / effective_size(log_weights)
+        if n_flows > 1:  # The points came from the old weights, so they are reweighted to the new.
+            log_ratios = log_proposal - _mixture_of(self._members).log_density(z)
+            second_moment = masses**2 @ np.exp(np.minimum(log_ratios, 4.0))
+        self._variance = max(len(masses) * second_moment - 1, 0.0)
 
-    def _unseen(self, atlas: FlowMixture) -> float:
-        """A share m of the mass with weights of w or more gets at most ``horizon * m / w`` hits."""
-        unseen = 0.0
-        for source, weight in zip(self._sources, self._weights, strict=True):
-            if source is not None:
-                logs = source.points.end - atlas.log_density(source.points.z) - self._log_mass
-                unseen += weight * unseen_share(
-                    np.full(len(logs), 1 / len(logs)), logs, self._horizon, 10
-                )
-                unseen += weight * _BEYOND * np.mean(logs > _THIN)
-        # Chains miss some thin ends too, by about the error that independent points would have.
-        return float(unseen) + math.sqrt(min(self._loss, _POOR) / self._horizon)
+    def _unseen_share(self, mixture: FlowMixture) -> float:
+        """Estimate the share of the mass that a run would lack, from the chains' last particles."""
+        # Chains miss some tails too, by about the error that independent points would have.
+        unseen = math.sqrt(min(self._variance, _POOR_VARIANCE) / self._horizon)
+        for _, weight, annealed in self._members:
+            if annealed is not None:
+                z, _, log_target = annealed.particles
+                log_weights = log_target - mixture.log_density(z) - self._log_mass
+                masses = np.full(len(log_weights), weight / len(log_weights))
+                unseen += unseen_share(masses, log_weights, self._horizon / weight, min_hits=10)
+                # An under-covered tail goes on beyond the chains, by about a quarter of its mass.
+                unseen += 0.25 * masses[log_weights > _LOG_UNDER_COVERED].sum()
+        return float(unseen)
+
+
+def _em_weights(log_parts: Array, shares: Array, masses: Array) -> Array:
+    """Fit a mixture's weights by EM to points with these `masses`. Needless flows get 0.
+
+    `log_parts` has a row of log(share x density) for each flow, over the whole density.
+    """
+    densities = np.exp(np.maximum(log_parts, -200.0)) / shares[:, None]
+    weights = shares / shares.sum()
+    for _ in range(30):
+        weights = np.maximum(weights * (densities @ (masses / (weights @ densities))), 1e-12)
+    # A flow on a mode of its own is kept even if light, as nothing else covers that.
+    sole_mass = (weights[:, None] * densities / (weights @ densities) > 0.9) @ masses
+    weights *= (weights > 0.03) | (sole_mass > _NEGLIGIBLE_SHARE) | (weights == weights.max())
+    return weights / weights.sum()

@@ -1,4 +1,4 @@
-"""An invertible map from latent standard normals to normal space.
+"""A normalising flow: a triangular transport map from latent standard normals to normal space.
 
 It has three layers. A spline of the radius makes heavy tails and shells. A triangular layer then
 gives each coordinate as ``mean(earlier) + exp(log_sd(earlier)) * spline(noise)``. An affine layer
@@ -12,43 +12,32 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..._numerics.normal import LOG_SQRT_2PI
 from ..._numerics.splines import apply_spline
 from ..._typing import Array
-from .terms import add_terms
+from .terms import Sum, add_terms
 
+#: So many leading coordinates may set the others' spread, as a funnel's scale does.
+N_LEADING = 3
 # Latent radii are kept within e to this power, so that no spline of them overflows.
-_FURTHEST = 40.0
-
-
-class Sum(NamedTuple):
-    """A constant plus weighted terms."""
-
-    constant: float
-    terms: Array
-    factors: Array
-
-    def at(self, inputs: Array) -> Array:
-        out = np.full(inputs.shape[1], self.constant)
-        add_terms(self.terms, self.factors, inputs, out)
-        return out
+_MAX_LOG_RADIUS = 40.0
 
 
 class Conditional(NamedTuple):
     """One coordinate of the triangular layer."""
 
-    #: On the earlier coordinates as they are. Terms see them clipped to their `reach`.
+    #: The mean's linear part, on the earlier coordinates as they are. Terms see them clipped.
     slopes: Array
     mean: Sum
     log_sd: Sum
     #: Further parts of the mean, times the sd and times its square. They vanish in a funnel's neck.
     scaled: tuple[Sum, Sum] | None
     spline: Array | None
+    #: The range to which later coordinates' terms see this one clipped.
     reach: tuple[float, float]
     log_sd_range: tuple[float, float]
 
-    def place(self, s: Array, clipped: Array) -> tuple[Array, Array | float]:
-        """The mean and the log sd, given the earlier rows."""
+    def moments(self, s: Array, clipped: Array) -> tuple[Array, Array | float]:
+        """Return the mean and the log sd, given the earlier rows."""
         mean = self.slopes @ s[: len(self.slopes)]
         mean += self.mean.constant
         if len(self.mean.terms):
@@ -74,7 +63,7 @@ class Flow:
 
     @classmethod
     def affine(cls, centre: Array, root: Array) -> "Flow":
-        """For a normal with this lower Cholesky factor."""
+        """Return the flow of a normal with this lower Cholesky factor."""
         return cls(centre, root, solve_triangular(root, np.eye(len(root)), lower=True), ())
 
     @property
@@ -89,19 +78,19 @@ class Flow:
 
     @cached_property
     def n_terms(self) -> int:
-        """Its nonlinear parts, as a measure of its cost."""
+        """The number of nonlinear parts, as a measure of its cost."""
         return sum(
             len(c.mean.terms) + len(c.log_sd.terms) + 6 * (c.spline is not None)
             for c in self.conditionals
         )
 
     def forward(self, latent: Array) -> tuple[Array, Array]:
-        """Points of normal space, and the log of the map's Jacobian."""
+        """Return points of normal space, and the log of the map's Jacobian."""
         s, logs = np.array(latent, order="C"), np.full(latent.shape[1], self._log_volume)
         self._along_the_radius(s, logs, is_inverse=False)
         clipped = np.empty(s.shape)
         for row, out, conditional in zip(s, clipped, self.conditionals, strict=False):
-            mean, log_sd = conditional.place(s, clipped)
+            mean, log_sd = conditional.moments(s, clipped)
             if conditional.spline is not None:
                 apply_spline(conditional.spline, row, logs, False)
             row *= np.exp(log_sd)
@@ -113,12 +102,12 @@ class Flow:
         return z, logs
 
     def inverse(self, z: Array) -> tuple[Array, Array]:
-        """The latent points, and the log of the forward map's Jacobian there."""
+        """Return the latent points, and the log of the forward map's Jacobian there."""
         s = self.inverse_axes @ (z - self.centre[:, None])
         clipped, noise = np.empty(s.shape), s.copy()
         logs = np.full(z.shape[1], self._log_volume)
         for row, out, own, conditional in zip(s, clipped, noise, self.conditionals, strict=False):
-            mean, log_sd = conditional.place(s, clipped)
+            mean, log_sd = conditional.moments(s, clipped)
             np.multiply(row - mean, np.exp(-log_sd), out=own)
             if conditional.spline is not None:
                 apply_spline(conditional.spline, own, logs, True)
@@ -127,17 +116,13 @@ class Flow:
         self._along_the_radius(noise, logs, is_inverse=True)
         return noise, logs
 
-    def log_density(self, z: Array) -> Array:
-        latent, logs = self.inverse(z)
-        return -0.5 * squares(latent) - logs - self.dim * LOG_SQRT_2PI
-
     def _along_the_radius(self, points: Array, logs: Array, is_inverse: bool) -> None:
         if self.radial is None:
             return
         given = 0.5 * np.log(np.maximum(squares(points), 1e-300))
         change = given.copy()
         apply_spline(self.radial, change, logs, is_inverse)
-        change = np.minimum(change, _FURTHEST) - given
+        change = np.minimum(change, _MAX_LOG_RADIUS) - given
         points *= np.exp(change)
         logs += (-self.dim if is_inverse else self.dim) * change
 

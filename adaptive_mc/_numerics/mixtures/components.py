@@ -32,6 +32,10 @@ class Components:
         roots = np.linalg.cholesky(covariances + jitter * np.eye(means.shape[1]))
         return cls(weights / weights.sum(), means, roots)
 
+    @classmethod
+    def normal(cls, mean: Array, covariance: Array) -> "Components":
+        return cls.from_covariances(np.ones(1), mean[None], covariance[None])
+
     def __len__(self) -> int:
         return len(self.weights)
 
@@ -74,7 +78,7 @@ class Components:
         offsets = self.means - mean
         covariance = np.einsum("k,kij->ij", self.weights, self.covariances)
         covariance += (offsets.T * self.weights) @ offsets
-        return Components.from_covariances(np.ones(1), mean[None], covariance[None])
+        return Components.normal(mean, covariance)
 
     def place(self, k: int, standard: Array) -> Array:
         """Map standard points, as columns, to those of component `k`."""
