@@ -1,7 +1,11 @@
-"""Efficient importance sampling (thesis 2.2).
+"""Efficient importance sampling.
 
 The log of a normal density is a quadratic. So the normal that best matches the log integrand,
 under the integrand's own weight, is a weighted least-squares fit. Fitting and drawing alternate.
+
+References
+----------
+Richard and Zhang (2007). Efficient high-dimensional importance sampling. Journal of Econometrics.
 """
 
 import math
@@ -19,10 +23,10 @@ from .._sampling.proposal import named
 from .._validation import MAX_DENSE_DIMENSIONS, check_count, check_limit
 from ..problems import Problem
 
-_MOST_WITH_CROSS_TERMS = 40
-# One fit may widen the normal by this factor, or narrow it by that one.
-_WIDEST, _NARROWEST = 2.0, 100.0
-_LEAST_TRUST = 0.4
+_MOST_WITH_CROSS_TERMS = 40  # In more dimensions the regression has about a thousand terms.
+_WIDEST = 2.0  # One fit widens the normal no more, since a flat quadratic has no maximum.
+_NARROWEST = 100.0  # Nor does it narrow it more, since few points then lie near the peak.
+_LEAST_STEP = 0.4  # Of the way to a poor fit, so that the rounds still make progress.
 
 
 @named("efficient")
@@ -95,16 +99,16 @@ def _regress(hits: Sample, last: Components, crossed: bool, n_terms: int) -> Com
     """Fit the quadratic in coordinates where `last` is standard, which keeps it well scaled."""
     dim, root = last.dim, last.roots[0]
     weights = normalised(flattening(hits.log_weights, 4 * n_terms) * hits.log_weights)
-    heights = hits.heights
-    heights = heights - heights.max()
-    used = (weights > 1e-12 * weights.max()) & (heights > -1e100)
+    logs = hits.heights
+    logs = logs - logs.max()
+    used = (weights > 1e-12 * weights.max()) & (logs > -1e100)
     u, scales = (hits.z[used] - last.means[0]) @ last.inverse_roots[0].T, np.sqrt(weights[used])
     rows, columns = np.triu_indices(dim) if crossed else np.diag_indices(dim)
     terms = np.column_stack([np.ones(len(u)), u, u[:, rows] * u[:, columns]])
-    terms, heights = terms * scales[:, None], heights[used] * scales
-    solution = np.linalg.solve(terms.T @ terms + 1e-12 * np.eye(n_terms), heights @ terms)
+    terms, logs = terms * scales[:, None], logs[used] * scales
+    solution = np.linalg.solve(terms.T @ terms + 1e-12 * np.eye(n_terms), logs @ terms)
     # Like Newton's method, a full step overshoots where the quadratic fits badly.
-    trust = max(1 / (1 + float(np.linalg.norm(terms @ solution - heights))), _LEAST_TRUST)
+    trust = max(1 / (1 + float(np.linalg.norm(terms @ solution - logs))), _LEAST_STEP)
     half = np.zeros((dim, dim))
     half[rows, columns] = -solution[1 + dim :]
     curvatures, axes = np.linalg.eigh(half + half.T)

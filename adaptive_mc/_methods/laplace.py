@@ -1,4 +1,15 @@
-"""A normal or Student at each mode, with the curvature there (thesis 2.2)."""
+"""Importance sampling from the Laplace approximation.
+
+Near a mode a log density is about quadratic, so the integrand is about a normal whose precision is
+minus the Hessian there. A multistart search finds the modes, and each gets such a component,
+weighted by its height and volume. Importance weights then correct what the approximation misses.
+
+References
+----------
+Tierney and Kadane (1986). Accurate approximations for posterior moments and marginal densities.
+    Journal of the American Statistical Association.
+Geweke (1989). Bayesian inference in econometric models using Monte Carlo integration. Econometrica.
+"""
 
 from typing import Self
 
@@ -17,10 +28,10 @@ from ..problems import Problem
 class LaplaceProposal(DefensiveMixture):
     """The Laplace approximation as a proposal. Its name is ``"laplace"``.
 
-    Several starts are improved by simulated annealing, and each that lies on a new hill is taken
-    to its top by L-BFGS, with the problem's gradient or finite differences. All this happens in the
-    space where the base distribution is a standard normal, so bounded priors need no care. It has
-    the same defensive parts as `MixtureProposal`.
+    Several starts are improved by simulated annealing, and each in a new basin is taken to its mode
+    by L-BFGS, with the problem's gradient or finite differences. All this happens in the space
+    where the base distribution is a standard normal, so bounded priors need no care. It has the
+    same defensive parts as `MixtureProposal`.
 
     Parameters
     ----------

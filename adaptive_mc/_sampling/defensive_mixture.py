@@ -15,15 +15,14 @@ from ..problems import Problem
 from ..problems._contract import ensure_fitted
 from .proposal import Proposal, ProposalTags
 
-_TAIL_DF = 6
-_TAIL_SHARE, BASE_SHARE = 1 / 16, 1 / 32
-# A lighter component still gets this share, so that its part of a point set is not too small.
-_SMALLEST_SHARE = 1 / 32
+_TAIL_DF = 6  # Heavy enough to guard the components' tails, for three more uniforms a point.
+_TAIL_SHARE = 1 / 16  # The Student's points, for each of the components'; it costs little.
+BASE_SHARE = 1 / 32  # The base's, and the least of any component, so that none goes unseen.
 
 
 def dyadic_shares(weights: Array) -> Array:
     """Round a mixture's weights to powers of two, so that each part gets a balanced point set."""
-    return np.exp2(np.round(np.log2(np.maximum(weights, _SMALLEST_SHARE))))
+    return np.exp2(np.round(np.log2(np.maximum(weights, BASE_SHARE))))
 
 
 def default_inflation(dim: int) -> float:

@@ -82,6 +82,5 @@ class ImportanceSampler(PointSampler):
         """A fitted sampler, from a `proposal` that is already fitted to `problem`."""
         sampler = cls(proposal, points)
         sampler._check_points()
-        sampler.problem_ = problem
         sampler._set_up(problem, proposal)
         return sampler

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..problems import Problem
 from ..problems._contract import typical_value
+from .known_part import KnownPart
 from .point_sampler import PointSampler
 from .proposal import BaseProposal
 from .tags import SamplerTags
@@ -46,5 +47,5 @@ class MonteCarlo(PointSampler):
         self._check_points()
         if self.points != "iid" and not problem.base_.has_map:
             problem.base_.from_normal(np.empty((0, 0)))
-        self._set_up(problem, BaseProposal().fit(problem, rng))
-        self._centre = typical_value(problem)
+        known = None if (offset := typical_value(problem)) is None else KnownPart(offset)
+        self._set_up(problem, BaseProposal().fit(problem), known)

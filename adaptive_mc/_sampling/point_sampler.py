@@ -17,14 +17,13 @@ from ..points._names import POINT_SETS
 from ..points._warp import warp, warp_strengths
 from ..problems import Problem
 from ..problems._contract import no_values
+from .known_part import KnownPart
 from .proposal import Proposal
 from .sampler import Sampler, concatenate, in_batches
-from .tags import Growth, SamplerTags
+from .tags import USUAL_SIZE, Growth, SamplerTags
 
-_DEFAULT_SIZE = 1024
-# Numbers in one batch of points: enough to hide the calls, few enough for the cache.
-_BATCH_NUMBERS = 2**17
-_MOST_OUTPUT_NUMBERS = 2**18
+_BATCH_NUMBERS = 2**17  # Coordinates in a batch: enough to hide the calls, few for the cache.
+_MOST_OUTPUT_NUMBERS = 2**18  # The same bound, for a function with many outputs.
 
 
 class PointSampler(Sampler):
@@ -32,18 +31,19 @@ class PointSampler(Sampler):
 
     points: str
     n_points: int | None
-    _point_set: Any
-    #: A constant taken off the function before the warp, so that an offset adds no noise.
-    _centre: Any = None
+    _point_sets = POINT_SETS
 
-    def _set_up(self, problem: Problem, proposal: Proposal) -> None:
-        self.proposal_ = proposal
-        self._point_set = POINT_SETS[self.points]
+    def _set_up(self, problem: Problem, proposal: Proposal, known: KnownPart | None = None) -> None:
+        self.problem_, self.proposal_ = problem, proposal
+        self._point_set = self._point_sets[self.points]
         fixed = 1 if self._point_set is None else self._point_set.fixed_size
         self._is_regular = fixed is None
         self._proposal_tags = proposal.proposal_tags()
+        if (level := self._proposal_tags.level) is not None:
+            known = KnownPart(level.values[0], log_scale=level.log_scale)
+        self._known = known if self._is_regular else None
         self._growth = self._usual_growth() if self._is_regular and self.n_points is None else None
-        self.n_points_ = int(fixed or self.n_points or _DEFAULT_SIZE)
+        self.n_points_ = int(fixed or self.n_points or USUAL_SIZE)
         rows = min(
             max(_BATCH_NUMBERS // proposal.n_uniforms_, 128),
             _MOST_OUTPUT_NUMBERS // problem.n_outputs_,
@@ -55,9 +55,9 @@ class PointSampler(Sampler):
         points = self._point_set
         # A lattice's error is a function of its shifts alone, and so of a few far from normal.
         replicates = 4 + 10 // self.proposal_.n_uniforms_ if points.is_shifted else 0
-        return Growth(
-            2, points.max_size, replicates, self._proposal_tags.steepening or points.steepening
-        )
+        steepening = self._proposal_tags.steepening or points.steepening
+        remainder = 1.0 if self._known is None else self._known.remainder
+        return Growth(2, points.max_size, replicates, steepening, remainder=remainder)
 
     def sampler_tags(self) -> SamplerTags:
         tags, own, growth = super().sampler_tags(), self._proposal_tags, self._growth
@@ -72,6 +72,7 @@ class PointSampler(Sampler):
             raise ValueError(f"The point set of {self!r:.80} does not grow.")
         other = copy.copy(self)
         other._growth = dataclasses.replace(self._growth, **changes)
+        other.n_points_ = other._growth.nearest_size(self.n_points_)
         return other
 
     def _check_points(self) -> None:
@@ -140,11 +141,8 @@ class PointSampler(Sampler):
         dim, count = self.proposal_.part_dimension(part), min(size, self._batch)
         points = self._point_set(dim, size, n_sets, rng)
         strengths = warp_strengths(dim, size, n_sets, rng) * points.is_warped
-        centre = None if tally is None else self._centre
         u, jacobians = np.empty((dim, n_sets, count)), np.full((n_sets, count), 1 / size)
-        level = None if tally is None else self._proposal_tags.level
         sums: list[Draws] = []
-        volumes = np.zeros(n_sets)
         for start in range(0, size, count):
             points.fill(start, u)
             if tally is not None:
@@ -158,27 +156,16 @@ class PointSampler(Sampler):
                 if not tally:
                     tally.append(Tally(len(columns)))
                 tally[0].add(columns, terms.log_scale)
-            if centre is not None:
-                values = values - self._known_part(u.reshape(dim, -1))
+            if self._known is not None:
+                terms = self._known.taken_off(terms, u.reshape(dim, -1))
             # Outputs go first, so that NumPy sums each of them pairwise.
-            weighted = np.multiply(values.T, jacobians.reshape(-1), order="C")
+            weighted = np.multiply(terms.values.T, jacobians.reshape(-1), order="C")
             total = weighted.reshape(-1, n_sets, count).sum(axis=2).T
             sums.append(Draws(total.reshape(n_sets, *values.shape[1:]), 1.0, terms.log_scale))
-            if level is not None:
-                volumes += jacobians.sum(axis=1)
             if len(sums) == 256:
                 sums = [_add(sums)]
-        if level is not None:  # The warp's error on a constant is known, and is taken off.
-            sums.append(
-                Draws(np.multiply.outer(1 - volumes, level.values[0]), 1.0, level.log_scale)
-            )
-        result = _add(sums)
-        result.values = result.values + (0.0 if centre is None else centre)
-        return result
-
-    def _known_part(self, u: Array) -> Any:
-        """A function of the columns of `u` whose mean is `_centre`."""
-        return self._centre
+        means = _add(sums)
+        return means if self._known is None else _add([means, self._known.means_like(means)])
 
     def _evaluate(self, x: Array, log_weights: Any) -> Draws:
         problem = self.problem_

@@ -107,9 +107,8 @@ class BaseProposal(Proposal):
     def proposal_tags(self) -> ProposalTags:
         return ProposalTags(stays_inside=True)
 
-    def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
-        self._base = problem.base_
-        self.n_uniforms_ = problem.base_.n_latent
+    def fit(self, problem: Problem, rng: np.random.Generator | None = None) -> Self:
+        self._base, self.n_uniforms_ = problem.base_, problem.base_.n_latent
         return self
 
     def transform(self, u: Array, part: int) -> tuple[Array, float]:

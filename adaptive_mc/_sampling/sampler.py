@@ -1,6 +1,7 @@
 """What every sampler does."""
 
 import copy
+import functools
 from collections.abc import Callable, Hashable
 from typing import Any, Self
 
@@ -10,7 +11,7 @@ from sklearn.base import BaseEstimator
 from ..ledger import Draws
 from ..problems import Problem
 from ..problems._contract import ensure_fitted
-from .tags import SamplerTags
+from .tags import USUAL_SIZE, SamplerTags
 
 
 class Sampler(BaseEstimator):
@@ -38,7 +39,6 @@ class Sampler(BaseEstimator):
     1.72
     """
 
-    n_points_: int
     # For `sampler_tags`.
     _least_cost, _least_block = 1.0, 1
 
@@ -68,6 +68,15 @@ class Sampler(BaseEstimator):
         """Describe the fitted sampler. A subclass changes what this returns."""
         own = type(self).__module__.partition(".")[0] == __name__.partition(".")[0]
         return SamplerTags(type(self).__name__, self._least_cost, self._least_block, is_proven=own)
+
+    @functools.cached_property
+    def n_points_(self) -> int:
+        """The points in a draw of a growing sampler, until `fit` or `resized` sets another."""
+        # The tags may themselves state the size, so they are read from a copy that has one.
+        growth = Sampler.resized(self, USUAL_SIZE).sampler_tags().growth
+        if growth is None:
+            raise AttributeError(f"{type(self).__name__} has no n_points_, as it does not grow.")
+        return growth.nearest_size(USUAL_SIZE)
 
     def resized(self, size: int) -> Self:
         """A copy of a growing sampler, with `size` points in each draw as its `n_points_`."""

@@ -5,13 +5,16 @@ from typing import Any, Protocol, runtime_checkable
 
 from .._validation import check_count, check_real
 
+#: The points in a draw if nobody chooses: enough to gain on independent ones, and still quick.
+USUAL_SIZE = 1024
+
 
 @dataclass(frozen=True)
 class Growth:
     """Declares that a draw is a set of points, whose size the estimator may choose.
 
     Sizes are powers of two. The sampler supplies `Sampler.resized`, and `Sampler.cost_at` if a
-    draw takes more evaluations than its size.
+    draw takes more evaluations than its size. Called directly, it has the size nearest to 1024.
 
     Parameters
     ----------
@@ -50,6 +53,10 @@ class Growth:
         for name, low in (("first_size", 1), ("replicates", 4)):
             if getattr(self, name) is not None:
                 check_count(getattr(self, name), name, low=low)
+
+    def nearest_size(self, size: int) -> int:
+        """Return the size within the range that is nearest to `size`."""
+        return min(max(size, self.least_size), self.most_size)
 
 
 @dataclass

@@ -8,10 +8,15 @@ import numpy as np
 from .._sampling.tags import tags_of
 from ..ledger._book import Book
 from ..ledger._draws import as_draws, summarise
-from .contract import Forecast, Terms
+from .contract import Forecast, Offer, Terms
 
-# The powers of the size by which variance x size can fall, and what it may gain on its past slope.
-_STEEPEST, _SURPRISE = 6.0, 2.0
+_STEEPEST = 6.0  # The highest power of the size by which variance x size is believed to fall.
+_SURPRISE = 2.0  # What that power may still gain, once the points resolve the integrand.
+#: The draws of a built-in strategy's trial: the fewest that give a variance of any use.
+TRIAL_DRAWS = 4
+#: Its fewest evaluations. Smaller point sets show nothing of their rate.
+LEAST_TRIAL = 16 * TRIAL_DRAWS
+_LARGEST_SET = 2**11  # By this size the rate has set in, unless the integrand has narrow peaks.
 
 
 class Trial(NamedTuple):
@@ -22,7 +27,8 @@ class Trial(NamedTuple):
     size : int
         The points in each draw.
     point_loss, loss : float
-        The variance of a single point, and that of a draw times its cost.
+        The variance of a single point, less what a control variate takes of it, and that of a draw
+        times its cost.
     """
 
     size: int
@@ -41,15 +47,14 @@ class Trial(NamedTuple):
 
 
 def size_within(evaluations: float, n_draws: int) -> int:
-    """The largest power of two at which `evaluations` pay for `n_draws`."""
+    """Return the largest power of two at which `evaluations` pay for `n_draws`."""
     return 2 ** int(math.log2(evaluations / n_draws))
 
 
 def try_out(sampler: Any, size: int, n_draws: int, rng: np.random.Generator) -> Trial:
     """Make draws of a fitted sampler, at `size` if it grows, and measure its median output."""
     if (growth := tags_of(sampler).growth) is not None:
-        size = min(max(size, growth.least_size), growth.most_size)
-        sampler = sampler.resized(size)
+        sampler = sampler.resized(growth.nearest_size(size))
     book = Book(1)
     book.add(0, summarise(as_draws(sampler.sample(n_draws, rng), n_draws)))
     draws, points = book.view.draws, book.view.points
@@ -57,4 +62,24 @@ def try_out(sampler: Any, size: int, n_draws: int, rng: np.random.Generator) -> 
     if not seen.any():
         return Trial(size, math.inf, math.inf)
     variances = np.array([points.variance[0], draws.variance[0] * book.cost[0]])[:, seen]
-    return Trial(size, *np.median(variances / points.mean_abs[0, seen] ** 2, axis=1).tolist())
+    point_loss, loss = np.median(variances / points.mean_abs[0, seen] ** 2, axis=1).tolist()
+    return Trial(size, point_loss * (1.0 if growth is None else growth.remainder), loss)
+
+
+def trial_cost(terms: Terms, share: float = 0.01, largest: int = _LARGEST_SET) -> float:
+    """Return the evaluations for a trial: a share of the run, on sets of at most `largest`."""
+    return min(share * terms.horizon, TRIAL_DRAWS * largest)
+
+
+def try_within(sampler: Any, evaluations: float, rng: np.random.Generator) -> Trial:
+    """Run `try_out` at the largest size that `evaluations` pay for."""
+    return try_out(sampler, size_within(evaluations, TRIAL_DRAWS), TRIAL_DRAWS, rng)
+
+
+def offer_after_trial(
+    name: str, sampler: Any, terms: Terms, evaluations: float, rng: np.random.Generator
+) -> Offer:
+    """Offer one arm, with a forecast if `evaluations` pay for a trial."""
+    if evaluations < LEAST_TRIAL:
+        return Offer({name: sampler})
+    return Offer({name: sampler}, try_within(sampler, evaluations, rng).forecast(terms))

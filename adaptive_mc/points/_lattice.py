@@ -63,7 +63,7 @@ class PeriodicLattice(Lattice):
     _tent = False
 
 
-class Comb(PeriodicLattice):
+class InterleavedLattice(PeriodicLattice):
     """On a line, sets that interleave: together they are even, and nothing wider slips through.
 
     Their spread is that of the coarser single sets, so it overstates the error, as the difference

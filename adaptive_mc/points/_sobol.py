@@ -4,6 +4,11 @@ With its digits reversed, a coordinate is multiplied by a random odd number and 
 random one. Two points that first differ at some digit then have independent uniform digits after
 it, which is all that the variance of Owen's scramble depends on. Further rounds of the same kind
 bring the error close to normal, so that a few replicates give a sound interval.
+
+References
+----------
+Owen (1997). Scrambled net variance for integrals of smooth functions. Annals of Statistics.
+Burley (2020). Practical hash-based Owen scrambling. Journal of Computer Graphics Techniques.
 """
 
 import functools

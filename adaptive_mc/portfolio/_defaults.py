@@ -10,9 +10,9 @@ from .._methods.qmc.plain import PlainStrategy
 from .._methods.qmc.quick import QuickStrategy
 from .._methods.qmc.radial import RadialStrategy
 from .._methods.qmc.widened import WidenedStrategy
-from .._methods.reliability.cross_entropy_strategy import LevelStrategy
-from .._methods.reliability.directional_strategy import RayStrategy
-from .._methods.reliability.line_strategy import LineStrategy
+from .._methods.reliability.cross_entropy import LevelStrategy
+from .._methods.reliability.directional_sampling import RayStrategy
+from .._methods.reliability.line_sampling import LineStrategy
 from .._methods.vegas.strategy import VegasStrategy
 from .._strategy.contract import Strategy
 

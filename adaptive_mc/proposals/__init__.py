@@ -6,8 +6,8 @@ from .._methods.efficient import EfficientProposal
 from .._methods.flow.proposal import FlowProposal
 from .._methods.laplace import LaplaceProposal
 from .._methods.mixture.proposal import MixtureProposal
-from .._methods.qmc.radial_proposal import RadialProposal
-from .._methods.reliability.cross_entropy_proposal import LevelProposal
+from .._methods.qmc.radial import RadialProposal
+from .._methods.reliability.cross_entropy import LevelProposal
 from .._methods.vegas.proposal import VegasProposal
 from .._numerics.mixtures.components import Components
 from .._sampling.proposal import Proposal, ProposalTags

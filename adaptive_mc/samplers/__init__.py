@@ -11,8 +11,8 @@ from .._methods.particle_filter import ParticleFilter
 from .._methods.polynomial.sampler import PolynomialSampler
 from .._methods.population_mc import PopulationMC
 from .._methods.rejection import RejectionSampler
-from .._methods.reliability.directional_sampler import RaySampler
-from .._methods.reliability.line_sampler import LineSampler
+from .._methods.reliability.directional_sampling import RaySampler
+from .._methods.reliability.line_sampling import LineSampler
 from .._methods.stratification import AdaptiveStratification
 from .._sampling.grid import SamplerGrid
 from .._sampling.importance import ImportanceSampler

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from adaptive_mc import Expectation, Integral
-from adaptive_mc.points._lattice import Comb
+from adaptive_mc.points._lattice import InterleavedLattice
 from benchmarks.runners import honesty
 from tests.faults.support import HALF_LINE, UNIT, assert_right, fit
 
@@ -49,7 +49,7 @@ def test_a_band_cannot_slip_between_the_replicates(seed):
 def test_the_sets_of_a_comb_are_even_together_and_each_uniform():
     rng, firsts, u = np.random.default_rng(0), [], np.empty((1, 7, 16))
     for _ in range(500):
-        Comb(1, 16, 7, rng).fill(0, u)
+        InterleavedLattice(1, 16, 7, rng).fill(0, u)
         assert np.diff(np.sort(u, axis=None)) == pytest.approx(1 / 112, abs=1e-8)
         firsts.append(u[0, 0, 0])
     assert stats.kstest(firsts, "uniform").pvalue > 1e-4

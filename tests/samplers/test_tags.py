@@ -96,3 +96,30 @@ def test_an_early_lead_does_not_decide_the_race(family, winner):
         table = integrate(case.f, [(0, 1)] * 3, budget=150_000, random_state=seed).arm_results_
         leaders.append(table["name"][table["spent"].argmax()].startswith(winner))
     assert sum(leaders) <= 4 if winner == "plain" else sum(leaders) >= 18
+
+
+class Stating(Jittered):
+    def sampler_tags(self):
+        return SamplerTags(n_points=self.n_points_, growth=Growth(least_size=4096))
+
+
+@pytest.mark.parametrize(
+    ("make", "size"),
+    [
+        (lambda: Jittered().fit(EXP), 1024),
+        (lambda: Jittered(most_size=64).fit(EXP), 64),
+        (lambda: Stating().fit(EXP), 4096),
+        (lambda: MonteCarlo("sobol").fit(EXP), 1024),
+        (lambda: MonteCarlo("sobol").fit(EXP).with_growth(most_size=128), 128),
+        (lambda: MonteCarlo("lattice").fit(EXP).with_growth(least_size=2048), 2048),
+    ],
+)
+def test_a_growing_sampler_works_when_called_directly(make, size):
+    draws = make().sample(50, np.random.default_rng(0))
+    values = draws.values * math.exp(draws.log_scale)
+    assert draws.costs == size and len(values) == 50
+    assert abs(values.mean() - (math.e - 1)) < 5 * values.std() / 7 < 2e-3
+
+
+def test_a_sampler_that_does_not_grow_has_no_size():
+    assert not hasattr(Sampler().fit(EXP), "n_points_")

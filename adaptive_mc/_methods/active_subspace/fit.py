@@ -1,17 +1,31 @@
 """The directions along which a function changes most, in normal space."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._exploration.survey import Survey
+from ..._exploration.findings import KnownMass
+from ..._exploration.survey import FEWEST_HITS, Survey
 from ..._numerics.differences import forward_gradients
+from ..._numerics.tempering import flattening
+from ..._numerics.weights import normalised
 from ..._typing import Array
-from ...problems._contract import has_log_gradient, normal_gradient
+from ...problems import Problem
+from ...problems._contract import evaluator, has_log_gradient, normal_gradient
 
-_STEP = 1e-5
-# Of the largest slope; gradients for each dimension; and the most that a regression may leave.
-_STEEP, _SPARE, _UNEXPLAINED = 0.01, 1.25, 0.2
+_STEP = 1e-5  # Of the forward differences; directions need few digits, and noise needs room.
+_PULL = 0.7  # The leading axis moves this part of the way to the mass, whose mean is noisy.
+_LEAST_SLOPE = 0.01  # Of the largest. Where the ridge is flatter, its normal is mostly noise.
+_POINTS_A_DIMENSION = 1.25  # The regression for the curvatures needs some to spare.
+_MOST_UNEXPLAINED = 0.2  # If it leaves more, the ridge is no quadratic.
+
+
+class ActiveSubspace(NamedTuple):
+    """Orthonormal columns in normal space, the leading one first, and a shift along that one."""
+
+    axes: Array
+    shift: float
 
 
 class Axes(NamedTuple):
@@ -24,7 +38,7 @@ def gradient_cost(survey: Survey) -> int:
     return 3 if has_log_gradient(survey.problem) else survey.dim + 1
 
 
-def gradients_at(survey: Survey, z: Array) -> Array:
+def _gradients_at(survey: Survey, z: Array) -> Array:
     """Return the gradients of the function's magnitude, up to one common factor."""
     if (of_logs := normal_gradient(survey.problem, z)) is None:
         logs, of_logs = forward_gradients(survey.log_f_normal, z, _STEP)
@@ -34,14 +48,14 @@ def gradients_at(survey: Survey, z: Array) -> Array:
     return np.where(np.isfinite(of_logs), of_logs, 0.0) * magnitudes[:, None]
 
 
-def principal_axes(gradients: Array) -> Axes:
+def _principal_axes(gradients: Array) -> Axes:
     _, roots, rows = np.linalg.svd(gradients / max(np.abs(gradients).max(), 1e-300))
     shares = np.zeros(gradients.shape[1])
     shares[: len(roots)] = roots**2
     return Axes(rows.T, shares / max(shares.sum(), 1e-300))
 
 
-def along_the_bends(axes: Axes, z: Array, gradients: Array) -> Array:
+def _curvature_axes(axes: Axes, z: Array, gradients: Array) -> Array:
     """The columns of `axes`, with all but the first turned to the principal curvatures.
 
     There a ridge's second-order part is a sum over the axes, which point sets nearly cancel. A
@@ -49,13 +63,68 @@ def along_the_bends(axes: Axes, z: Array, gradients: Array) -> Array:
     """
     lead, rest = axes.columns[:, 0], axes.columns[:, 1:]
     slopes = gradients @ lead
-    usable = np.abs(slopes) > _STEEP * np.abs(slopes).max(initial=0.0)
-    if usable.sum() < _SPARE * len(lead):
+    usable = np.abs(slopes) > _LEAST_SLOPE * np.abs(slopes).max(initial=0.0)
+    if usable.sum() < _POINTS_A_DIMENSION * len(lead):
         return axes.columns
     tilts = gradients[usable] @ rest / slopes[usable, None]
     places = np.column_stack([z[usable] @ rest, z[usable] @ lead, np.ones(len(tilts))])
     fitted = np.linalg.lstsq(places, tilts)[0]
-    if ((tilts - places @ fitted) ** 2).sum() > _UNEXPLAINED * (tilts**2).sum():
+    if ((tilts - places @ fitted) ** 2).sum() > _MOST_UNEXPLAINED * (tilts**2).sum():
         return axes.columns
-    bends, turn = np.linalg.eigh(fitted[:-2] + fitted[:-2].T)
-    return np.column_stack([lead, rest @ turn[:, np.argsort(-np.abs(bends))]])
+    curvatures, turn = np.linalg.eigh(fitted[:-2] + fitted[:-2].T)
+    return np.column_stack([lead, rest @ turn[:, np.argsort(-np.abs(curvatures))]])
+
+
+def has_gradients(problem: Problem) -> bool:
+    return problem.n_outputs_ == 1 and not np.iscomplexobj(evaluator(problem).probe_values)
+
+
+class GradientSampler:
+    """The pilot, which may take its gradients in instalments, within `allowance` in all."""
+
+    def __init__(self, survey: Survey, allowance: float, rng: np.random.Generator) -> None:
+        self._survey, self._rng, self._end = survey, rng, survey.spent + allowance
+        self._places = self._gradients = np.empty((0, survey.dim))
+        self._hits = survey.find_mass(int(min(allowance / 8, 256)) + 2, allowance / 2, rng)
+        self._is_remote = len(survey.scanned.hits()) < FEWEST_HITS
+        self._centre = np.zeros(survey.dim)
+        if self._is_remote and (known := survey.latest(KnownMass)) is not None:
+            self._centre = known.components.pooled().means[0]
+        self.axes = Axes(np.eye(survey.dim), np.zeros(survey.dim))
+
+    def take(self, n: int) -> None:
+        """Up to `n` more gradients."""
+        survey, cost = self._survey, gradient_cost(self._survey)
+        if self._is_remote and not len(self._gradients) and len(self._hits):
+            self._add(self._hits.z[np.argsort(-self._hits.heights)[:2]], cost)
+            self._centre = self._centre if self._centre.any() else self._mean_on_leading_axis()
+        n = int(min(n, (self._end - survey.spent) / (cost + 3)))
+        z = self._centre + self._rng.standard_normal((3 * max(n, 0), survey.dim))
+        if n > 0:
+            self._add(z[survey.log_f_normal(z) > -np.inf][:n], cost)
+
+    def _add(self, z: Array, cost: int) -> None:
+        z = z[: max(int((self._end - self._survey.spent) / cost), 0)]
+        if len(z):
+            new = _gradients_at(self._survey, z)
+            # Far out, the two that found the way would outweigh all the rest.
+            new /= max(np.abs(new).max(), 1e-300) * math.sqrt(16 / len(new))
+            self._gradients = np.vstack([self._gradients, new])
+            self._places = np.vstack([self._places, z])
+            self.axes = _principal_axes(self._gradients)
+
+    def _mean_on_leading_axis(self) -> Array:
+        """The mean of the mass on the leading axis."""
+        lead, count = self.axes.columns[:, 0], int(min(self._end - self._survey.spent, 65))
+        t = np.linspace(-8, 8, max(count, 0))
+        logs = self._survey.log_target(np.outer(t, lead)) if count > 8 else np.full(len(t), -np.inf)
+        return lead * (normalised(logs) @ t if len(t) else 0.0)
+
+    def result(self) -> ActiveSubspace:
+        lead, hits, shift = self.axes.columns[:, 0], self._hits, 0.0
+        if self._is_remote:
+            shift = float(self._centre @ lead)
+        elif len(hits):
+            logs = hits.log_weights
+            shift = _PULL * float(normalised(flattening(logs, 20) * logs) @ hits.z @ lead)
+        return ActiveSubspace(_curvature_axes(self.axes, self._places, self._gradients), shift)

@@ -7,18 +7,17 @@ from ..._exploration.shape import is_over_a_region
 from ..._exploration.survey import FEWEST_HITS, Survey
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
-from ..._strategy.trial import size_within, try_out
+from ..._strategy.trial import offer_after_trial, trial_cost
 from ..._validation import MAX_DENSE_DIMENSIONS
 from ...problems._contract import traits
-from .fit import gradient_cost
-from .proposal import GradientSampler, RotationProposal, has_gradients
+from .fit import GradientSampler, gradient_cost, has_gradients
+from .proposal import RotationProposal
 
-_FIRST, _MOST, _MOST_SHARE = 6, 96, 0.06
-# The leading axis' share of the squared gradients at which it goes on; and the most of it that
-# one coordinate may have, as the point sets are already at their best along those.
-_RIDGE, _OBLIQUE = 0.8, 0.8
-_REPLICATES, _TRIAL_SHARE, _LARGEST = 4, 0.01, 2**11
-_LEAST_DIMENSIONS = 3
+_FIRST_GRADIENTS = 6  # So few already agree if the function is a ridge.
+_MOST_GRADIENTS = 96  # Enough for the curvatures of a path of some 70 steps.
+_MOST_SHARE = 0.06  # Of the run, since each gradient may take an evaluation for each dimension.
+_RIDGE = 0.8  # A direction with this share of the squared gradients dominates the others.
+_LEAST_DIMENSIONS = 3  # In fewer, a point set is even in every direction.
 
 
 class RotationStrategy(Strategy):
@@ -26,7 +25,7 @@ class RotationStrategy(Strategy):
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         problem, own = survey.problem, traits(survey.problem)
-        # Between limits, normal space is only a device, and turning it makes steep corners.
+        # Over a region, normal space is only a device, and rotating it makes steep corners.
         if terms.turn or is_over_a_region(survey) or own.log_domain or own.is_limit_state:
             return None
         if not (_LEAST_DIMENSIONS <= survey.dim <= MAX_DENSE_DIMENSIONS and has_gradients(problem)):
@@ -35,21 +34,21 @@ class RotationStrategy(Strategy):
         if is_remote and survey.latest(KnownMass) is None:
             return None
         cost = gradient_cost(survey) + 3
-        most = min(_MOST * cost, max(_MOST_SHARE * terms.horizon, 2 * _FIRST * cost))
-        return Bid(least=2 * _FIRST * cost, most=most + _TRIAL_SHARE * terms.horizon)
+        most = min(
+            _MOST_GRADIENTS * cost, max(_MOST_SHARE * terms.horizon, 2 * _FIRST_GRADIENTS * cost)
+        )
+        return Bid(least=2 * _FIRST_GRADIENTS * cost, most=most + trial_cost(terms))
 
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
-        for_the_trial = min(_TRIAL_SHARE * terms.horizon, instalment / 4, _REPLICATES * _LARGEST)
-        turner = GradientSampler(survey, instalment - for_the_trial, rng)
-        turner.take(_FIRST)
-        if turner.axes.shares[0] < _RIDGE or (turner.axes.columns[:, 0] ** 2).max() > _OBLIQUE:
+        for_the_trial = min(trial_cost(terms), instalment / 4)
+        pilot = GradientSampler(survey, instalment - for_the_trial, rng)
+        pilot.take(_FIRST_GRADIENTS)
+        # A ridge along one coordinate gains nothing: point sets are at their best there already.
+        if pilot.axes.shares[0] < _RIDGE or (pilot.axes.columns[:, 0] ** 2).max() > _RIDGE:
             return Offer()
-        turner.take(_MOST - _FIRST)
-        proposal = turner.freeze(RotationProposal())
+        pilot.take(_MOST_GRADIENTS - _FIRST_GRADIENTS)
+        proposal = RotationProposal().freeze(survey.problem, pilot.result())
         sampler = ImportanceSampler.from_fitted(survey.problem, proposal, "sobol")
-        if for_the_trial < 8 * _REPLICATES:
-            return Offer({"rotation, sobol": sampler})
-        trial = try_out(sampler, size_within(for_the_trial, _REPLICATES), _REPLICATES, rng)
-        return Offer({"rotation, sobol": sampler}, trial.forecast(terms))
+        return offer_after_trial("rotation, sobol", sampler, terms, for_the_trial, rng)

@@ -1,9 +1,4 @@
-"""A drift tuned by stochastic approximation (survey 4).
-
-Shift every standard normal input by a vector m. The log of the estimate's second moment is convex
-in m, and its gradient is m less the mean of the points weighted by their squared values. Noisy
-steps of falling length go down that gradient, and the later ones are averaged.
-"""
+"""A drift tuned by stochastic approximation."""
 
 from typing import Self
 
@@ -18,7 +13,7 @@ from ..._sampling.proposal import named
 from ..._validation import MAX_DENSE_DIMENSIONS, check_count, check_limit, check_real
 from ...problems import Problem
 
-_FEWEST_POINTS = 16
+_FEWEST_POINTS = 16  # The gradient of a smaller batch is mostly noise.
 
 
 @named("drift")

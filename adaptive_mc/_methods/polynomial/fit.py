@@ -18,21 +18,25 @@ from ..._typing import Array
 from ...problems import Problem
 from ...problems._contract import typical_value
 
-MOST_DIMENSIONS = 100
-# A term is a product of this many rows of a table. Row 0 is the constant, and row
-# ``1 + j * degree + k`` is the polynomial of degree k + 1 in coordinate j.
-_FACTORS, _MOST_DEGREE, _MOST_ROWS = 4, 16, 400
-_MOST_TERMS, _POINTS_A_TERM = 256, 5
-_SIGNIFICANT, _ROUNDING = 3.5, 1e-14
-# A degree may rise by two, since a symmetric function lacks every other one.
-_STRIDE, _MOST_STEPS = 2, 12
-_BLOCK = 128
+MOST_DIMENSIONS = 100  # In more, the table has no room for degrees above three.
+USUAL_PILOT = 2048  # Enough for the most terms, and still a quick least-squares problem.
+_FACTORS = 4  # A term is a product of this many rows of the table, which the kernel unrolls.
+_MOST_DEGREE = 16  # A function that needs more is not smooth enough to gain.
+_MOST_ROWS = 400  # A block of the table then stays in the cache.
+_MOST_TERMS = 256  # More would cost more time than a cheap function does.
+_POINTS_A_TERM = 5  # With fewer, least squares fits the noise.
+_SIGNIFICANT = 3.5  # Standard errors that few of some thousand idle candidates pass.
+_ROUNDING = 1e-14  # Residuals this small are rounding error.
+_STRIDE = 2  # A degree may rise by two, since a symmetric function lacks every other one.
+_MOST_STEPS = 12  # Rounds of selection: enough to reach the highest degree by such strides.
+_BLOCK = 128  # Points tabulated at once.
 
 _Term = tuple[int, ...]
 
 
 @kernel
 def _tabulate(u: Array, start: int, count: int, degrees: Array, table: Array) -> None:
+    """Row 0 is the constant; row ``1 + j * degree + k`` has degree k + 1 in coordinate j."""
     stride = (len(table) - 1) // len(u)
     table[0].fill(1.0)
     for j in range(len(u)):
@@ -65,7 +69,7 @@ def _sum_terms(u: Array, degrees: Array, rows: Array, weights: Array, table: Arr
 
 
 class Polynomial(NamedTuple):
-    """In the unit of the factors that ``problem.evaluate`` gives."""
+    """A fitted polynomial, in the unit of the factors that ``problem.evaluate`` gives."""
 
     #: The table's degree, and the highest that each coordinate needs.
     degree: int
@@ -76,8 +80,8 @@ class Polynomial(NamedTuple):
     #: The part of the variance that it leaves.
     remainder: float
 
-    def __call__(self, u: Array) -> Array:
-        """At the columns of `u`."""
+    def at(self, u: Array) -> Array:
+        """Evaluate it at the columns of `u`."""
         table = np.empty((1 + len(u) * self.degree, _BLOCK))
         return _sum_terms(u, self.degrees, self.rows, self.weights, table)
 
@@ -88,7 +92,7 @@ def has_real_values(problem: Problem) -> bool:
     return value is not None and np.ndim(value) == 0 and not np.iscomplexobj(value)
 
 
-class PolynomialFit:
+class ForwardSelection:
     """Forward selection, where a candidate is a term or one of its parents, times a new factor."""
 
     def __init__(self, survey: Survey) -> None:
@@ -184,7 +188,7 @@ class PolynomialFit:
                 found[term] = None
         return list(found)
 
-    def freeze(self) -> Polynomial:
+    def result(self) -> Polynomial:
         rows = np.array([[*term, *[0] * (_FACTORS - len(term))] for term in self._terms])
         coordinates, powers = np.divmod(rows[rows > 0] - 1, self._degree)
         degrees = np.ones(self._survey.dim, dtype=int)

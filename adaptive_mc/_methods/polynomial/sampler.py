@@ -1,20 +1,19 @@
 """Point sets on what a fitted polynomial leaves of the function."""
 
-import dataclasses
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ..._exploration.survey import Survey
+from ..._sampling.known_part import KnownPart
 from ..._sampling.point_sampler import PointSampler
 from ..._sampling.proposal import BaseProposal
-from ..._sampling.tags import Growth, SamplerTags
-from ..._typing import Array
+from ..._sampling.tags import SamplerTags
 from ..._validation import check_option
 from ...problems import Problem
-from .fit import MOST_DIMENSIONS, Polynomial, PolynomialFit, has_real_values
+from .fit import MOST_DIMENSIONS, USUAL_PILOT, ForwardSelection, Polynomial, has_real_values
 
-_LEAST_PILOT, _MOST_PILOT = 16, 2048
+_LEAST_PILOT = 16  # Fewer points support no term beyond the constant and a slope.
 
 
 class PolynomialSampler(PointSampler):
@@ -57,19 +56,17 @@ class PolynomialSampler(PointSampler):
                 "PolynomialSampler needs a function with one real output, not a log likelihood, "
                 f"in at most {MOST_DIMENSIONS} dimensions."
             )
-        fit = PolynomialFit(survey)
+        fit = ForwardSelection(survey)
         if problem.pilot_budget_ >= _LEAST_PILOT:
-            fit.take(int(min(problem.pilot_budget_, _MOST_PILOT)), rng)
-        self.fit_to(problem, fit.freeze(), rng)
+            fit.take(int(min(problem.pilot_budget_, USUAL_PILOT)), rng)
+        self.freeze(problem, fit.result())
 
-    def fit_to(self, problem: Problem, polynomial: Polynomial, rng: np.random.Generator) -> Self:
-        """Freeze on a polynomial that a pilot has already fitted."""
-        self.problem_, self._polynomial, self._centre = problem, polynomial, polynomial.mean
-        self._set_up(problem, BaseProposal().fit(problem, rng))
+    def freeze(self, problem: Problem, fit: Polynomial) -> Self:
+        """Become the fitted sampler for this polynomial, without evaluating the function."""
+        self._polynomial, known = fit, KnownPart(fit.mean, fit.at, remainder=fit.remainder)
+        self._set_up(problem, BaseProposal().fit(problem), known)
         return self
 
-    def _usual_growth(self) -> Growth:
-        return dataclasses.replace(super()._usual_growth(), remainder=self._polynomial.remainder)
-
-    def _known_part(self, u: Array) -> Any:
-        return self._polynomial(u)
+    def fit_to(self, problem: Problem, polynomial: Polynomial, rng: np.random.Generator) -> Self:
+        """Do the same as `freeze`."""
+        return self.freeze(problem, polynomial)

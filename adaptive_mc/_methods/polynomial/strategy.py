@@ -6,18 +6,16 @@ from ..._exploration.shape import NO_FOURTH_MOMENT, has_even_weights
 from ..._exploration.survey import Survey
 from ..._exploration.tails import tails_of
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
-from ..._strategy.trial import size_within, try_out
+from ..._strategy.trial import offer_after_trial, trial_cost
 from ...problems._contract import traits
-from .fit import MOST_DIMENSIONS, PolynomialFit, has_real_values
+from .fit import MOST_DIMENSIONS, USUAL_PILOT, ForwardSelection, has_real_values
 from .sampler import PolynomialSampler
 
-_LEAST, _FIRST_FOR_A_DIMENSION, _MOST, _MOST_SHARE = 256, 32, 2048, 0.04
-# A lattice already integrates the large, simple terms well. So the polynomial gains only if it
-# leaves very little of the variance: at most these parts, at the first look and in the end.
-_PROMISING, _CLOSE = 3e-3, 1e-4
-# In fewer, a change of variables makes a lattice converge faster than any polynomial helps it to.
-_LEAST_DIMENSIONS = 4
-_REPLICATES, _TRIAL_SHARE, _LARGEST = 4, 0.01, 2**11
+_POINTS_A_DIMENSION = 32  # The first fit then supports a few terms in each coordinate.
+_MOST_SHARE = 0.04  # Of the run, since the fit usually fails and is thrown away.
+_PROMISING = 3e-3  # A first fit that leaves more of the variance seldom comes close enough.
+_CLOSE = 1e-4  # A lattice already integrates large, simple terms well, so little may be left.
+_LEAST_DIMENSIONS = 4  # In fewer, a periodising map helps a lattice more than a polynomial does.
 
 
 class PolynomialStrategy(Strategy):
@@ -32,23 +30,19 @@ class PolynomialStrategy(Strategy):
             return None
         if traits(problem).is_limit_state or not has_real_values(problem):
             return None
-        ends = tails_of(survey)
-        if (
-            scan.loss < 1e-9
-            or not has_even_weights(scan)
-            or ends.poles
-            or ends.power > NO_FOURTH_MOMENT
-        ):
+        tails = tails_of(survey)
+        is_singular = bool(tails.poles) or tails.power > NO_FOURTH_MOMENT
+        if is_singular or scan.loss < 1e-9 or not has_even_weights(scan):
             return None
         hope = terms.forecast(_CLOSE * min(scan.loss, 1.0)).best
-        return Bid(_first(survey), most=most + _TRIAL_SHARE * terms.horizon, hope=hope)
+        return Bid(_first(survey), most=most + trial_cost(terms), hope=hope)
 
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
-        for_the_trial = min(_TRIAL_SHARE * terms.horizon, instalment / 5, _REPLICATES * _LARGEST)
+        for_the_trial = min(trial_cost(terms), instalment / 5)
         most = int(min(instalment - for_the_trial, _most(survey)))
-        fit = PolynomialFit(survey)
+        fit = ForwardSelection(survey)
         fit.take(min(_first(survey), most), rng)
         if fit.unexplained > _PROMISING:
             return Offer()
@@ -56,16 +50,13 @@ class PolynomialStrategy(Strategy):
             fit.take(most - len(fit), rng)
         if fit.unexplained > _CLOSE:
             return Offer()
-        sampler = PolynomialSampler().fit_to(survey.problem, fit.freeze(), rng)
-        trial = try_out(sampler, size_within(for_the_trial, _REPLICATES), _REPLICATES, rng)
-        # The slope of the forecast starts from what the polynomial leaves of a single point.
-        trial = trial._replace(point_loss=trial.point_loss * fit.unexplained)
-        return Offer({"polynomial, lattice": sampler}, trial.forecast(terms))
+        sampler = PolynomialSampler().freeze(survey.problem, fit.result())
+        return offer_after_trial("polynomial, lattice", sampler, terms, for_the_trial, rng)
 
 
 def _first(survey: Survey) -> int:
-    return max(_LEAST, _FIRST_FOR_A_DIMENSION * survey.dim)
+    return _POINTS_A_DIMENSION * max(survey.dim, 8)
 
 
 def _most(survey: Survey) -> int:
-    return max(_MOST, 2 * _first(survey))
+    return max(USUAL_PILOT, 2 * _first(survey))

@@ -13,19 +13,15 @@ import numpy as np
 from ..._exploration.survey import Sample, Survey
 from ..._sampling.monte_carlo import MonteCarlo
 from ..._strategy.contract import Bid, Forecast, Offer, Strategy, Terms
-from ..._strategy.trial import size_within, try_out
+from ..._strategy.trial import TRIAL_DRAWS, trial_cost, try_within
 from ...distributions._base import Box
 
-_REPLICATES, _TRIAL_SHARE = 4, 0.05
-_N_PROJECTED = 6
-_VANISHED = math.log(1e-8)
-_SMALLEST, _LARGEST = 2**11, 2**17
-# Beyond this, no affordable lattice resolves a peak.
-_MOST_DIMENSIONS = 6
-# The effective share of the base's points above which small lattices resolve the integrand too.
-_BROAD = 0.1
-# The gain over independent points at which it has begun to resolve the peaks.
-_PROMISING = 100.0
+_N_PROJECTED = 6  # Points projected on to the faces: enough for several peaks, and cheap.
+_VANISHED = math.log(1e-8)  # A face this far below the top does not limit the lattice's rate.
+_LEAST_COST = TRIAL_DRAWS * 2**11  # The race itself tries smaller lattices.
+_MOST_DIMENSIONS = 6  # Beyond this, no affordable lattice resolves a peak.
+_BROAD = 0.1  # At a higher relative effective sample size, small lattices resolve it too.
+_PROMISING = 100.0  # The gain over independent points at which it has begun to resolve peaks.
 
 
 class LatticeStrategy(Strategy):
@@ -38,11 +34,11 @@ class LatticeStrategy(Strategy):
         suits = isinstance(survey.problem.base_, Box) and survey.dim <= _MOST_DIMENSIONS
         if terms.turn or terms.is_running or not (suits and has_smooth_peaks):
             return None
-        wanted = min(_TRIAL_SHARE * terms.horizon, _REPLICATES * _LARGEST)
-        if wanted < _REPLICATES * _SMALLEST:
+        wanted = trial_cost(terms, share=0.05, largest=2**17)
+        if wanted < _LEAST_COST:
             return None
         faces = 2 * _N_PROJECTED * survey.dim
-        return Bid(least=_REPLICATES * _SMALLEST + faces, usual=wanted + faces)
+        return Bid(least=_LEAST_COST + faces, usual=wanted + faces)
 
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
@@ -51,17 +47,16 @@ class LatticeStrategy(Strategy):
         end, scan = survey.spent + instalment, survey.scanned
         if not _vanishes_at_faces(survey, box, scan):
             return Offer()
-        size = size_within(end - survey.spent, _REPLICATES)
         sampler = MonteCarlo("periodic-lattice").fit(survey.problem, rng)
-        trial = try_out(sampler, size, _REPLICATES, rng)
+        trial = try_within(sampler, end - survey.spent, rng)
         if not trial.point_loss > _PROMISING * trial.loss:
             return Offer()
         # From then on the log of its gain grows as a power of the size: 2 / dim for normal peaks.
         log_gain = math.log(trial.point_loss / max(trial.loss, 1e-100))
-        growth = max(terms.final_size / size, 1.0) ** (1 / survey.dim)
+        growth = max(terms.final_size / trial.size, 1.0) ** (1 / survey.dim)
         losses = (trial.point_loss * math.exp(-log_gain * growth**power) for power in (1.5, 2.5))
         forecast = Forecast(*map(terms.error, losses))
-        sampler = sampler.with_growth(least_size=size, steepening=4.0)
+        sampler = sampler.with_growth(least_size=trial.size, steepening=4.0)
         return Offer({"resolving, periodic-lattice": sampler}, forecast)
 
 

@@ -11,8 +11,7 @@ from ..._sampling.monte_carlo import MonteCarlo
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ...distributions._base import Box
 
-# Without the tent, a lattice gains only on what vanishes at all faces, which is rare in more.
-_MOST_PERIODIC = 12
+_MOST_PERIODIC = 12  # In more dimensions, few integrands vanish at all faces of the cube.
 
 
 class PlainStrategy(Strategy):
@@ -34,7 +33,7 @@ class PlainStrategy(Strategy):
         arms = {f"plain, {points}": MonteCarlo(points).fit(problem, rng) for points in choices}
         if (power := tails_of(survey).power) > NO_VARIANCE:
             return Offer(arms, terms.forecast(math.inf))
-        # The point that comes nearest to a steep end or a pole limits the rate.
+        # The point that comes nearest to a singularity limits the rate.
         rate = {"rate": max(1 - 2 * power, 0.0)} if power > NO_FOURTH_MOMENT else {}
         # Equal values leave room for others that the scan was too short to meet.
         return Offer(arms, terms.forecast(max(scan.loss, 1 / len(scan)), **rate))

@@ -1,22 +1,58 @@
 """A lattice on the widened base."""
 
+import math
+from typing import Any, Self
+
 import numpy as np
 
 from ..._exploration.shape import PEAKED, is_better_unweighted
 from ..._exploration.survey import Survey
 from ..._exploration.tails import tails_of
-from ..._exploration.tails.stretch import Stretch
+from ..._exploration.tails.stretch import Stretch, lengthening
+from ..._numerics.normal import unit_to_normal
 from ..._sampling.importance import ImportanceSampler
+from ..._sampling.proposal import Proposal, ProposalTags
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
-from ..._strategy.trial import size_within, try_out
+from ..._strategy.trial import LEAST_TRIAL, offer_after_trial, trial_cost
+from ..._typing import Array
 from ...distributions._base import Box, Normal
+from ...problems import Problem
 from ...problems._contract import traits
-from .widened_proposal import WidenedProposal
 
-# The weights' variance grows with each dimension, and sooner if the base's map is not smooth.
-_MOST_DIMENSIONS, _MOST_FOR_ANY_BASE = 5, 2
-_REPLICATES, _TRIAL_SHARE = 4, 0.02
-_SMALLEST, _LARGEST, _WORTH_A_TRIAL = 2**5, 2**11, 1000
+_MOST_DIMENSIONS = 5  # The weights' variance grows with each dimension.
+_MOST_FOR_ANY_BASE = 2  # It outweighs the gain sooner if the base's map is not smooth.
+_LEAST_TRIAL = 2 * LEAST_TRIAL  # Smaller sets do not yet show its exponential convergence.
+_WORTH_A_TRIAL = 1000  # A shorter run cannot spare that many evaluations.
+
+
+class WidenedProposal(Proposal):
+    """The base, widened in normal space, so that the weights vanish at the faces of the cube.
+
+    That makes a smooth integrand periodic, for a lattice, and tames a singularity at a bound. The
+    weights' variance grows with each dimension, so it serves only in a few. It needs no pilot, and
+    no defence, being wider than the base.
+    """
+
+    def __init__(self, power: float = 0.0) -> None:
+        """It is wider still if the integrand grows with this `power` towards a bound."""
+        self.power = power
+
+    def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
+        self._base = problem.base_
+        self.n_uniforms_ = problem.base_.n_latent
+        self._width = max(1.6 + 2.4 / self.n_uniforms_, 1.2 * math.sqrt(lengthening(self.power)))
+        return self
+
+    def proposal_tags(self) -> ProposalTags:
+        return ProposalTags(True, 1e-9 * (20 + 14 * self.n_uniforms_), steepening=4.0)
+
+    def transform(self, u: Array, part: int) -> tuple[Array, Any]:
+        z = unit_to_normal(u)
+        log_weights = np.einsum("ij,ij->i", z, z)
+        log_weights *= 0.5 * (1 - self._width**2)
+        log_weights += self.n_uniforms_ * math.log(self._width)
+        z *= self._width
+        return self._base.from_normal(z), log_weights
 
 
 class WidenedStrategy(Strategy):
@@ -27,12 +63,12 @@ class WidenedStrategy(Strategy):
     """
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
-        ends = tails_of(survey)
-        if terms.turn or terms.is_running or ends.poles or is_better_unweighted(survey):
+        tails = tails_of(survey)
+        if terms.turn or terms.is_running or tails.poles or is_better_unweighted(survey):
             return None
         if traits(survey.problem).is_limit_state:
             return None
-        is_steep = Stretch.following(survey.dim, ends.rises, []) is not None
+        is_steep = Stretch.following(survey.dim, tails.rises, []) is not None
         suits = (is_steep or isinstance(survey.problem.base_, Box | Normal)) and not terms.is_short
         if survey.dim > (_MOST_DIMENSIONS if suits else _MOST_FOR_ANY_BASE):
             return None
@@ -41,16 +77,13 @@ class WidenedStrategy(Strategy):
         if survey.scanned.loss < 1e-9:  # A trial would oust the arms that show a constant exactly.
             return Bid()
         # On a line the smallest trial can already rule out every rival.
-        least = _REPLICATES * _SMALLEST * (survey.dim == 1 and terms.horizon > _WORTH_A_TRIAL)
-        return Bid(most=max(_TRIAL_SHARE * terms.horizon, least))
+        least = _LEAST_TRIAL * (survey.dim == 1 and terms.horizon > _WORTH_A_TRIAL)
+        return Bid(most=max(trial_cost(terms, share=0.02), least))
 
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
         proposal = WidenedProposal(tails_of(survey).power).fit(survey.problem, rng)
         sampler = ImportanceSampler.from_fitted(survey.problem, proposal, "periodic-lattice")
-        arms, affordable = {"widened, periodic-lattice": sampler}, instalment / _REPLICATES
-        if affordable < _SMALLEST:
-            return Offer(arms)
-        size = min(size_within(instalment, _REPLICATES), _LARGEST)
-        return Offer(arms, try_out(sampler, size, _REPLICATES, rng).forecast(terms))
+        evaluations = instalment if instalment >= _LEAST_TRIAL else 0
+        return offer_after_trial("widened, periodic-lattice", sampler, terms, evaluations, rng)

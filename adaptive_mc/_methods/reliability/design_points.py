@@ -16,16 +16,16 @@ from ...problems._contract import evaluator
 from .hlrf import DesignPoint, descend, step_cost
 from .margins import Failures, margins_at
 
-_MOST_POINTS, _MOST_REPEATS = 16, 3
-# The cosine of the angle within which two directions are one; and of separate regions.
-_ALIKE, _APART = 0.96, 0.65
-# A region with less of the mass is not worth lines of its own.
-_NEGLIGIBLE = 1e-5
+_MOST_POINTS = 16  # Each needs a share of every set of lines.
+_MOST_REPEATS = 3  # After this many descents in a row to known points, more seldom find any.
+_SAME_COSINE = 0.96  # Directions this close are served by one group of lines.
+_APART_COSINE = 0.65  # Further apart than this, they are separate regions, and not one rim.
+_NEGLIGIBLE = 1e-5  # A region with less of the mass is not worth lines of its own.
 
 
 @dataclass
 class DesignPoints:
-    """A finding."""
+    """A finding: the design points, nearest first."""
 
     points: list[DesignPoint]
     #: Whether the search ended while it was still finding new ones.
@@ -118,13 +118,15 @@ class _Search:
             found = DesignPoint(z / length, length - 0.1, self._points[0].slope)
         if found is None or self._is_known(found):
             return False
-        self._is_scattered = all(p.direction @ found.direction < _APART for p in self._points)
-        self._points[:] = [p for p in self._points if p.direction @ found.direction < _ALIKE]
+        self._is_scattered = all(
+            p.direction @ found.direction < _APART_COSINE for p in self._points
+        )
+        self._points[:] = [p for p in self._points if p.direction @ found.direction < _SAME_COSINE]
         self._points.append(found)
         return found.distance < min(point.distance for point in self._points) + 2
 
     def _is_known(self, new: DesignPoint) -> bool:
         return any(
-            point.direction @ new.direction > _ALIKE and new.distance > point.distance - 0.3
+            point.direction @ new.direction > _SAME_COSINE and new.distance > point.distance - 0.3
             for point in self._points
         )

@@ -11,17 +11,18 @@ from ..._exploration.survey import Survey
 from ..._numerics.normal import unit_to_normal
 from ..._typing import Array
 from ...problems import Problem
-from .line_integrals import Fibres
+from .line_integrals import Lines
 from .margins import Failures, margins_at
 
-_N_BINS, _EVEN_SHARE = 256, 0.25
-# The radii end where this part of the probability lies further out.
-_LEFT_OUT = 3e-4
-_FIRST_RADII = ((2.0, 3.5, 5.0, 7.0), (9.0, 12.0, 16.0))
+_N_BINS = 256  # Of the density of the angle: about a degree and a half each.
+_EVEN_SHARE = 0.25  # The rays that stay uniform, for regions that the pilot missed.
+_LEFT_OUT = 3e-4  # The radii end where this part of the probability lies further out.
+_FIRST_RADII = (2.0, 3.5, 5.0, 7.0)  # They bracket probabilities down to about 1e-12.
+_FAR_RADII = (9.0, 12.0, 16.0)  # The second try, if none of those fails.
 
 
 @dataclass(frozen=True)
-class Fan:
+class RayFit:
     dim: int
     #: The limit state at the origin.
     centre: float
@@ -29,13 +30,15 @@ class Fan:
     schedule: tuple[float, ...] = ()
     #: In two dimensions, the density of the angle at even steps; it is linear between them.
     angles: Array | None = None
+    #: The relative variance of one ray; inf if none failed.
+    loss: float = math.inf
 
     @property
     def n_uniforms(self) -> int:
         return self.dim - 1 if 1 < self.dim < 4 else self.dim
 
     def directions(self, u: Array) -> tuple[Array, Array]:
-        """Unit rows from uniform ones, and their weights."""
+        """Turn uniform rows into unit vectors, and return their weights too."""
         weights = np.ones(len(u))
         if self.dim not in (2, 3):
             z = unit_to_normal(u)
@@ -51,54 +54,53 @@ class Fan:
         flat = np.column_stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
         if self.dim == 2:
             return flat, weights
-        height = 2 * u[:, 1:] - 1
-        return np.hstack([flat * np.sqrt(1 - height**2), height]), weights
+        cosine = 2 * u[:, 1:] - 1
+        return np.hstack([flat * np.sqrt(1 - cosine**2), cosine]), weights
 
-    def fibres(self, problem: Problem, directions: Array) -> Fibres:
+    def lines(self, problem: Problem, directions: Array) -> Lines:
         n, radii = len(directions), self.radii
-        fibres = Fibres(
+        lines = Lines(
             problem, np.zeros(self.dim), directions, np.zeros(n), radii[-1], 1.0, self.dim,
             len(radii) + 1,
         )  # fmt: skip
         rows = np.tile(np.arange(n), len(radii))
-        fibres.tell(np.arange(n), np.zeros(n), np.full(n, self.centre))
-        fibres.tell(rows, np.repeat(radii, n))
-        return fibres
+        lines.add_values(np.arange(n), np.zeros(n), np.full(n, self.centre))
+        lines.add_values(rows, np.repeat(radii, n))
+        return lines
 
 
-def fit_fan(survey: Survey, allowance: float, rng: np.random.Generator) -> tuple[Fan, float, float]:
-    """And the probability and the relative variance of one ray, which is inf if none failed."""
+def fit_rays(survey: Survey, allowance: float, rng: np.random.Generator) -> RayFit:
+    """Send two rounds of rays: one to place the radii and angles, and one to try them."""
     end, dim, problem = survey.spent + allowance, survey.dim, survey.problem
-    fan = Fan(dim, float(margins_at(problem, np.zeros((1, dim)))[0]), _FIRST_RADII[0])
-    mass, loss, further = 0.0, math.inf, list(_FIRST_RADII[1:])
+    fit = RayFit(dim, float(margins_at(problem, np.zeros((1, dim)))[0]), _FIRST_RADII)
     for share in (0.55, 1.0):
         left = share * (end - survey.spent)
-        n = int(min(left / (len(fan.radii) + 1.5), 4096))
+        n = int(min(left / (len(fit.radii) + 1.5), 4096))
         if n < 2:
             break
-        u = rng.random((n, fan.n_uniforms)).clip(1e-12)
+        u = rng.random((n, fit.n_uniforms)).clip(1e-12)
         u[:, 0] = (np.arange(n) + u[0, 0]) / n
         if dim == 3:
             u[:, 1] = (np.arange(n) * 0.6180339887 + u[0, 1]) % 1
-        directions, weights = fan.directions(u)
-        fibres = fan.fibres(problem, directions)
+        directions, weights = fit.directions(u)
+        lines = fit.lines(problem, directions)
         tolerance = 0.1 if share < 1 or dim > 2 else 0.01
-        schedule = fibres.find_schedule(weights, tolerance, left - n * len(fan.radii))
-        values, roots = fibres.masses() * weights, fibres.roots[:, 0]
+        schedule = lines.find_schedule(weights, tolerance, left - n * len(fit.radii))
+        values, roots = lines.masses() * weights, lines.roots[:, 0]
         if not values.any():
-            if mass == 0 and further:
-                fan = dataclasses.replace(fan, radii=further.pop())
+            if fit.loss == math.inf:
+                fit = dataclasses.replace(fit, radii=_FAR_RADII)
             continue
         mass, loss = float(values.mean()), float(np.var(values / values.mean()))
         hit = (roots < np.inf) & (values > 1e-5 * values.max())
-        if fan.centre > 0:
+        if fit.centre > 0:
             survey.add(Failures(directions[hit] * (roots[hit, None] + 0.05)))
-        fan = dataclasses.replace(fan, schedule=schedule)
+        fit = dataclasses.replace(fit, schedule=schedule, loss=loss)
         if share < 1:
-            fan = dataclasses.replace(fan, radii=_radii(mass, dim))
+            fit = dataclasses.replace(fit, radii=_radii(mass, dim))
         if dim == 2 and share < 1:
-            fan = dataclasses.replace(fan, angles=_angles(directions, values))
-    return fan, mass, loss
+            fit = dataclasses.replace(fit, angles=_angles(directions, values))
+    return fit
 
 
 def _radii(mass: float, dim: int) -> tuple[float, ...]:
@@ -109,10 +111,10 @@ def _radii(mass: float, dim: int) -> tuple[float, ...]:
 
 
 def _angles(directions: Array, masses: Array) -> Array:
-    """Towards the root of the mass, as a lattice's error follows its slopes and not its size."""
+    """Follow the root of the mass, as a lattice's error follows its slopes and not its size."""
     turns = np.arctan2(directions[:, 1], directions[:, 0]) / (2 * np.pi) % 1
-    heights = np.interp(np.arange(_N_BINS) / _N_BINS, turns, np.sqrt(masses), period=1)
+    density = np.interp(np.arange(_N_BINS) / _N_BINS, turns, np.sqrt(masses), period=1)
     reach = max(_N_BINS / len(turns), 2.0)
-    heights = ndimage.maximum_filter1d(heights, int(reach) | 1, mode="wrap")
-    heights = ndimage.gaussian_filter1d(heights, 0.7 * reach, mode="wrap")
-    return _EVEN_SHARE + (1 - _EVEN_SHARE) * heights / heights.mean()
+    density = ndimage.maximum_filter1d(density, int(reach) | 1, mode="wrap")
+    density = ndimage.gaussian_filter1d(density, 0.7 * reach, mode="wrap")
+    return _EVEN_SHARE + (1 - _EVEN_SHARE) * density / density.mean()

@@ -1,8 +1,12 @@
-"""From one start to a design point.
+"""The HL-RF iteration of the first-order reliability method, from a start to a design point.
 
-Each step goes to the nearest point at which the tangent plane fails, as in the iteration of
-Hasofer, Lind, Rackwitz and Fiessler. Earlier planes that still lie under the limit state must fail
-there too, which finds a corner where that iteration would go to and fro.
+Each step goes to the nearest point at which the tangent plane fails. Earlier planes that still lie
+under the limit state must fail there too, which finds a corner where plain HL-RF would oscillate.
+
+References
+----------
+Rackwitz and Fiessler (1978). Structural reliability under combined random load sequences.
+    Computers and Structures.
 """
 
 import functools
@@ -19,14 +23,15 @@ from ..._typing import Array
 from ...problems._contract import evaluator, margin_slopes
 from .margins import margins_at
 
-_MOST_STEPS, _MOST_PLANES = 15, 6
-_FURTHEST = 37.0
-# Differences are wide, so that small kinks do not mislead them; and wider on noise or a plateau.
-_FINE, _COARSE = 0.02, 1.0
+_MOST_STEPS = 15  # A smooth limit state needs about five; more mean that it is wandering.
+_MOST_PLANES = 6  # Earlier planes that are kept, enough for a corner of several components.
+_FURTHEST = 37.0  # Beyond this distance a normal's tail underflows.
+_FINE_STEP = 0.02  # Differences are this wide, so that small kinks do not mislead them.
+_COARSE_STEP = 1.0  # On noise, they span a whole standard deviation.
 
 
 class DesignPoint(NamedTuple):
-    """Or any tangent plane."""
+    """A design point, or any tangent plane, by its point nearest to the origin."""
 
     #: The unit vector towards failure, the signed distance along it, and the fall of g along it.
     direction: Array
@@ -42,7 +47,7 @@ class DesignPoint(NamedTuple):
 
 
 class _Noise(NamedTuple):
-    """A finding."""
+    """A finding: whether the limit state is noisy."""
 
     is_present: bool
 
@@ -52,11 +57,11 @@ def step_cost(survey: Survey) -> int:
 
 
 def tangent(survey: Survey, z: Array, g: float, end: float) -> DesignPoint | None:
-    """The plane at `z`, where the limit state is `g`; None if it is level or too dear."""
+    """Return the plane at `z`, where the limit state is `g`; None if flat or too expensive."""
     exact = margin_slopes(survey.problem, z[None])
     gradient = np.zeros(len(z)) if exact is None else exact[0]
     if not gradient.any() and math.isfinite(g) and survey.spent + len(z) + 3 <= end:
-        step = _COARSE if _is_noisy(survey, z, g) else _FINE
+        step = _COARSE_STEP if _is_noisy(survey, z, g) else _FINE_STEP
         margins = functools.partial(margins_at, survey.problem)
         gradient = forward_gradients(margins, z[None], step, np.array([g]))[1][0]
     if not (np.isfinite(gradient).all() and gradient.any()):
@@ -69,7 +74,7 @@ def tangent(survey: Survey, z: Array, g: float, end: float) -> DesignPoint | Non
 
 def _is_noisy(survey: Survey, z: Array, g: float) -> bool:
     if (known := survey.latest(_Noise)) is None:
-        way = _FINE * np.cos(1.0 + np.arange(len(z)) ** 2) / math.sqrt(len(z))
+        way = _FINE_STEP * np.cos(1.0 + np.arange(len(z)) ** 2) / math.sqrt(len(z))
         values = np.append(g, margins_at(survey.problem, z + np.outer([1, 2, 3], way)))
         with np.errstate(invalid="ignore"):
             is_noisy = np.abs(np.diff(values, 3))[0] > 0.2 * np.abs(np.diff(values)).max()
@@ -80,7 +85,7 @@ def _is_noisy(survey: Survey, z: Array, g: float) -> bool:
 def descend(
     survey: Survey, z: Array, g: float, end: float, is_known: Callable[[DesignPoint], bool]
 ) -> DesignPoint | None:
-    """None if it leads nowhere, or to one that `is_known`."""
+    """Return the design point that `z` leads to; None if there is none, or it `is_known`."""
     planes: list[DesignPoint] = []
     # From afar, a long step along a small region's tangent would land on another region.
     aim, is_close, most_miss = None, False, 0.6 if z.any() else math.inf

@@ -9,6 +9,7 @@ import dataclasses
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -16,42 +17,47 @@ from scipy import optimize, special
 from ..._exploration.survey import Survey
 from ..._numerics.weights import log_total
 from ..._typing import Array
+from ..._validation import MAX_DENSE_DIMENSIONS, check_limit
 from ...problems import Problem
+from .design_points import find_design_points
 from .hlrf import DesignPoint
-from .line_integrals import Fibres
+from .line_integrals import Lines
 from .surface import measure_surface
 
-# The sd of a defensive line's jump.
-_JUMP = 3.0
-_LEAST_PRECISION = 0.3
-_FAR = 5.5
+_FOR_THE_SEARCH = 0.65  # Of the pilot. A missed design point costs more than a rough curvature.
+_LEAST_SHARE = 1 / 16  # Of a set, so that a point whose mass was underrated still gets lines.
+_JUMP = 3.0  # The sd of a defensive line's jump, about the distance of a usual design point.
+_LEAST_PRECISION = 0.3  # Where the surface curves towards the origin, the fit must stay proper.
+_FAR = 5.5  # This far past the root, a line has less than 1e-7 of its mass left.
 
 
 @dataclass(frozen=True)
-class Bundle:
+class LineGroup:
     """The lines of one design point."""
 
     point: DesignPoint
     #: As in `Surface`.
     axes: Array
     offset: float
-    tilts: Array
-    bends: Array
+    slopes: Array
+    curvatures: Array
     #: The others' directions and distances.
     rivals: tuple[DesignPoint, ...] = ()
     schedule: tuple[float, ...] = ()
     #: A constant taken off each line's mass, so that the weights add no noise on a plane.
-    level: float = 0.0
+    control: float = 0.0
+    #: The mean and variance of one line's estimate, as the pilot saw them.
     mass: float = 0.0
+    variance: float = 0.0
 
     @functools.cached_property
     def shape(self) -> tuple[Array, Array, float]:
         """The means and sds across the lines, and the mean root there."""
 
         def tilted(pull: float) -> tuple[Array, Array, float]:
-            variances = 1 / np.maximum(1 + pull * self.bends, _LEAST_PRECISION)
-            means = np.clip(-pull * self.tilts * variances, -3.0, 3.0)
-            root = self.offset + means @ self.tilts + (means**2 + variances) @ self.bends / 2
+            variances = 1 / np.maximum(1 + pull * self.curvatures, _LEAST_PRECISION)
+            means = np.clip(-pull * self.slopes * variances, -3.0, 3.0)
+            root = self.offset + means @ self.slopes + (means**2 + variances) @ self.curvatures / 2
             return means, np.sqrt(variances), float(root)
 
         def excess(pull: float) -> float:
@@ -68,13 +74,13 @@ class Bundle:
 
     @property
     def defence(self) -> float:
-        """The defensive lines for each fitted one: more if the surface bends towards the origin."""
-        return 1 / 2 if np.minimum(self.bends, 0.0).sum() * self.shape[2] < -1 else 1 / 8
+        """The defensive lines for each fitted one: more if the surface curves inwards."""
+        return 1 / 2 if np.minimum(self.curvatures, 0.0).sum() * self.shape[2] < -1 else 1 / 8
 
     def across(
         self, standard: Array, is_defence: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """Rows across the lines from standard normal ones, and their weights.
+        """Turn standard normal rows into places across the lines, and return their weights too.
 
         A defensive line is no narrower than the base, and jumps along one input, as a sum with
         heavy tails does when it fails; or along the main axis.
@@ -97,52 +103,100 @@ class Bundle:
         )
         return y, np.exp(-0.5 * (y * y).sum(axis=1) - logs)
 
-    def fibres(self, problem: Problem, y: Array) -> Fibres:
-        """With one value each, where the root is expected."""
+    def lines(self, problem: Problem, y: Array) -> Lines:
+        """Start the lines through `y` with one value each, where the root is expected."""
         origins, (direction, distance, slope) = y @ self.axes.T, self.point
         lows, high = np.full(len(y), -np.inf), max(self.shape[2], 0.0) + _FAR
         for rival in self.rivals:
             gap = max(1 - float(rival.direction @ direction), 1e-12)
             lows = np.maximum(lows, (origins @ rival.direction - rival.distance + distance) / gap)
-        fibres = Fibres(problem, origins, direction, lows, high, slope, 0, 1)
-        guess = self.offset + y @ self.tilts + y**2 @ self.bends / 2
-        fibres.tell(np.arange(len(y)), np.maximum(guess, lows).clip(-_FAR, high))
-        return fibres
+        lines = Lines(problem, origins, direction, lows, high, slope, 0, 1)
+        guess = self.offset + y @ self.slopes + y**2 @ self.curvatures / 2
+        lines.add_values(np.arange(len(y)), np.maximum(guess, lows).clip(-_FAR, high))
+        return lines
 
 
-def fit_bundle(
+class LineFit(NamedTuple):
+    """The groups of lines and their shares of a set. The rest is as in `LineSampler`."""
+
+    groups: list[LineGroup]
+    shares: Array
+    design_points: Array
+    may_lack_regions: bool
+    loss: float
+
+
+def fit_lines(survey: Survey, allowance: float, rng: np.random.Generator) -> LineFit:
+    """Search for design points, fit a group of lines to each, and share a set between them."""
+    check_limit(survey.dim, MAX_DENSE_DIMENSIONS, "dimensions for lines")
+    dim, end = survey.dim, survey.spent + allowance
+    found = find_design_points(survey, _FOR_THE_SEARCH * allowance, rng)
+    points = found.points or [DesignPoint(np.full(dim, dim**-0.5), 3.0, 1.0)]
+    parts = np.sqrt(found.shares) + 0.05 if found.points else np.ones(1)
+    groups = []
+    for k, point in enumerate(points):
+        own = (end - survey.spent) * parts[k] / parts[k:].sum() * bool(found.points)
+        groups.append(_fit_group(survey, point, points[:k] + points[k + 1 :], own, rng))
+    groups = _without_flanks(groups)
+    masses, variances = np.array([(group.mass, group.variance) for group in groups]).T
+    needs = np.sqrt(variances) + 0.2 * masses + 1e-300
+    shares = np.exp2(np.round(np.log2(np.maximum(needs / needs.sum(), _LEAST_SHARE))))
+    loss = math.inf
+    if found.points and masses.sum() > 1e-150:
+        loss = float((variances / shares).sum() / masses.sum() ** 2)
+    places = np.reshape([point.place for point in found.points], (-1, dim))
+    return LineFit(groups, shares, places, found.may_lack_some and len(groups) == len(points), loss)
+
+
+def _without_flanks(groups: list[LineGroup]) -> list[LineGroup]:
+    """Drop minor points on the flank of the main one, whose defensive lines serve them better."""
+    total, main = sum(group.mass for group in groups), max(groups, key=lambda group: group.mass)
+
+    def is_flank(group: LineGroup) -> bool:
+        is_minor = group.mass < 0.1 * total and special.ndtr(-group.point.distance) < 1e-3 * total
+        return is_minor and bool(group.point.direction @ main.point.direction > 0.25)
+
+    kept = [group for group in groups if group is main or not is_flank(group)]
+    return [
+        dataclasses.replace(group, rivals=tuple(o.point for o in kept if o is not group))
+        for group in kept
+    ]
+
+
+def _fit_group(
     survey: Survey, point: DesignPoint, rivals: list[DesignPoint], allowance: float,
     rng: np.random.Generator,
-) -> tuple[Bundle, float]:  # fmt: skip
-    """And the variance of one of its lines."""
+) -> LineGroup:  # fmt: skip
     end, dim = survey.spent + allowance, survey.dim
-    bundle = Bundle(point, *measure_surface(survey, point, 0.75 * allowance, rng), tuple(rivals))
+    group = LineGroup(point, *measure_surface(survey, point, 0.75 * allowance, rng), tuple(rivals))
     for share in (0.45, 1.0) if end - survey.spent > 160 else (1.0,):
         left = share * (end - survey.spent)
         n = int(min(max(left / 3.5, 4), 2000, survey.most_points))
-        y, weights = bundle.across(
+        y, weights = group.across(
             rng.standard_normal((n, dim - 1)),
-            np.arange(n) % round(1 + 1 / bundle.defence) == 1,
+            np.arange(n) % round(1 + 1 / group.defence) == 1,
             rng,
         )
-        fibres = bundle.fibres(survey.problem, y)
-        schedule = fibres.find_schedule(
-            weights, _tolerance(fibres.masses() * weights, dim), left - n
-        )
-        masses = fibres.masses()
+        lines = group.lines(survey.problem, y)
+        schedule = lines.find_schedule(weights, _tolerance(lines.masses() * weights, dim), left - n)
+        masses = lines.masses()
         values, spread = masses * weights, weights - 1
-        level = np.clip(
+        control = np.clip(
             spread @ (values - values.mean()) / (n * weights.var() + 1e-300), 0, values.mean()
         )
         if np.ptp(masses) < 0.5 * masses.mean():
-            level = masses.mean()
-        variance = float(np.var(values - level * spread) + np.mean((fibres.risks * weights) ** 2))
-        bundle = dataclasses.replace(
-            bundle, schedule=schedule, level=float(level), mass=float(values.mean())
+            control = masses.mean()
+        variance = float(np.var(values - control * spread) + np.mean((lines.risks * weights) ** 2))
+        group = dataclasses.replace(
+            group,
+            schedule=schedule,
+            control=float(control),
+            mass=float(values.mean()),
+            variance=variance,
         )
         if share < 1 or n > 24:
-            bundle = _refitted(bundle, y, fibres.roots[:, 0], values)
-    return bundle, variance
+            group = _refitted(group, y, lines.roots[:, 0], values)
+    return group
 
 
 def _tolerance(values: Array, dim: int) -> float:
@@ -151,18 +205,18 @@ def _tolerance(values: Array, dim: int) -> float:
     return float(np.clip(spread * 0.15 * 300 ** (-1 / max(dim - 1, 1)), 5e-3, 0.3))
 
 
-def _refitted(bundle: Bundle, y: Array, roots: Array, values: Array) -> Bundle:
+def _refitted(group: LineGroup, y: Array, roots: Array, values: Array) -> LineGroup:
     """Correct the quadratic by the lines' own roots: its size, and more if they are many."""
     usable = (roots < np.inf) & (values > 1e-3 * values.mean())
     y, roots, k = y[usable], roots[usable], y.shape[1]
     if len(y) < 8 or not k:
-        return bundle
-    bent = y**2 @ bundle.bends / 2
-    misses = roots - bundle.offset - y @ bundle.tilts - bent
+        return group
+    quadratic = y**2 @ group.curvatures / 2
+    misses = roots - group.offset - y @ group.slopes - quadratic
     columns = [
-        bent,
+        quadratic,
         (y * y).sum(axis=1) / 2,
-        y @ bundle.tilts,
+        y @ group.slopes,
         *(y.T if len(y) > 4 * k + 8 else ()),
     ]
     design = np.column_stack(columns)
@@ -177,8 +231,8 @@ def _refitted(bundle: Bundle, y: Array, roots: Array, values: Array) -> Bundle:
     noise = np.sum((centred - design @ found) ** 2) / max(len(y) - len(found) - 1, 1)
     found *= max(1 - len(found) * noise / max(np.sum((design @ found) ** 2), 1e-300), 0.0)
     return dataclasses.replace(
-        bundle,
-        offset=float(bundle.offset + misses.mean() - centres @ found),
-        bends=bundle.bends * (1 + found[0]) + found[1],
-        tilts=bundle.tilts * (1 + found[2]) + (found[3:] if len(found) > 3 else 0.0),
+        group,
+        offset=float(group.offset + misses.mean() - centres @ found),
+        curvatures=group.curvatures * (1 + found[0]) + found[1],
+        slopes=group.slopes * (1 + found[2]) + (found[3:] if len(found) > 3 else 0.0),
     )

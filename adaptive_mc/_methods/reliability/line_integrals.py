@@ -1,7 +1,7 @@
 """The failing mass on many lines or rays, without bias.
 
-A few values on each fibre predict where it fails, and that set's mass is known exactly. Then the
-prediction is checked at a random place, drawn from a density that covers the whole fibre, and the
+A few values on each line predict where it fails, and that set's mass is known exactly. Then the
+prediction is checked at a random place, drawn from a density that covers the whole line, and the
 weighted difference is added. So a missed crossing costs variance only.
 """
 
@@ -14,28 +14,27 @@ from scipy import special
 from ..._numerics.normal import LOG_SQRT_2PI
 from ..._typing import Array
 from ...problems import Problem
-from .crossings import insert, judge
+from .crossings import insert, locate_roots
 from .margins import margins_at
 
-MOST_ROUNDS = 9
-#: The share of the fibres that are checked.
-CHECKED = 0.5
-# A check lies at a root, or in the failing set, or anywhere.
-_AT_A_ROOT, _IN_THE_SET, _ANYWHERE = 0.25, 0.35, 0.4
-_WIDE, _DEPTH, _DOUBTS, _LEAST_DOUBT = 2.0, 0.6, 2.0, 1e-9
-# Roots are moved at random by this part of their doubt, so that the draws' spread shows it.
-_DITHER = 0.1
+_MOST_ROUNDS = 9  # Of root finding; a secant method has converged long before.
+_CHECKED = 0.5  # The share of the lines that are checked, which adds a sixth to their cost.
+_AT_A_ROOT = 0.25  # The share of the checks that look for a root's own error.
+_IN_THE_SET = 0.35  # Those that look for safe gaps in the failing set. The rest go anywhere.
+_DEPTH = 0.6  # Their sd, since most of a tail's mass lies this near to its start.
+_WIDE = 2.0  # The sd of the rest: wider than the base, so that their weights are bounded.
+_DITHER = 0.1  # Roots move at random by this part of their error, so the draws' spread shows it.
 
 
 class Checks(NamedTuple):
-    """The checked points that failed, as rows of normal space, with their fibres and weights."""
+    """The checked points that failed, as rows of normal space, with their lines and weights."""
 
     z: Array
     rows: Array
     weights: Array
 
 
-class Fibres:
+class Lines:
     """The points ``origins + t * directions`` from `lows` on. `dof` is 0 for lines.
 
     Either array may be one row for all. `high` is as far as it is worth looking.
@@ -48,42 +47,42 @@ class Fibres:
         self._problem, self._lows, self._dof = problem, lows, dof
         self._origins, self._directions = np.broadcast_arrays(origins, directions)
         self._settings = float(high), float(slope), dof
-        self._places, self._values = np.zeros((2, len(lows), n_first + MOST_ROUNDS))
+        self._places, self._values = np.zeros((2, len(lows), n_first + _MOST_ROUNDS))
         self._counts = np.zeros(len(lows), np.int64)
 
     def _points(self, rows: Array, t: Array) -> Array:
         return self._origins[rows] + t[:, None] * self._directions[rows]
 
-    def tell(self, rows: Array, t: Array, g: Array | None = None) -> None:
+    def add_values(self, rows: Array, t: Array, g: Array | None = None) -> None:
         """Evaluate at these places, unless the values `g` are known."""
         g = margins_at(self._problem, self._points(rows, t)) if g is None else g
         insert(self._places, self._values, self._counts, rows, t, g)
-        self.roots, self._doubts, self._starts_failed, self.risks, self._nexts = judge(
+        self.roots, self._errors, self._starts_failed, self.risks, self._nexts = locate_roots(
             self._places, self._values, self._counts, self._lows, *self._settings
         )
 
     def refine(self, schedule: tuple[float, ...], size: int, weights: Array) -> None:
-        """In each round, that share of every `size` fibres gets a value: those most in doubt."""
+        """In each round, that share of every `size` lines gets a value: the least certain."""
         for share in schedule:
             count, risks = math.ceil(share * size), (self.risks * weights).reshape(-1, size)
             chosen = np.argpartition(-risks, count - 1, axis=1)[:, :count]
             rows = (chosen + size * np.arange(len(risks))[:, None]).ravel()
-            self.tell(rows, self._nexts[rows])
+            self.add_values(rows, self._nexts[rows])
 
     def find_schedule(self, weights: Array, tolerance: float, most: float) -> tuple[float, ...]:
-        """Refine until little of the mean mass is in doubt on any fibre, in `most` evaluations."""
+        """Refine until little of the mean mass is uncertain on any line, in `most` evaluations."""
         schedule: list[float] = []
-        while len(schedule) < MOST_ROUNDS:
+        while len(schedule) < _MOST_ROUNDS:
             risks = self.risks * weights
             scale = max(np.mean(self.masses() * weights), 0.1 * risks.mean())
             rows = np.flatnonzero(risks > tolerance * scale)
             if not len(rows) or len(rows) > most:
                 break
-            self.tell(rows, self._nexts[rows])
+            self.add_values(rows, self._nexts[rows])
             schedule.append(min(1.1 * len(rows) / len(risks), 1.0))
             most -= len(rows)
-        # Fibres that the pilot was too small to meet may need more.
-        return (*schedule, 1 / 16, 1 / 32)[:MOST_ROUNDS]
+        # Lines that the pilot was too small to meet may need more.
+        return (*schedule, 1 / 16, 1 / 32)[:_MOST_ROUNDS]
 
     def _beyond(self, t: Array) -> Array:
         if self._dof:
@@ -91,7 +90,7 @@ class Fibres:
         return special.ndtr(-t)
 
     def masses(self) -> Array:
-        """Of the predicted failing sets."""
+        """Return the probabilities of the predicted failing sets."""
         tails = self._beyond(np.maximum(self.roots, self._lows[:, None]))
         turns = tails[:, ::2].sum(axis=1) - tails[:, 1::2].sum(axis=1)
         return np.where(self._starts_failed, self._beyond(self._lows) - turns, turns)
@@ -99,11 +98,11 @@ class Fibres:
     def checked_masses(
         self, size: int, centre: float, rng: np.random.Generator
     ) -> tuple[Array, Checks]:
-        """Unbiased masses, for one evaluation on a random part of every `size` fibres."""
+        """Return unbiased masses, for one evaluation on a random part of every `size` lines."""
         self.roots = np.sort(
-            self.roots + _DITHER * self._doubts * rng.uniform(-1, 1, self.roots.shape)
+            self.roots + _DITHER * self._errors * rng.uniform(-1, 1, self.roots.shape)
         )
-        masses, count = self.masses(), math.ceil(CHECKED * size)
+        masses, count = self.masses(), math.ceil(_CHECKED * size)
         chosen = rng.random((len(masses) // size, size)).argsort(axis=1)[:, :count]
         rows = (chosen + size * np.arange(len(chosen))[:, None]).ravel()
         t, density = self._check_places(rows, centre, rng)
@@ -125,16 +124,18 @@ class Fibres:
     def _check_places(
         self, rows: Array, centre: float, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """From a mixture of normals, folded at zero for rays; and its density there."""
+        """Draw from a mixture of normals, folded at zero for rays, and return the density too."""
         roots, n = self.roots[rows], len(rows)
         has_root = roots < np.inf
         at_roots = _AT_A_ROOT * has_root / np.maximum(has_root.sum(axis=1, keepdims=True), 1)
         entry = np.maximum(np.where(self._starts_failed[rows], 0.0, roots[:, 0]), self._lows[rows])
         inside = np.where(entry < np.inf, np.maximum(entry, 0.0) + 0.4 * _DEPTH, centre)
         means = np.column_stack([np.where(has_root, roots, 0.0), inside, np.full(n, 0.6 * centre)])
-        widths = _DOUBTS * np.maximum(self._doubts[rows], _LEAST_DOUBT)
+        widths = 2 * np.maximum(self._errors[rows], 1e-9)
         sds = np.column_stack([widths, np.full((n, 2), (_DEPTH, _WIDE))])
-        shares = np.column_stack([at_roots, np.full((n, 2), (_IN_THE_SET, _ANYWHERE))])
+        shares = np.column_stack(
+            [at_roots, np.full((n, 2), (_IN_THE_SET, 1 - _AT_A_ROOT - _IN_THE_SET))]
+        )
         shares /= shares.sum(axis=1, keepdims=True)
         picks = (rng.random((n, 1)) > shares.cumsum(axis=1)[:, :-1]).sum(axis=1)
         t = means[np.arange(n), picks] + sds[np.arange(n), picks] * rng.standard_normal(n)
@@ -144,5 +145,5 @@ class Fibres:
 
 
 def cost_of(size: int, n_first: int, schedule: tuple[float, ...]) -> int:
-    """The evaluations for `size` fibres."""
-    return size * n_first + sum(math.ceil(share * size) for share in (*schedule, CHECKED))
+    """Count the evaluations for `size` lines."""
+    return size * n_first + sum(math.ceil(share * size) for share in (*schedule, _CHECKED))

@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._exploration.survey import Survey
+from ..._strategy.contract import Terms
 from ..._typing import Array
+from ..._validation import MAX_DENSE_DIMENSIONS
 from ...problems import FailureProbability, Problem
+from ...problems._contract import traits
 
 
 class Failures(NamedTuple):
@@ -26,3 +30,9 @@ def require_limit_state(problem: Problem, who: object) -> FailureProbability:
 def margins_at(problem: Problem, z: Array) -> Array:
     assert isinstance(problem, FailureProbability)
     return problem.margins(problem.base_.from_normal(z)) if len(z) else np.empty(0)
+
+
+def applies(survey: Survey, terms: Terms) -> bool:
+    """Return whether a strategy for limit states should bid."""
+    is_small = survey.dim <= MAX_DENSE_DIMENSIONS
+    return traits(survey.problem).is_limit_state and is_small and not terms.turn

@@ -1,37 +1,40 @@
-"""What the samplers on lines and on rays share."""
+"""What line sampling and directional sampling share. A ray counts as a line."""
 
-from typing import Any
+import dataclasses
+import math
 
 import numpy as np
 
 from ..._sampling.sampler import Sampler, in_batches
 from ..._sampling.tags import Growth, SamplerTags
+from ..._strategy.contract import Forecast, Offer, Terms
 from ..._typing import Array
 from ...ledger import Draws
-from ...points._names import POINT_SETS
-from .line_integrals import Fibres
+from ...ledger._caveats import Caveat
+from ...points._sobol import Sobol
+from .line_integrals import Lines
 
-# Under a tolerance.
-_FIRST_SIZE, _REPLICATES = 16, 8
-_SOBOL: Any = POINT_SETS["sobol"]
-_USUAL_SIZE, _LEAST_SIZE, _MOST_SIZE, _MOST_NUMBERS = 64, 4, 2**14, 2**20
+_MOST_SIZE = 2**14  # Lines are refined by sorting each set, which must stay quick.
+_MOST_NUMBERS = 2**20  # Coordinates in one set, which bounds the memory.
+_SLIVERS = (
+    "Thin regions of failure may lie between the places that were evaluated. The error has been "
+    "widened. Try a larger budget."
+)
 
 
-class FibreSampler(Sampler):
-    """A draw is the mean over a point set of fibres, each with its exact failing mass."""
+class LineIntegralSampler(Sampler):
+    """A draw is the mean over a point set of lines, each with its exact failing mass."""
 
-    n_points_ = _USUAL_SIZE
-    #: The variance of one fibre's estimate over the squared probability, as the pilot saw it.
+    n_points_ = 64
+    #: The variance of one line's estimate over the squared probability, as the pilot saw it.
     loss_: float
     _least_replicates = 0
 
     def sampler_tags(self) -> SamplerTags:
         tags, dim = super().sampler_tags(), self.problem_.base_.n_latent
         most = min(_MOST_SIZE, 1 << (_MOST_NUMBERS // dim).bit_length())
-        tags.growth = Growth(
-            _LEAST_SIZE, most, self._least_replicates, 1.0, _FIRST_SIZE, _REPLICATES
-        )
-        tags.least_cost, tags.n_points = self.cost_at(_LEAST_SIZE), self.n_points_
+        tags.growth = Growth(4, most, self._least_replicates, first_size=16, replicates=8)
+        tags.least_cost, tags.n_points = self.cost_at(tags.growth.least_size), self.n_points_
         return tags
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
@@ -44,13 +47,13 @@ class FibreSampler(Sampler):
         return draws
 
     def _terms(self, n_sets: int, size: int, rng: np.random.Generator) -> Array:
-        """A row for each set, whose mean is its draw."""
+        """Return a row for each set, whose mean is its draw."""
         raise NotImplementedError
 
     def _checked(
-        self, fibres: Fibres, weights: Array, size: int, centre: float, rng: np.random.Generator
+        self, lines: Lines, weights: Array, size: int, centre: float, rng: np.random.Generator
     ) -> Array:
-        masses, (z, rows, own) = fibres.checked_masses(size, centre, rng)
+        masses, (z, rows, own) = lines.checked_masses(size, centre, rng)
         if len(z):
             self.problem_.keep(
                 self.problem_.base_.from_normal(z), Draws(own * weights[rows] / size)
@@ -59,8 +62,23 @@ class FibreSampler(Sampler):
 
 
 def sobol_rows(dim: int, size: int, n_sets: int, rng: np.random.Generator) -> Array:
-    """Of shape ``(n_sets, size, dim)``."""
+    """Return scrambled Sobol sets, of shape ``(n_sets, size, dim)``."""
     u = np.empty((dim, n_sets, size))
     if dim:
-        _SOBOL(dim, size, n_sets, rng).fill(0, u)
+        Sobol(dim, size, n_sets, rng).fill(0, u)
     return u.transpose(1, 2, 0)
+
+
+def line_forecast(terms: Terms, loss: float, cost: float, dim: int) -> Forecast:
+    """Forecast the error from the relative variance and cost of a line, and `dim` across it."""
+    return dataclasses.replace(terms, horizon=terms.horizon / cost, dim=max(dim, 1)).forecast(loss)
+
+
+def line_offer(name: str, sampler: LineIntegralSampler, terms: Terms, *more: Caveat) -> Offer:
+    if sampler.loss_ == math.inf:
+        return Offer()
+    forecast = line_forecast(terms, sampler.loss_ + 1e-3, sampler.cost_at(256) / 256, terms.dim - 1)
+    # Checks that all agree with the predictions leave room for about this much that would not.
+    return Offer(
+        {name: sampler}, forecast, [Caveat(_SLIVERS, 2 / terms.horizon, 0.05, (name,)), *more]
+    )

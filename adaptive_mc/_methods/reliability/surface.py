@@ -12,26 +12,29 @@ from ..._typing import Array
 from .hlrf import DesignPoint, step_cost, tangent
 from .margins import margins_at
 
-_MOST_PROBES, _N_ROUND = 3, 3
+_MOST_PROBES = 3  # Directions of strong curvature to look for, at a gradient each.
+_N_RANDOM = 3  # Random directions that give the mean curvature of the rest.
 
 
 class Surface(NamedTuple):
-    """Over ``axes @ y``, it lies at about ``offset + y @ tilts + y**2 @ bends / 2``."""
+    """Over ``axes @ y``, failure starts at ``offset + y @ slopes + y**2 @ curvatures / 2``."""
 
     axes: Array
     offset: float
-    tilts: Array
-    bends: Array
+    slopes: Array
+    curvatures: Array
 
 
 def measure_surface(
     survey: Survey, point: DesignPoint, allowance: float, rng: np.random.Generator
 ) -> Surface:
-    """In all directions if that is cheap. Otherwise in those in which gradients nearby differ,
-    and for the rest along each coordinate, or just on average."""
+    """Measure the Hessian in full if that is cheap, and otherwise where gradients nearby differ.
+
+    The rest is then measured along each coordinate, or just on average.
+    """
     end, k = survey.spent + allowance, survey.dim - 1
     across = np.linalg.svd(point.direction[None])[2][1:].T
-    if not k or allowance < min(k * k + k, 2 * _N_ROUND) + 1:
+    if not k or allowance < min(k * k + k, 2 * _N_RANDOM) + 1:
         return Surface(across, point.distance, np.zeros(k), np.zeros(k))
     margins = functools.partial(margins_at, survey.problem)
     centre = float(margins(point.place[None])[0])
@@ -47,25 +50,25 @@ def measure_surface(
     main = np.eye(k) if is_cheap else _turning(survey, point, across, end - 18, rng)
     m, (firsts, seconds) = len(main), differences(main)
     inner = hessian_from(lambda steps: differences(steps)[1], main, seconds, math.sqrt(0.5))
-    hessian, tilts, rest = main.T @ inner @ main, firsts @ main, np.eye(k) - main.T @ main
+    hessian, slopes, rest = main.T @ inner @ main, firsts @ main, np.eye(k) - main.T @ main
     if m < k and survey.spent + 2 * survey.dim <= end:
         steps = across @ rest
         firsts, seconds = differences(steps)
         seconds /= np.maximum((steps**2).sum(axis=1), 0.2)
-        hessian, tilts = hessian + (steps.T * seconds) @ steps, tilts + firsts @ steps
+        hessian, slopes = hessian + (steps.T * seconds) @ steps, slopes + firsts @ steps
     elif m < k:
-        steps = rng.standard_normal((_N_ROUND, k)) @ rest
+        steps = rng.standard_normal((_N_RANDOM, k)) @ rest
         hessian += rest * differences(steps)[1].sum() / (steps**2).sum()
-    bends, turn = np.linalg.eigh(hessian)
-    order = np.argsort(-np.abs(bends), kind="stable")  # A point set is best in its first axes.
+    curvatures, turn = np.linalg.eigh(hessian)
+    order = np.argsort(-np.abs(curvatures), kind="stable")  # A point set is best in its first axes.
     offset = point.distance + float(np.clip(np.nan_to_num(centre / point.slope), -1, 1))
-    return Surface(across @ turn[:, order], offset, tilts @ turn[:, order], bends[order])
+    return Surface(across @ turn[:, order], offset, slopes @ turn[:, order], curvatures[order])
 
 
 def _turning(
     survey: Survey, point: DesignPoint, across: Array, end: float, rng: np.random.Generator
 ) -> Array:
-    """Orthonormal rows: the ways in which the gradient turns, if a few stand out."""
+    """Return orthonormal rows: the ways in which the gradient turns, if a few stand out."""
     k, found = across.shape[1], np.empty((0, across.shape[1]))
     y = rng.standard_normal(k)
     while len(found) < min(_MOST_PROBES, k) and survey.spent + step_cost(survey) + 3 <= end:

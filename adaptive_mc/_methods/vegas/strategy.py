@@ -11,19 +11,19 @@ from ..._exploration.tails.stretch import Stretch
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ...problems._contract import traits
-from .proposal import VegasProposal, adapted, unadapted
+from .fit import VegasMap, adapt_map
+from .proposal import VegasProposal
 
-# The part of the base's variance that a map may leave.
-_HOPE = 1e-3
-# A posterior's parameters are correlated, so there it leaves at least this relative variance.
-_LOSS_ON_A_POSTERIOR = 1.0
-# The first instalment, as a part of the usual pilot. Each later one doubles the total.
-_LEAST_PILOT, _FIRST = 32, 0.6
-_NEARLY_A_PRODUCT, _FIRST_GAIN = 0.1, 9.0
+_HOPE = 1e-3  # The share of the base's variance that a map leaves of a nearly separable function.
+_LOSS_ON_A_POSTERIOR = 1.0  # Correlated parameters leave at least this relative variance.
+_LEAST_PILOT = 32  # Two of the smallest batches.
+_FIRST_SHARE = 0.6  # Of the usual pilot. Each later instalment doubles the total.
+_NEARLY_A_PRODUCT = 0.1  # Below this relative variance, what is left is the pilot's own noise.
+_FIRST_GAIN = 9.0  # What a doubling is assumed to gain in variance, until one has been measured.
 
 
 class VegasStrategy(Strategy):
-    """A `VegasProposal`, followed by a map that leads further into steep ends and poles.
+    """A `VegasProposal`, followed by a map that leads further into singularities.
 
     Parameters
     ----------
@@ -48,16 +48,18 @@ class VegasStrategy(Strategy):
             hope = terms.forecast(_LOSS_ON_A_POSTERIOR).likely
         else:  # A map may settle on one peak, so any search for more should be served first.
             hope = terms.forecast(_HOPE).likely
-        return Bid(_LEAST_PILOT, _FIRST * terms.usual, terms.usual * (1.5 if loss < 3 else 0), hope)
+        return Bid(
+            _LEAST_PILOT, _FIRST_SHARE * terms.usual, terms.usual * (1.5 if loss < 3 else 0), hope
+        )
 
     def _bid_again(self, terms: Terms) -> Bid | None:
-        """Where the integrand is nearly a product, what is left is the pilot's own noise."""
+        """Ask for more only if the integrand is nearly a product."""
         if not self._losses or self._losses[-1] > _NEARLY_A_PRODUCT:
             return None
         *earlier, loss = self._losses
         gain = earlier[-1] / loss if earlier else _FIRST_GAIN
         return Bid(
-            _FIRST * terms.usual * 2 ** (terms.turn - 1),
+            _FIRST_SHARE * terms.usual * 2 ** (terms.turn - 1),
             hope=terms.forecast(loss / gain**0.5).likely,
         )
 
@@ -65,20 +67,20 @@ class VegasStrategy(Strategy):
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
         if not terms.turn:
-            ends, proposal = (
-                tails_of(survey),
-                VegasProposal(self.n_intervals, _defence(survey.scanned)),
-            )
-            self._map = unadapted(
-                proposal, survey, Stretch.following(survey.dim, ends.rises, ends.poles)
-            )
-            self._losses: list[float] = []
-        usual = instalment if terms.turn else min(_FIRST * terms.usual, instalment)
-        self._map, has_moved, losses = adapted(self._map, survey, usual, instalment, rng)
-        if not has_moved:
+            tails = tails_of(survey)
+            stretch = Stretch.following(survey.dim, tails.rises, tails.poles)
+            self._map = VegasMap.even(survey.dim, self.n_intervals, stretch)
+            self._defence, self._losses = _defence(survey.scanned), list[float]()
+        # A later instalment has only noise to remove, for which a few large batches are best.
+        usual = instalment if terms.turn else min(_FIRST_SHARE * terms.usual, instalment)
+        self._map, losses = adapt_map(
+            survey, self._map, self._defence, usual, instalment, rng, 3 if terms.turn else 10
+        )
+        if not self._map.has_moved:
             return Offer()
+        proposal = VegasProposal(self.n_intervals, self._defence).freeze(survey.problem, self._map)
         arms = {
-            f"vegas, {points}": ImportanceSampler.from_fitted(survey.problem, self._map, points)
+            f"vegas, {points}": ImportanceSampler.from_fitted(survey.problem, proposal, points)
             for points in (["sobol"] if terms.is_short else ["sobol", "lattice"])
         }
         if not losses:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptive_mc._methods.vegas.marginals import profiles_of
+from adaptive_mc._methods.vegas.profiles import profiles_of
 
 
 def test_noise_never_starves_a_part_of_an_axis():

@@ -7,12 +7,10 @@ from ..._numerics.tempering import flattening
 from ..._numerics.weights import normalised
 from ..._typing import Array
 
-# No region loses more than this factor of its density in one step.
-_DEEPEST_CUT = 0.1
-# Nor is a profile believed where it falls under this many of its own standard errors.
-_ERRORS, _HIGHEST_FLOOR = 2.0, 0.6
-# Under this power, the map has yet to find the mass.
-_SEEKING = 0.3
+_DEEPEST_CUT = 0.1  # No region loses more density in one step, lest it never be seen again.
+_ERRORS = 2.0  # A profile is not believed where it falls under this many standard errors.
+_HIGHEST_FLOOR = 0.6  # However noisy it is, so that a step still moves the map.
+SEEKING = 0.3  # While the weights must be tempered below this power, the mass is yet to be found.
 
 
 def profiles_of(u: Array, log_weights: Array) -> tuple[Array, float]:
@@ -29,7 +27,7 @@ def profiles_of(u: Array, log_weights: Array) -> tuple[Array, float]:
     variance = values.var()
     # Detail that noise made is for good: it leaves places too narrow for later steps to see. So
     # unless there is an edge or a peak to close in on, a step is no finer than its weights allow.
-    is_wary = power > _SEEKING and hits.all()
+    is_wary = power > SEEKING and hits.all()
     worth = n / (1 + variance) if is_wary else n
     n_bins = int(np.clip(2 ** np.floor(np.log2(worth / 12)), 4, 128))
     bins = np.minimum((u * n_bins).astype(np.intp), n_bins - 1)

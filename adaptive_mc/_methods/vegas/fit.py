@@ -1,0 +1,112 @@
+"""The separable map, and the steps that adapt it."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..._exploration.survey import Survey
+from ..._exploration.tails.stretch import Stretch
+from ..._numerics.splines import apply_cube_splines, cube_spline_table
+from ..._numerics.weights import effective_size
+from ..._typing import Array
+from ..._validation import check_count
+from ...distributions._base import Distribution
+from ...ledger import Draws
+from .profiles import SEEKING, profiles_of
+
+_MOST_STEPS = 40  # A map that is still improving by then is chasing a singularity.
+_NARROWEST = 1e-15  # Floats cannot tell closer knots apart.
+_NEARLY_CONSTANT = 0.7  # From this relative effective sample size on, the mean is worth removing.
+_N_FOR_MEAN = 12  # Points for that mean, which need not be accurate.
+
+
+@dataclass(frozen=True)
+class VegasMap:
+    """A monotone spline for each coordinate of the unit cube, followed by any `stretch`."""
+
+    #: Of shape ``(dim, n_intervals + 1)``.
+    knots: Array
+    stretch: Stretch | None = None
+    #: Whether it differs from the identity.
+    has_moved: bool = False
+    #: As in `ProposalTags`.
+    level: Draws | None = None
+
+    @classmethod
+    def even(cls, dim: int, n_intervals: int, stretch: Stretch | None = None) -> "VegasMap":
+        """Make the map whose splines move nothing."""
+        n_knots = check_count(n_intervals, "n_intervals", low=4, high=4096) + 1
+        return cls(np.tile(np.linspace(0, 1, n_knots), (dim, 1)), stretch, stretch is not None)
+
+    @functools.cached_property
+    def _table(self) -> Array:
+        return cube_spline_table(self.knots)
+
+    def _splines(self, u: Array) -> tuple[Array, Array]:
+        x, log_jacobians = np.empty(u.shape), np.empty(u.shape[1])
+        apply_cube_splines(self._table, u, x, log_jacobians)
+        return x, log_jacobians
+
+    def transform(self, base: Distribution, u: Array) -> tuple[Array, Array]:
+        """Return the points and log weights for the rows of `u`."""
+        x, log_jacobians = self._splines(np.ascontiguousarray(u.T))
+        if self.stretch is None:
+            return base.from_unit(x.T), log_jacobians
+        z, log_weights = self.stretch.apply(x.T)
+        return base.from_normal(z), log_jacobians + log_weights
+
+    def refined(self, profiles: Array, defence: float) -> "VegasMap":
+        """Multiply each coordinate's density by its profile, and lay the knots anew."""
+        dim, n_cells = profiles.shape
+        grid = np.linspace(0, 1, n_cells + 1)
+        edges = self._splines(np.tile(grid, (dim, 1)))[0]
+        masses = np.hstack([np.zeros((dim, 1)), profiles.cumsum(axis=1)])
+        masses = (1 - defence) * masses / masses[:, -1:] + defence * edges
+        levels = np.linspace(0, 1, self.knots.shape[1])
+        knots = self._splines(np.array([np.interp(levels, mass, grid) for mass in masses]))[0]
+        knots = np.where((profiles != 1).any(axis=1, keepdims=True), knots, self.knots)
+        widths = np.maximum(np.diff(knots, axis=1), _NARROWEST)
+        knots = np.hstack([np.zeros((dim, 1)), widths.cumsum(axis=1)])
+        return VegasMap(knots / knots[:, -1:], self.stretch, has_moved=True)
+
+
+def adapt_map(
+    survey: Survey, fit: VegasMap, defence: float, usual: float, allowance: float,
+    rng: np.random.Generator, n_steps: int = 10,
+) -> tuple[VegasMap, list[float]]:  # fmt: skip
+    """Go on from `fit`, planning `n_steps` on `usual` evaluations and stopping by `allowance`.
+
+    Also return the relative variance of the weights before each step.
+    """
+    dim, start, base, losses = survey.dim, survey.spent, survey.problem.base_, list[float]()
+    batch = int(min(max(usual / n_steps, 40), allowance / 2, survey.most_points))
+    if batch < 16:
+        return fit, losses
+    stalled = 0
+    for step in range(_MOST_STEPS):
+        if step or fit.has_moved:
+            u = np.maximum(rng.random((dim, batch)), 2.0**-54)
+            x, log_jacobians = fit.transform(base, u.T)
+            log_weights = survey.log_f(x, strict=True) + log_jacobians
+        else:
+            scan = survey.scan(batch, rng)
+            u, log_weights = special.ndtr(scan.z.T), scan.log_f
+        relative_ess = effective_size(log_weights) / len(log_weights)
+        profiles, power = profiles_of(u, log_weights)
+        if (profiles != 1).any():
+            fit = fit.refined(profiles, defence * min(1.0, 5 / dim))
+        loss = max(1 / max(relative_ess, 1e-9) - 1, 0.0)
+        stalled = 0 if loss < 0.9 * min(losses, default=np.inf) or power < SEEKING else stalled + 1
+        losses.append(loss)
+        end = start + (allowance if power < 1 else usual) - _N_FOR_MEAN
+        if stalled > 1 or loss < 1e-12 or survey.spent + batch > end:
+            break
+    level = None
+    if fit.has_moved and relative_ess > _NEARLY_CONSTANT and allowance > 20 * _N_FOR_MEAN:
+        x, log_jacobians = fit.transform(base, rng.uniform(0.01, 0.99, (_N_FOR_MEAN, dim)))
+        level = Draws.from_log(*survey.problem.evaluate(x, log_jacobians))
+        level.values = (level.values / _N_FOR_MEAN).sum(axis=0, keepdims=True)
+    return dataclasses.replace(fit, level=level), losses
