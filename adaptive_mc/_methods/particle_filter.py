@@ -1,4 +1,14 @@
-"""Sequential importance sampling, with or without resampling (thesis 2.4)."""
+"""The particle filter: sequential importance sampling, with or without resampling.
+
+Particles follow a state-space model's dynamics, and each observation multiplies their weights by
+its likelihood. When the effective sample size falls, resampling replaces light particles by copies
+of heavy ones. The mean weight at the end is unbiased for the likelihood of all the observations.
+
+References
+----------
+Gordon, Salmond and Smith (1993). Novel approach to nonlinear/non-Gaussian Bayesian state
+estimation. IEE Proceedings F 140.
+"""
 
 from collections.abc import Callable
 from typing import Any

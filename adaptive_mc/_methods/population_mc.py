@@ -1,8 +1,13 @@
-"""Population Monte Carlo with several kernels (thesis 2.2.1).
+"""Population Monte Carlo with several kernels.
 
 Each generation is drawn from a mixture of kernels around the weighted points of the last, and a
 share of the base. Whatever that mixture is, the generation's mean weight is unbiased, so the
 mixture may go on adapting within a draw.
+
+References
+----------
+Douc, Guillin, Marin and Robert (2007). Convergence of adaptive mixtures of importance sampling
+schemes. Annals of Statistics 35.
 """
 
 import math
@@ -24,15 +29,14 @@ from ..moves._space import ChainSpace
 from ..problems import Problem
 from ..problems._contract import no_values
 
+# Enough for the narrowest kernel to take over, as old credit fades by a fifth in each.
 _PILOT_GENERATIONS = 30
 # No kernel's share of the points falls below this, so that each can come back into favour.
 _LEAST_SHARE = 0.02
 
 
 @reduction
-def _log_mixture(
-    points: Array, centres: Array, log_heights: Array, rates: Array, out: Array
-) -> None:
+def _log_mixture(points: Array, centres: Array, log_peaks: Array, rates: Array, out: Array) -> None:
     """For each run, sum every kernel over `centres`, whose last axis runs over particles."""
     n_runs, d, size = centres.shape
     squares, logs = np.empty(size), np.empty(len(rates))
@@ -51,7 +55,7 @@ def _log_mixture(
                 total, rate = 0.0, rates[k]
                 for m in range(size):
                     total += maths.exp(rate * (nearest - squares[m]))
-                logs[k] = log_heights[run, k] - rate * nearest + math.log(total)
+                logs[k] = log_peaks[run, k] - rate * nearest + math.log(total)
                 top = max(top, logs[k])
             total = 0.0
             for k in range(len(rates)):
@@ -131,7 +135,7 @@ class PopulationMC(Sampler):
         return Draws(total.values / (count * self._size), total.costs.clip(1), total.log_scale)
 
     def _generation(self, centres: Array, credits: Array, rng: np.random.Generator) -> Draws:
-        """Each run's summed weights. Its `centres` and kernel `credits` are updated."""
+        """Return each run's summed weights. Its `centres` and kernel `credits` are updated."""
         space, (n_runs, size, dim), shares = self._space, centres.shape, _shares(credits)
         kernels = (rng.random((n_runs, size, 1)) > shares.cumsum(axis=1)[:, None, :-1]).sum(axis=2)
         points = rng.standard_normal(centres.shape) * self._widths[kernels, None] * space.spread
@@ -152,9 +156,8 @@ class PopulationMC(Sampler):
         )
         weights, log_means = normalise(log_weights.reshape(n_runs, size))
         found = log_means > -np.inf
-        centres[found] = states[resample(weights, size, "systematic", rng)].reshape(points.shape)[
-            found
-        ]
+        ancestors = resample(weights, size, "systematic", rng).reshape(n_runs, size)
+        centres[found] = states[ancestors[found]]
         earned = weights * ~defends * found[:, None]
         for k in range(len(self._widths)):
             credits[:, k] += (earned * (kernels == k)).sum(axis=1)

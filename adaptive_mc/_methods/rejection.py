@@ -1,4 +1,11 @@
-"""Rejection sampling (survey 1.2)."""
+"""Rejection sampling, which turns draws of a proposal into exact draws of the base distribution.
+
+A point is kept with chance ``base / (bound * proposal)``, so one in `bound` is kept on average.
+
+References
+----------
+Devroye (1986). Non-Uniform Random Variate Generation, section II.3. Springer.
+"""
 
 import math
 from typing import Any
@@ -13,6 +20,7 @@ from .._validation import check_real
 from ..ledger import Draws
 from ..problems import Problem
 
+# A batch of a megabyte stays in the cache.
 _BATCH_NUMBERS = 2**17
 # A sound proposal goes this many times `bound` without an acceptance once in e ** 100 tries.
 _PATIENCE = 100

@@ -1,8 +1,12 @@
-"""Adaptive stratified sampling by MC-UCB (thesis 2.5).
+"""Adaptive stratified sampling by MC-UCB.
 
 Strata should be sampled in proportion to their standard deviations. MC-UCB learns them by always
 sampling the stratum whose upper confidence bound is largest for the points it has had. Means taken
 under such a rule are biased, so here it only sets the allocation, which is then frozen.
+
+References
+----------
+Carpentier and Munos (2011). Finite-time analysis of stratified sampling for Monte Carlo. NIPS.
 """
 
 import math
@@ -18,9 +22,8 @@ from ..ledger import Draws
 from ..problems import Problem
 from ..problems._magnitude import Magnitude
 
+# Enough to know a stratum's standard deviation to about 7%.
 _PILOT_POINTS_PER_STRATUM = 100
-_FIRST_POINTS = 4
-_GROWTH = 0.25
 
 
 class AdaptiveStratification(Sampler):
@@ -82,19 +85,19 @@ class AdaptiveStratification(Sampler):
         return self.problem_.base_.from_unit(u.clip(2.0**-54, 1 - 2.0**-53, out=u).T)
 
     def _pilot(self, count: int, rng: np.random.Generator) -> Array:
-        """Upper bounds on the strata's standard deviations. The rule is applied in batches."""
+        """Bound the strata's standard deviations, from 4 points each and then growing batches."""
         problem, magnitude = self.problem_, Magnitude(self.problem_)
         most = 2**23 // (problem.n_outputs_ + problem.base_.dim)
         budget = int(min(problem.pilot_budget_, 1000 + _PILOT_POINTS_PER_STRATUM * count, most))
         counts, bounds, seen = np.zeros(count, np.int64), np.ones(count), []
-        wanted = np.full(count, _FIRST_POINTS)
+        wanted = np.full(count, 4)
         while counts.sum() < wanted.sum() <= budget:
             strata = np.repeat(np.arange(count), wanted - counts)
             log_f, units = magnitude.apart(self._points(strata, rng))
             seen.append((strata, log_f, np.ones(len(strata)) if units is None else units))
             counts, spreads = wanted, _spreads(*map(np.concatenate, zip(*seen, strict=True)))
             bounds = spreads + self.exploration * (spreads.mean() or 1.0) / np.sqrt(counts)
-            more = min(math.ceil(_GROWTH * counts.sum()), budget - counts.sum())
+            more = min(math.ceil(counts.sum() / 4), budget - counts.sum())
             wanted = _top_up(counts, bounds, more)
         return bounds
 
@@ -118,7 +121,7 @@ def _grid(most: int, dim: int) -> Array:
 
 
 def _spreads(strata: Array, log_f: Array, units: Array) -> Array:
-    """Each stratum's standard deviation on a common scale, with outputs added in quadrature."""
+    """Return the strata's standard deviations on one scale, with outputs added in quadrature."""
     values = units.reshape(len(strata), -1) * normalised(log_f)[:, None]
     counts = np.bincount(strata)
     means = np.zeros((len(counts), values.shape[1]), values.dtype)

@@ -1,4 +1,12 @@
-"""Allocators decide how much of the budget each arm gets."""
+"""Allocators decide how much of the budget each arm gets.
+
+Unbiased samplers of one integral share a mean, so the best has the least variance x cost. Finding
+it while sampling is a multi-armed bandit problem, whose reward is minus a draw's square.
+
+References
+----------
+Neufeld, Gyorgy, Schuurmans and Szepesvari (2014). Adaptive Monte Carlo via bandit allocation. ICML.
+"""
 
 from ._bandit import BanditAllocator
 from ._base import Allocator

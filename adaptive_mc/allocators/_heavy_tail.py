@@ -2,8 +2,7 @@
 
 from .._validation import check_real
 from ._bandit import BanditAllocator
-from ._rules.heavy_tail import N_LEVELS
-from ._table import HEAVY_TAIL
+from ._rules import HEAVY_TAIL, N_LEVELS
 
 
 class HeavyTailUCBAllocator(BanditAllocator):

@@ -4,7 +4,7 @@ from typing import Any
 
 from .._validation import check_real
 from ._bandit import BanditAllocator
-from ._table import KLUCB
+from ._rules import KLUCB
 
 
 class KLUCBAllocator(BanditAllocator):

@@ -10,16 +10,15 @@ import numpy as np
 
 from .._native.jit import inline, kernel
 from .._typing import Array
-from . import _table as rules
-from ._rules import beta_thompson, heavy_tail, klucb, moss, pmc, ucb1, ucbv
-from ._table import BOUND, COUNT, DRAWS, M2, MEAN, SPENT
+from . import _rules as rules
+from ._rules import BOUND, COUNT, DRAWS, M2, MEAN, SPENT
 
 # Of `cursors`: a buffer's next draw, its first that is not yet paid for, and its end.
 NEXT, UNPAID, END = range(3)
 # Of `clock`: the arm in play, the rewards it is still due, the draws towards its next reward, all
 # rewards so far, how many arms have had their first turn, and the draws in one reward.
 ARM, DUE, PHASE, REWARDS, OPENED, GROUP = range(6)
-# Of `purse`: the cost so far, at which to pause, and not to pass.
+# Of `spending`: the cost so far, at which to pause, and not to pass.
 PAID, PAUSE, BUDGET = range(3)
 # Of `settings`: the rule's own two, then the schedule, and what the square is measured from.
 FIRST, SECOND, GROWTH, ANCHOR = range(4)
@@ -35,18 +34,18 @@ def _choose(
     rng: np.random.Generator,
 ) -> int:  # fmt: skip
     if rule == rules.UCB1:
-        return ucb1.choose(table, t, first)
+        return rules.ucb1(table, t, first)
     if rule == rules.UCBV:
-        return ucbv.choose(table, t, first, second)
+        return rules.ucbv(table, t, first, second)
     if rule == rules.KLUCB:
-        return klucb.choose(table, t, last, first)
+        return rules.klucb(table, t, last, first)
     if rule == rules.MOSS:
-        return moss.choose(table, first)
+        return rules.moss(table, first)
     if rule == rules.BETA_THOMPSON:
-        return beta_thompson.choose(table, own, first, second, rng)
+        return rules.beta_thompson(table, own, first, second, rng)
     if rule == rules.HEAVY_TAIL:
-        return heavy_tail.choose(table, own, t, first)
-    return pmc.choose(own, rng)
+        return rules.heavy_tail(table, own, t, first)
+    return rules.pmc(own, rng)
 
 
 @inline
@@ -56,7 +55,7 @@ def _widen(
 ) -> None:  # fmt: skip
     for k in range(start, stop):
         if rule == rules.BETA_THOMPSON:
-            beta_thompson.widen(own, k, table[k, BOUND] / bound, rng)
+            rules.widen_beta(own, k, table[k, BOUND] / bound, rng)
         table[k, BOUND] = bound
 
 
@@ -64,7 +63,7 @@ def _widen(
 def play(
     rule: int, follows: int, per_arm: bool, settings: Array, table: Array, own: Array,
     widths: Array, values: Array, costs: Array, units: Array, cursors: Array, held: Array,
-    clock: Array, purse: Array, choices: Array, rng: np.random.Generator,
+    clock: Array, spending: Array, choices: Array, rng: np.random.Generator,
 ) -> int:  # fmt: skip
     """Take up to ``len(choices)`` draws, noting the arm of each.
 
@@ -74,9 +73,9 @@ def play(
     n_arms, n_outputs = len(table), values.shape[2]
     first, second, anchor = settings[FIRST], settings[SECOND], settings[ANCHOR]
     arm, due, phase, t, group = clock[ARM], clock[DUE], clock[PHASE], clock[REWARDS], clock[GROUP]
-    paid, status = purse[PAID], OUT_OF_STEPS
+    paid, status = spending[PAID], OUT_OF_STEPS
     for step in range(len(choices)):
-        if paid >= purse[PAUSE]:
+        if paid >= spending[PAUSE]:
             status = PAUSED
             break
         if due == 0:
@@ -89,7 +88,9 @@ def play(
         i = cursors[arm, NEXT]
         unpaid = i >= cursors[arm, UNPAID]
         # Judged by the mean cost: to drop a draw for its own cost would bias the estimate.
-        if unpaid and table[arm, SPENT] > table[arm, DRAWS] * (purse[BUDGET] - paid) * (1 + 1e-12):
+        if unpaid and table[arm, SPENT] > table[arm, DRAWS] * (spending[BUDGET] - paid) * (
+            1 + 1e-12
+        ):
             status = UNAFFORDABLE
             break
         if i == cursors[arm, END]:
@@ -130,10 +131,10 @@ def play(
         table[arm, MEAN] += deviation / table[arm, COUNT]
         table[arm, M2] += max(deviation * (loss - table[arm, MEAN]), 0.0)
         if rule == rules.BETA_THOMPSON:
-            beta_thompson.observe(table, own, arm, loss, rng)
+            rules.observe_beta(table, own, arm, loss, rng)
         elif rule == rules.HEAVY_TAIL:
-            heavy_tail.observe(table, own, arm, loss, first, second > 0)
+            rules.observe_heavy_tail(table, own, arm, loss, first, second > 0)
         elif rule == rules.PMC:
-            pmc.observe(own, arm, loss, t, first, second > 0)
-    clock[ARM], clock[DUE], clock[PHASE], clock[REWARDS], purse[PAID] = arm, due, phase, t, paid
+            rules.observe_pmc(own, arm, loss, t, first, second > 0)
+    clock[ARM], clock[DUE], clock[PHASE], clock[REWARDS], spending[PAID] = arm, due, phase, t, paid
     return status

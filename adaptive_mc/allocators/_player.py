@@ -12,12 +12,11 @@ from .._ranges import as_floats, check_one_each, check_within, range_of_each, st
 from .._typing import Array
 from .._validation import check_option, check_real
 from . import _loop as loop
-from ._table import BOUND, HEAVY_TAIL, M2, MEAN, N_COLUMNS
+from ._rules import BOUND, HEAVY_TAIL, M2, MEAN, N_COLUMNS
 
 _GROUPS = {"auto": 0, "square": 1, "pair": 2, "triple": 3}
 # Values may be this many binary orders above their unit; the table holds their fourth powers.
 _HEADROOM = 40
-_LN2 = math.log(2.0)
 _LOOP_ARRAYS = (
     "settings", "table", "own", "widths", "values", "costs", "units", "cursors", "held", "clock",
     "purse",
@@ -148,12 +147,16 @@ class Player:
 
     def _units(self, log_scales: Array) -> Array:
         # An output with no unit yet has only been zero, so any finite factor serves.
-        return np.exp2(np.minimum(log_scales[..., None] / _LN2 - self.state["exponents"], 1000.0))
+        return np.exp2(
+            np.minimum(log_scales[..., None] / math.log(2) - self.state["exponents"], 1000.0)
+        )
 
     def _fit_units(self, largest: Array, log_scale: float) -> None:
         """Give an output its first magnitude as its unit, and change all units before overflow."""
         state, exponents = self.state, self.state["exponents"]
-        needed = np.where(largest > 0, np.frexp(largest)[1] + round(log_scale / _LN2), -np.inf)
+        needed = np.where(
+            largest > 0, np.frexp(largest)[1] + round(log_scale / math.log(2)), -np.inf
+        )
         if (needed <= exponents + _HEADROOM).all():
             return
         unset = exponents == -np.inf

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._validation import check_count
 from ._bandit import BanditAllocator
-from ._table import PMC
+from ._rules import PMC
 
+# By default the shares are updated this many times in a run.
 _N_STAGES = 10
 
 

@@ -11,6 +11,7 @@ from ..ledger._assessment import assess, over_outputs
 from ..ledger._ledger import book_of
 from ._base import Allocator
 
+# Posterior draws for each round, which give the arms' shares to about 4%.
 _N_SCENARIOS = 128
 # An arm of zeros is at least this far behind, in logs, any arm that has found something.
 _DEAD_HANDICAP = 3.0

@@ -4,7 +4,7 @@ from typing import Any
 
 from .._validation import check_real
 from ._bandit import BanditAllocator
-from ._table import UCB1
+from ._rules import UCB1
 
 
 class UCB1Allocator(BanditAllocator):

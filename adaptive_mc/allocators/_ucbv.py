@@ -4,7 +4,7 @@ from typing import Any
 
 from .._validation import check_real
 from ._bandit import BanditAllocator
-from ._table import UCBV
+from ._rules import UCBV
 
 
 class UCBVAllocator(BanditAllocator):

@@ -1,4 +1,12 @@
-"""Combiners weight the arms' means into one estimate."""
+"""Combiners weight the arms' means into one estimate.
+
+Inverse-variance weights are best if the variances are known. Estimated ones favour an arm that has
+yet to meet its rare large values, and the combiners differ in how they guard against that.
+
+References
+----------
+Neufeld (2016). Adaptive Monte Carlo Integration, chapter 6. PhD thesis, University of Alberta.
+"""
 
 from ._base import Combiner
 from ._graybill_deal import GraybillDealCombiner

@@ -1,4 +1,4 @@
-"""Gibbs sampling from a user's conditionals (survey 2.2)."""
+"""Gibbs sampling from a user's conditionals."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

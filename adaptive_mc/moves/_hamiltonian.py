@@ -14,7 +14,7 @@ from ._space import ChainSpace
 from ._tuning import Path
 
 # A trajectory this far below the peak of the base's log density has diverged.
-_DEEPEST = 1e8
+_DIVERGENCE = 1e8
 
 
 class _Leapfrog(Move):
@@ -72,7 +72,7 @@ class _Leapfrog(Move):
                     momentum += 0.5 * size * new_pull
                     states = states + size * times(momentum, root.T)
                     new_base = space.log_density(states)
-                    live &= new_base > space.log_peak - _DEEPEST
+                    live &= new_base > space.log_peak - _DIVERGENCE
                     new_pull = force(states, live)
                     momentum += 0.5 * size * new_pull
                 log_f = np.full(n, -np.inf)

@@ -1,4 +1,4 @@
-"""Metropolis-Hastings moves with normal proposals (survey 2.1).
+"""Metropolis-Hastings moves with normal proposals.
 
 In coordinates where the pilot's approximation of the target is standard normal, each proposes
 ``memory * u + step * noise``. A random walk has a memory of 1. The others have
@@ -25,13 +25,15 @@ from ._base import Chains, Move
 from ._space import ChainSpace, NormalSpace, log_base_at
 from ._tuning import Path
 
-# The scale of the wide normal, and its share: the most, and the most summed over coordinates.
-_WIDE, _WIDE_SHARE, _WIDE_TOTAL = 2.2, 0.12, 1.0
+# The wide normal's scale, which reaches into an exponential tail.
+_WIDE = 2.2
+# Its share of a coordinate. In many dimensions it is 1 / dim, or most proposals would be refused.
+_WIDE_SHARE = 0.12
 
 
 @inline
 def _log_reference(white: Array, row: int, log_odds: float, chances: Array) -> float:
-    """The approximation's log density at a row, and each coordinate's chance of being wide."""
+    """Return the approximation's log density at a row, and set its `chances` of being wide."""
     total = 0.0
     for j in range(white.shape[1]):
         half_square = 0.5 * white[row, j] ** 2
@@ -61,7 +63,7 @@ def _anneal(
     random: Array,
 ) -> int:
     n, d = x.shape
-    is_dense, share = roots.shape[1] == d, min(_WIDE_SHARE, _WIDE_TOTAL / d)
+    is_dense, share = roots.shape[1] == d, min(_WIDE_SHARE, 1.0 / d)
     log_odds = math.log(share / (1.0 - share) / _WIDE)
     white, trial_white, trials = np.empty((n, d)), np.empty((n, d)), np.empty((n, d))
     chances, trial_chances = np.zeros((n, d)), np.zeros((n, d))

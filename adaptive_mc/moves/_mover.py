@@ -8,8 +8,20 @@ from .._numerics.metropolis import adapted_step
 from .._validation import resolve
 from ..problems import Problem
 from ._base import Chains, Move
-from ._names import MOVES
+from ._hamiltonian import HMC, MALA
+from ._metropolis import CrankNicolson, Independence, RandomWalk
+from ._slice import Slice
 from ._tuning import Path
+
+#: The names by which moves can be given.
+MOVES: dict[str, Any] = {
+    "slice": Slice,
+    "random-walk": RandomWalk,
+    "independence": Independence,
+    "crank-nicolson": CrankNicolson,
+    "mala": MALA,
+    "hmc": HMC,
+}
 
 
 def resolve_move(choice: Any) -> Move:
@@ -34,7 +46,7 @@ class Mover:
         return self.move._least_cost(self.space, n_moves)
 
     def next_step(self, step: float, acceptance: float) -> float:
-        """The step size to try after this one had that share of its proposals accepted."""
+        """Return the step size to try after this one had that share of its proposals accepted."""
         move = self.move
         if move._acceptance is None:
             return step

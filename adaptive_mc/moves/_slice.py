@@ -17,7 +17,7 @@ from ._space import ChainSpace, log_base
 from ._tuning import Path
 
 # After this many misses the interval is below the spacing of floats, and the chain stays put.
-_MOST_MISSES = 200
+_MAX_MISSES = 200
 
 
 @kernel
@@ -63,7 +63,7 @@ def _anneal(
                     width = widths[stages[step - 1], j]
                     left[i] = x[i, j] - width * uniform(random)
                     right[i] = left[i] + width
-                if misses[i] > _MOST_MISSES:
+                if misses[i] > _MAX_MISSES:
                     done[i], misses[i] = done[i] + 1, 0
                     continue
                 j = axis[i]
@@ -90,8 +90,8 @@ def _anneal(
             j = axis[i]
             costs[i] += 1.0
             beta = betas[done[i] // n_updates + 1]
-            height = log_base(form, j, trials[t, j]) + beta * (trial_log_f[t] - log_f[i])
-            if height > level[i] and trial_log_f[t] > floor:
+            log_density = log_base(form, j, trials[t, j]) + beta * (trial_log_f[t] - log_f[i])
+            if log_density > level[i] and trial_log_f[t] > floor:
                 x[i, j], log_f[i] = trials[t, j], trial_log_f[t]
                 done[i], misses[i] = done[i] + 1, 0
 

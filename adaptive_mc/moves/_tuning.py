@@ -9,7 +9,7 @@ from .._typing import Array
 from ._space import ChainSpace
 
 # Beyond this a pilot cannot learn correlations, and products with a matrix would dominate a move.
-_MOST_DENSE = 100
+_MAX_DENSE_DIMENSIONS = 100
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Tuning:
 
     @classmethod
     def of_base(cls, space: ChainSpace, step: float) -> "Tuning":
-        root = np.diag(space.spread) if space.dim <= _MOST_DENSE else space.spread[None]
+        root = np.diag(space.spread) if space.dim <= _MAX_DENSE_DIMENSIONS else space.spread[None]
         return cls(space.centre[None], root[None], space.spread[None], np.array([float(step)]))
 
     @classmethod
@@ -45,13 +45,15 @@ class Tuning:
         variances = weights @ white**2
         # States that have collapsed onto a few points must not freeze the move.
         size = max(float(variances.mean()), 1 / (1 + n_effective) ** 2, 1e-4)
-        doubt = (dim if is_dense else 10) / (dim * is_dense + 10 + n_effective)
+        shrinkage = (dim if is_dense else 10) / (dim * is_dense + 10 + n_effective)
         if is_dense:
-            covariance = (1 - doubt) * (white.T * weights) @ white + doubt * size * np.eye(dim)
+            covariance = (1 - shrinkage) * (white.T * weights) @ white + shrinkage * size * np.eye(
+                dim
+            )
             root = root @ np.linalg.cholesky(covariance)
             spread = spread * np.linalg.norm(root / spread[:, None], axis=1)
         else:
-            root = root * np.sqrt((1 - doubt) * variances + doubt * size)
+            root = root * np.sqrt((1 - shrinkage) * variances + shrinkage * size)
             spread = root[0]
         return Tuning(mean[None], np.ascontiguousarray(root[None]), spread[None], self.steps)
 

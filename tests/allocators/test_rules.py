@@ -14,7 +14,7 @@ from adaptive_mc.allocators import (
     UCB1Allocator,
     UCBVAllocator,
 )
-from adaptive_mc.allocators._rules import beta_thompson, klucb
+from adaptive_mc.allocators._rules import kl_lower_bound, widen_beta
 from adaptive_mc.evaluation import regret_bound
 
 from . import transcription as plain
@@ -87,7 +87,7 @@ def test_thompson_makes_the_published_choices(reward, ranges, growth):
 def test_widening_a_range_thins_the_failures_binomially():
     rng, own = np.random.default_rng(0), np.full((4000, 1), 20.0)
     for arm in range(len(own)):
-        beta_thompson.widen.py_func(own, arm, 0.7, rng)
+        widen_beta.py_func(own, arm, 0.7, rng)
     assert abs(own.mean() - 14) < 5 * np.sqrt(4.2 / len(own))
     assert abs(own.var() - 4.2) < 5 * 4.2 * np.sqrt(2 / len(own))
 
@@ -116,7 +116,7 @@ def test_pmc_makes_the_published_choices(cumulative):
 @given(st.floats(1e-6, 1.0), st.floats(1e-9, 30.0))
 def test_kl_bound_solves_its_equation(p, radius):
     expected = float(1 - plain.kl_upper(1 - p, radius))
-    assert klucb.lower_bound(p, radius) == pytest.approx(expected, rel=1e-7, abs=1e-10)
+    assert kl_lower_bound(p, radius) == pytest.approx(expected, rel=1e-7, abs=1e-10)
 
 
 @given(

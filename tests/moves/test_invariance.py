@@ -9,7 +9,7 @@ from scipy import special, stats
 from adaptive_mc import Evidence
 from adaptive_mc.moves import HMC, Gibbs, Slice
 from adaptive_mc.moves._base import Chains
-from adaptive_mc.moves._names import MOVES as NAMED
+from adaptive_mc.moves._mover import MOVES as NAMED
 from adaptive_mc.moves._tuning import Path, Tuning
 from adaptive_mc.samplers import SMC
 from tests.samplers.harness import fit

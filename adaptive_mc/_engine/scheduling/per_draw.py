@@ -13,7 +13,7 @@ import numpy as np
 
 from ...allocators import _loop as loop
 from ...allocators._player import Player, steps_in_a_call
-from ...allocators._table import DRAWS, SPENT
+from ...allocators._rules import DRAWS, SPENT
 from ...ledger import Draws
 from ...ledger._draws import as_columns, from_columns, summarise
 from ..execution.workers import Workers, blaming, draw_block

@@ -20,7 +20,7 @@ from ...moves._base import Chains
 from ...moves._mover import Mover, resolve_move
 from ...problems import Problem
 from ...problems._contract import calling
-from .ladder import ladder_key, shared_ladder
+from .pilot import ladder_key, shared_ladder
 
 # The pilot's temperatures need only be close enough for one tuning to serve between them.
 _PILOT_ESS = 0.5

@@ -1,4 +1,4 @@
-"""A sequential Monte Carlo sampler with tempering (thesis 2.4.1).
+"""A sequential Monte Carlo sampler with tempering.
 
 Particles pass through the targets ``base * |f| ** beta``: at each they are reweighted, resampled
 and moved. The product of the mean weights is unbiased for the mean of |f|, provided that the
@@ -21,7 +21,7 @@ from ...moves._base import Chains
 from ...moves._mover import Mover, resolve_move
 from ...moves._tuning import Path
 from ...problems import Problem
-from .ladder import ladder_key, shared_ladder
+from .pilot import ladder_key, shared_ladder
 
 
 class SMC(Sampler):

@@ -26,11 +26,12 @@ from ...moves._tuning import Path, Tuning
 from ...problems import FailureProbability, Problem
 from ...problems._contract import calling
 from ...problems._derived import LimitStateScore, Score
-from .pilot_particles import PilotParticles, move_key
+from .pilot import PilotParticles, move_key
 
-# The pilot plans for an event this rare, and gives up at one that a float cannot hold.
-_USUAL_LOG_CHANCE, _LEAST_LOG_CHANCE = -25.0, -700.0
-_FAIR_SIZE = 64
+# The pilot plans for an event this rare, which few are.
+_USUAL_LOG_CHANCE = -25.0
+# It gives up at a chance that a float cannot hold.
+_MIN_LOG_CHANCE = -700.0
 
 
 class Splitting(Sampler):
@@ -116,30 +117,30 @@ class Splitting(Sampler):
                 raise ValueError("score must return one number for each point.")
             budget -= scored.n_evaluations_
         mover = Mover(self.move_, scored)
-        # A few levels are better than none, so a small budget plans for fewer.
-        level_cost = _FAIR_SIZE * mover.moves_to_mix * mover.usual_cost
+        # A few levels are better than none, so a small budget plans for fewer, of 64 particles.
+        level_cost = 64 * mover.moves_to_mix * mover.usual_cost
         expected = min(_USUAL_LOG_CHANCE / math.log(survival), max(budget / level_cost, 3))
-        scouts = PilotParticles(mover, budget, expected, rng)
+        particles = PilotParticles(mover, budget, expected, rng)
         levels: list[float] = []
-        while scouts.size and len(levels) * math.log(survival) > _LEAST_LOG_CHANCE:
-            log_f = scores = scouts.chains.log_f
+        while particles.size and len(levels) * math.log(survival) > _MIN_LOG_CHANCE:
+            log_f = scores = particles.chains.log_f
             if isinstance(scored, LimitStateScore):
                 log_f = np.where(scores == 0, 0.0, -np.inf)
             elif scored is not problem:
-                if scouts.remaining < scouts.size:
+                if particles.remaining < particles.size:
                     break
-                scouts.remaining -= scouts.size
-                log_f = problem.log_magnitude(mover.space.to_points(scouts.chains.states))
+                particles.remaining -= particles.size
+                log_f = problem.log_magnitude(mover.space.to_points(particles.chains.states))
             weights, log_mean = normalise(log_f)
-            if log_mean > -np.inf and kish_size(weights) >= survival * scouts.size:
+            if log_mean > -np.inf and kish_size(weights) >= survival * particles.size:
                 break
             level = _next_level(scores, survival)
             passed = scores > level
             n_left = max(expected - len(levels), expected / 3)
-            if not passed.any() or not scouts.advance(passed / passed.sum(), 0.0, level, n_left):
+            if not passed.any() or not particles.advance(passed / passed.sum(), 0.0, level, n_left):
                 break
             levels.append(level)
-        return mover, np.array(levels), Tuning.join(scouts.stages)
+        return mover, np.array(levels), Tuning.join(particles.stages)
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
         batch = runs_at_once(self._size, self._space.dim + self.problem_.n_outputs_)
@@ -168,7 +169,7 @@ class Splitting(Sampler):
         return Draws(total.values, costs, total.log_scale)
 
     def _shell(self, chains: Chains, counted: Array, log_weights: Array) -> Draws:
-        """Each run's sum over its `counted` particles. Any cost goes on `chains` as well."""
+        """Return each run's sum over its `counted` particles. Any cost goes on `chains` as well."""
         problem, rows = self.problem_, np.flatnonzero(counted)
         runs, costs = rows // self._size, np.zeros(len(counted))
         is_known = self.score is None and calling(problem).is_plain_log
@@ -184,7 +185,7 @@ class Splitting(Sampler):
 
 
 def _next_level(scores: Array, survival: float) -> float:
-    """The score that a share `survival` exceeds; on a plateau at the top, the one below it."""
+    """Return the score that a share `survival` exceeds; on a top plateau, the one below it."""
     level = float(np.quantile(scores, 1 - survival, method="lower"))
     below = scores[scores < level]
     return float(below.max()) if level == scores.max() and len(below) else level

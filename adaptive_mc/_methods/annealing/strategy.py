@@ -1,4 +1,4 @@
-"""Annealing, for integrands that no fitted proposal resembles."""
+"""The strategy that offers SMC, for integrands that no fitted proposal resembles."""
 
 import math
 
@@ -11,14 +11,11 @@ from ...ledger._caveats import Caveat
 from .smc import SMC
 
 # The least run that can pay for the trials, the pilot and enough populations for an error bar.
-_LEAST_RUN = 200_000
+_MIN_RUN = 200_000
 # Relative variance x cost, at which it begins to beat a point set under a poor proposal.
-_HOPE = 60.0
-_PILOT_SHARE, _MOST_PILOT = 0.1, 2e6
-_WANTED_RUNS, _FEWEST_RUNS = 100, 40
-_FEWEST_PARTICLES, _MOST_PARTICLES = 32, 2048
-# A population whose log evidence is this far below that of a learnt map has missed the mass.
-_SHORTFALL = 1.0
+_BREAK_EVEN = 60.0
+# An error bar needs at least this many independent populations, and is planned with 100.
+_MIN_POPULATIONS = 40
 _ANNEALED = (
     "No proposal fits this integrand, so it was annealed. The error bar cannot allow for mass that "
     "the chains never reach, such as the neck of a funnel. Check it against a larger budget, or "
@@ -27,25 +24,25 @@ _ANNEALED = (
 
 
 class AnnealingStrategy(Strategy):
-    """`SMC`, in the place of all other offers if they fail a trial. It always warns."""
+    """Offers `SMC` in the place of all other offers if they fail a trial. It always warns."""
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
-        if terms.turn or terms.horizon < _LEAST_RUN or len(survey.scanned.hits()) < FEWEST_HITS:
+        if terms.turn or terms.horizon < _MIN_RUN or len(survey.scanned.hits()) < FEWEST_HITS:
             return None
-        pilot = min(_PILOT_SHARE * terms.horizon, _MOST_PILOT)
-        return Bid(usual=pilot, hope=terms.error(_HOPE), is_challenge=True)
+        pilot = min(0.1 * terms.horizon, 2e6)
+        return Bid(usual=pilot, hope=terms.error(_BREAK_EVEN), is_challenge=True)
 
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
         single = SMC(1).fit(survey.problem, rng)
         particles = terms.horizon / single.sampler_tags().least_cost
-        fewest = max(_FEWEST_PARTICLES, 2 * survey.dim)
-        size = int(max(min(particles / _WANTED_RUNS, _MOST_PARTICLES), fewest))
-        if not single.is_tuned_ or particles <= _FEWEST_RUNS * size:
+        size = int(max(min(particles / 100, 2048), 32, 2 * survey.dim))
+        if not single.is_tuned_ or particles <= _MIN_POPULATIONS * size:
             return Offer()
-        sampler, learnt = SMC(size).fit(survey.problem, rng), survey.latest(MassEstimate)
-        if learnt is not None and _log_mass(sampler, rng) < learnt.log_mass - _SHORTFALL:
+        sampler, known = SMC(size).fit(survey.problem, rng), survey.latest(MassEstimate)
+        # A population whose evidence is a factor e below a flow's has missed the mass.
+        if known is not None and _log_mass(sampler, rng) < known.log_mass - 1:
             return Offer()
         return Offer({"SMC": sampler}, caveats=[Caveat(_ANNEALED, arms=("SMC",))])
 

@@ -1,4 +1,4 @@
-"""Antithetic Markov chain sampling (thesis 3).
+"""Antithetic Markov chain sampling.
 
 From a point of the base, two chains run in opposite directions until each is refused a step. The
 draw averages over their points. Any start on a trajectory gives the same trajectory, so a narrow

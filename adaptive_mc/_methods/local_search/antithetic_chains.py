@@ -70,10 +70,10 @@ def grow(
     rules: tuple[float, float, float, float, float, bool],
     x: Array,
     log_f: Array,
-    heights: Array,
+    log_values: Array,
     directions: Array,
-    log_tops: Array,
-    log_bottoms: Array,
+    log_numerators: Array,
+    log_denominators: Array,
     lengths: Array,
     picks: Array,
     costs: Array,
@@ -81,7 +81,7 @@ def grow(
 ) -> None:
     """Run chains i and n + i in opposite directions from start i, all in step.
 
-    `x`, `log_f`, `heights` (the log integrand) and `directions` have a row for each chain. The
+    `x`, `log_f`, `log_values` (the log integrand) and `directions` have a row for each chain. The
     rest have one for each start, and arrive describing the start alone: the logs of the summed
     integrand and base density, the number of points, and one point picked in proportion to the
     integrand.
@@ -90,7 +90,7 @@ def grow(
     n, d = picks.shape
     live, n_live = np.arange(2 * n), 2 * n
     trials, trial_directions = np.empty((2 * n, d)), np.empty((2 * n, d))
-    trial_log_f, trial_base, surprise = np.empty(2 * n), np.empty(2 * n), np.empty(2 * n)
+    trial_log_f, trial_base, noise_squares = np.empty(2 * n), np.empty(2 * n), np.empty(2 * n)
     if source != FIXED:
         if not _uphill(slope_handle, source, form, step, x, log_f, n, directions):
             return
@@ -109,18 +109,18 @@ def grow(
                 trials[t, j] = x[c, j] + step[j] * (sign * directions[c, j] + noise * shock)
             trial_base[t] = log_base_at(form, trials, t)
             if trial_base[t] > lowest_base and uniform(random) > stop:
-                live[t], surprise[t] = c, squares
+                live[t], noise_squares[t] = c, squares
                 t += 1
         if not log_magnitudes(handle, trials, t, trial_log_f):
             return
         n_passed = 0
         for k in range(t):
-            c, height = live[k], trial_log_f[k] + trial_base[k]
+            c, log_value = live[k], trial_log_f[k] + trial_base[k]
             costs[c % n] += 1.0
-            gain = height - heights[c] if c < n else heights[c] - height
-            if height > threshold and gain > margin:
+            gain = log_value - log_values[c] if c < n else log_values[c] - log_value
+            if log_value > threshold and gain > margin:
                 p = n_passed
-                live[p], surprise[p] = c, surprise[k]
+                live[p], noise_squares[p] = c, noise_squares[k]
                 trial_log_f[p], trial_base[p] = trial_log_f[k], trial_base[k]
                 for j in range(d):
                     trials[p, j] = trials[k, j]
@@ -140,13 +140,13 @@ def grow(
                     directions[c, j] = trial_directions[k, j]
                     miss = (x[c, j] - trials[k, j]) / step[j] + sign * directions[c, j]
                     back += (miss / noise) ** 2
-                if symmetrise and math.log(uniform(random)) > 0.5 * (surprise[k] - back):
+                if symmetrise and math.log(uniform(random)) > 0.5 * (noise_squares[k] - back):
                     continue
-            heights[c] = trial_log_f[k] + trial_base[k]
-            log_tops[i] = _log_add(log_tops[i], heights[c])
-            log_bottoms[i] = _log_add(log_bottoms[i], trial_base[k])
+            log_values[c] = trial_log_f[k] + trial_base[k]
+            log_numerators[i] = _log_add(log_numerators[i], log_values[c])
+            log_denominators[i] = _log_add(log_denominators[i], trial_base[k])
             lengths[i] += 1.0
-            is_picked = uniform(random) < math.exp(heights[c] - log_tops[i])
+            is_picked = uniform(random) < math.exp(log_values[c] - log_numerators[i])
             for j in range(d):
                 x[c, j] = trials[k, j]
                 if is_picked:

@@ -1,4 +1,4 @@
-"""Greedy importance sampling, the baseline of thesis 3.5.
+"""Greedy importance sampling.
 
 From a point of the base, a walk takes the best of the 2 d steps along the axes until none is
 uphill. The walks that lead to a point form a tree. The point keeps part of a unit weight and
@@ -14,7 +14,8 @@ from ..._typing import Array
 from ..._validation import check_count, check_limit
 from .sampler import LocalSearch
 
-_MOST_DIMENSIONS = 20
+# A step costs 2 d^2 evaluations, which no gain repays beyond this.
+_MAX_DIMENSIONS = 20
 # Steps that tie up to rounding must be ranked alike from whichever start a walk came.
 _TIE = 1e-8
 
@@ -77,7 +78,7 @@ class GreedyIS(LocalSearch):
 
     def _check(self) -> None:
         check_count(self.n_steps, "n_steps")
-        check_limit(self._space.dim, _MOST_DIMENSIONS, "dimensions for GreedyIS")
+        check_limit(self._space.dim, _MAX_DIMENSIONS, "dimensions for GreedyIS")
         self._stencil = _Stencil(self._space.dim)
 
     def _explore(
@@ -97,11 +98,11 @@ class GreedyIS(LocalSearch):
         stencil, (n, dim), most = self._stencil, starts.shape, int(self.n_steps)
         totals, costs, picks = np.full(n, -np.inf), np.zeros(n), starts.copy()
         walkers, x, log_shares = np.arange(n), starts, np.zeros(n)
-        heights = np.full((n, len(stencil.offsets)), np.nan)
-        heights[:, stencil.near[0]] = first
+        log_values = np.full((n, len(stencil.offsets)), np.nan)
+        log_values[:, stencil.near[0]] = first
         for depth in range(most + 1):
-            costs[walkers] += self._fill(heights, x)
-            choices = self._choices(heights)
+            costs[walkers] += self._fill(log_values, x)
+            choices = self._choices(log_values)
             n_inward = (choices[:, 1:] == np.roll(np.arange(2 * dim), dim)).sum(axis=1)
             if depth == 0:
                 is_leaf = n_inward == 0
@@ -109,7 +110,7 @@ class GreedyIS(LocalSearch):
                 log_shares[walkers] -= np.log(np.maximum(n_inward, 1))
             # Each depth of a tree gets an equal part, and a leaf also gets those of depths below.
             part = np.where(is_leaf[walkers], most + 1 - depth, 1) / (most + 1)
-            terms = heights[:, stencil.near[0]] + log_shares[walkers] + np.log(part)
+            terms = log_values[:, stencil.near[0]] + log_shares[walkers] + np.log(part)
             totals[walkers] = np.logaddexp(totals[walkers], terms)
             picked = rng.random(len(x)) < np.exp(terms - totals[walkers])
             picks[walkers[picked]] = x[picked]
@@ -119,22 +120,24 @@ class GreedyIS(LocalSearch):
             walkers, choice = walkers[going], choices[going, 0]
             x = x[going] + stencil.steps[choice] * self.step_size_
             source = stencil.carried[choice]
-            heights = np.where(source < 0, np.nan, np.take_along_axis(heights[going], source, 1))
+            log_values = np.where(
+                source < 0, np.nan, np.take_along_axis(log_values[going], source, 1)
+            )
         return totals, costs, picks
 
-    def _fill(self, heights: Array, x: Array) -> Array:
+    def _fill(self, log_values: Array, x: Array) -> Array:
         """Replace NaN by the log integrand, or by -inf below the threshold; return the costs."""
-        rows, columns = np.nonzero(np.isnan(heights))
+        rows, columns = np.nonzero(np.isnan(log_values))
         states = x[rows] + self._stencil.offsets[columns] * self.step_size_
         logs = self._space.log_density(states)
         inside = logs > -np.inf
         if inside.any():
             logs[inside] += self._space.log_magnitude(states[inside])
-        heights[rows, columns] = np.where(logs > self.log_threshold_, logs, -np.inf)
+        log_values[rows, columns] = np.where(logs > self.log_threshold_, logs, -np.inf)
         return np.bincount(rows[inside], minlength=len(x))
 
-    def _choices(self, heights: Array) -> Array:
-        """The step that the centre and each neighbour would take, or -1."""
-        here, around = heights[:, self._stencil.near], heights[:, self._stencil.around]
+    def _choices(self, log_values: Array) -> Array:
+        """Return the step that the centre and each neighbour would take, or -1."""
+        here, around = log_values[:, self._stencil.near], log_values[:, self._stencil.around]
         around -= _TIE * np.arange(1, around.shape[2] + 1)
         return np.where((around.max(axis=2) > here) & (here > -np.inf), around.argmax(axis=2), -1)

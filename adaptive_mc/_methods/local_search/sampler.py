@@ -18,9 +18,9 @@ from ...moves._space import ChainSpace
 from ...problems import Problem
 from ...problems._contract import calling, traits
 
-_KEY = "heights of the integrand"
-_USUAL_STEP = 0.03
-_FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 20, 2000, 50_000
+_KEY = "log integrand at points of the base"
+# The default step in standard deviations of the base: the width of a narrow peak.
+_DEFAULT_STEP = 0.03
 
 
 class LocalSearch(Sampler):
@@ -59,17 +59,18 @@ class LocalSearch(Sampler):
             if check_real(self.threshold, "threshold", closed=True):
                 self.log_threshold_ = math.log(self.threshold)
         elif self.quantile:
-            heights = problem.shared_pilot(_KEY, lambda: self._pilot(problem, rng))
-            if len(heights):
-                self.log_threshold_ = float(np.quantile(heights, self.quantile, method="lower"))
+            log_values = problem.shared_pilot(_KEY, lambda: self._pilot(problem, rng))
+            if len(log_values):
+                self.log_threshold_ = float(np.quantile(log_values, self.quantile, method="lower"))
 
     def _pilot(self, problem: Problem, rng: np.random.Generator) -> Array:
-        budget, heights = problem.pilot_budget_, [np.empty(0)]
-        n = int(min(max(budget / 10, _USUAL_POINTS), _MOST_POINTS, budget))
-        for start in range(0, n if n >= _FEWEST_POINTS else 0, self._batch):
+        budget, log_values = problem.pilot_budget_, [np.empty(0)]
+        # A high quantile needs some thousands of points, and 20 to be anything but the maximum.
+        n = int(min(max(budget / 10, 2000), 50_000, budget))
+        for start in range(0, n if n >= 20 else 0, self._batch):
             states = self._space.sample(min(self._batch, n - start), rng)
-            heights.append(self._space.log_magnitude(states) + self._space.log_density(states))
-        return np.concatenate(heights)
+            log_values.append(self._space.log_magnitude(states) + self._space.log_density(states))
+        return np.concatenate(log_values)
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:
         return in_batches(lambda size: self._draw(size, rng), n, self._batch)
@@ -92,7 +93,7 @@ class LocalSearch(Sampler):
 
 def _steps(step_size: Any, space: ChainSpace) -> Array:
     if step_size is None:
-        return _USUAL_STEP * space.spread
+        return _DEFAULT_STEP * space.spread
     if np.ndim(step_size) == 0:
         return np.full(space.dim, check_real(step_size, "step_size"))
     if np.shape(step_size) != (space.dim,):

@@ -60,7 +60,7 @@ class Components:
         return np.log(np.einsum("kii->ki", self.roots)).sum(axis=1)
 
     def joined(self, other: "Components", share: float) -> "Components":
-        """Both mixtures, with `share` of the weight on `other`."""
+        """Return both mixtures as one, with `share` of the weight on `other`."""
         return Components(
             np.concatenate([(1 - share) * self.weights, share * other.weights]),
             np.concatenate([self.means, other.means]),
@@ -71,7 +71,7 @@ class Components:
         return Components(self.weights, self.means, factor * self.roots)
 
     def pooled(self) -> "Components":
-        """The one normal with the same mean and covariance."""
+        """Return the one normal with the same mean and covariance."""
         if len(self) == 1:
             return self
         mean = self.weights @ self.means
@@ -95,7 +95,7 @@ class Components:
         squared_norms(self.inverse_roots[: len(out)], self._offsets, columns, out)
 
     def log_parts(self, z: Array) -> Array:
-        """Log of weight x density, of shape ``(k, n)``."""
+        """Return log(weight x density), of shape ``(k, n)``."""
         logs = np.empty((len(self), len(z)))
         self.distances(np.ascontiguousarray(z.T), logs)
         logs *= -0.5
@@ -104,7 +104,7 @@ class Components:
         return logs
 
     def responsibilities(self, z: Array) -> tuple[Array, Array]:
-        """Each component's part in each point, and the mixture's log density there."""
+        """Return each component's share of each point, and the mixture's log density there."""
         parts = self.log_parts(z)
         top = parts.max(axis=0)
         parts -= top
@@ -123,7 +123,7 @@ class Components:
 
 
 def defensive_pilot_mixture(fitted: Components) -> Components:
-    """The mixture made wider and more even, and with some of the base."""
+    """Return the mixture made wider and more even, and with some of the base, to explore with."""
     dim, even = fitted.dim, np.sqrt(fitted.weights)
     proposal = Components(even / even.sum(), fitted.means, fitted.roots)
     proposal = proposal.widened(math.sqrt(1 + 0.6 / math.sqrt(dim)))

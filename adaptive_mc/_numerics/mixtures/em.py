@@ -4,24 +4,26 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..._typing import Array
+from ..weights import kish_size
 from .components import Components
 
-_LIGHTEST = 1e-3
+# A component with less of the weight rests on a point or two, and is dropped.
+_MIN_WEIGHT = 1e-3
 
 
 def em_step(current: Components, z: Array, weights: Array) -> Components:
-    """One step of weighted EM, in which each change is shrunk by how much of it is noise.
+    """Make one step of weighted EM, in which each change is shrunk by how much of it is noise.
 
     Without the shrinkage, a few hundred effective points in 100 dimensions would replace a good
     covariance by a worse one.
     """
     parts = current.responsibilities(z)[0] * weights if len(current) > 1 else weights[None]
     masses = parts.sum(axis=1)
-    keep = masses > _LIGHTEST * masses.sum()
+    keep = masses > _MIN_WEIGHT * masses.sum()
     if not keep.all():
         current, parts, masses = current[keep], parts[keep], masses[keep]
     parts = parts / masses[:, None]
-    noise = np.einsum("kn,kn->k", parts, parts)
+    noise = 1 / kish_size(parts)
     dim, columns = current.dim, z.T
     means = parts @ z
     covariances = np.empty((len(current), dim, dim))
@@ -51,7 +53,7 @@ def em_step(current: Components, z: Array, weights: Array) -> Components:
 
 
 def _signal(squares: Array, noise: Array) -> Array:
-    """The James-Stein factor: the part of a sum of squares that `noise` does not explain."""
+    """Return the James-Stein factor: the part of a sum of squares that `noise` does not explain."""
     total = squares.reshape(len(squares), -1).sum(axis=1)
     return np.maximum(1 - noise / np.maximum(total, 1e-300), 0.0)
 
@@ -59,7 +61,7 @@ def _signal(squares: Array, noise: Array) -> Array:
 def add_components(
     current: Components, z: Array, weights: Array, count: int, rng: np.random.Generator
 ) -> Components:
-    """Start `count` new components at heavy points, which are where the mixture is too thin."""
+    """Start `count` new components at heavy points, which are which the mixture under-covers."""
     chosen = z[np.argsort(rng.exponential(size=len(z)) / (weights**2 + 1e-300))[:count]]
     parents = current.log_parts(chosen).argmax(axis=0)
     # In many dimensions most of a point's offset is chance, so a component moves only part way.
@@ -79,7 +81,7 @@ def distant_points(z: Array, count: int, rng: np.random.Generator) -> Array:
 
 
 def cluster(z: Array, most: int, rng: np.random.Generator) -> Components:
-    """Components at k-means centres, no wider than the base: the right start for a rare event.
+    """Put components at k-means centres, no wider than the base, as a start for a rare event.
 
     Weighting the points instead would leave one or two that count.
     """

@@ -1,24 +1,28 @@
-"""A pilot population that tunes a move for one target after another."""
+"""The pilot that tunes a move for one target after another, and chooses a temperature ladder."""
 
 import math
 from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._numerics.resampling import resample
-from ..._numerics.weights import kish_size
+from ..._numerics.tempering import next_temperature
+from ..._numerics.weights import kish_size, normalised
 from ..._typing import Array
 from ...moves import Move
 from ...moves._base import Chains
 from ...moves._mover import Mover
 from ...moves._tuning import Path, Tuning
 
-_FEWEST, _MOST = 16, 4096
-_ROUNDS = 4
+# Fewer particles would tune a move to their own noise.
+_MIN_PARTICLES = 16
+# This ends a pilot on a target that no temperature reaches.
+_MAX_TEMPERATURES = 1000
 
 
 def move_key(move: Move) -> Hashable:
-    """Equal for moves that tune alike."""
+    """Return a key that is equal for moves that tune alike."""
     params = sorted(move.get_params(deep=False).items())
     return type(move), *((k, v if isinstance(v, int | float) else _ids(v)) for k, v in params)
 
@@ -50,8 +54,8 @@ class PilotParticles:
         affordable = budget / (1 + n_stages * mover.moves_to_mix * mover.usual_cost)
         # Past what a covariance needs, more particles are worth only a sliver of the budget.
         wanted = max(128 + 32 * space.dim, 0.05 * affordable)
-        size = min(max(0.5 * affordable, 4 * _FEWEST), affordable, wanted, _MOST)
-        self.size = int(size) if size >= _FEWEST else 0
+        size = min(max(0.5 * affordable, 4 * _MIN_PARTICLES), affordable, wanted, 4096)
+        self.size = int(size) if size >= _MIN_PARTICLES else 0
         self.remaining = budget - self.size
         if self.size:
             self.chains = Chains.start(space, self.size, rng)
@@ -67,8 +71,8 @@ class PilotParticles:
         if refits:
             tuning = tuning.refitted(self.chains.states, weights, float(kish_size(weights)))
         chains = self.chains = self.chains.take(resample(weights, size, "systematic", self.rng))
-        # The last round is a single move, which shows how far one gets.
-        counts = [(n_moves - 1 + k) // (_ROUNDS - 1) for k in range(_ROUNDS - 1)] + [1]
+        # The step size adapts after each of four rounds. The last, of one move, shows its reach.
+        counts = [(n_moves - 1 + k) // 3 for k in range(3)] + [1]
         visited = []
         for count in filter(None, counts):
             before = chains.log_f.copy()
@@ -94,3 +98,61 @@ def _half_life(before: Array, after: Array, most: int) -> int:
     if not memory > 0.5:
         return 1
     return most if memory >= 1 else min(round(math.log(0.5) / math.log(memory)), most)
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """What a tempering pilot found."""
+
+    #: From 0 to 1.
+    betas: Array
+    #: Stage k suits ``betas[k]``. There are fewer stages if the pilot's budget ran out.
+    tuning: Tuning
+    #: See `PilotParticles`.
+    half_lives: list[int]
+    #: The share of the base on which the function is not zero.
+    support: float = 1.0
+
+    def path(self, betas: Array) -> Path:
+        """Pass through any `betas`, each with the tuning of the nearest stage."""
+        known = self.betas[: len(self.tuning.steps)]
+        position = np.interp(np.sqrt(betas[1:]), np.sqrt(known), np.arange(len(known)))
+        return Path(betas, np.rint(position).astype(np.int64), self.tuning)
+
+
+def ladder_key(move: Move, ess: float) -> Hashable:
+    return "ladder", move_key(move), ess
+
+
+def shared_ladder(mover: Mover, ess: float, rng: np.random.Generator) -> Ladder:
+    """Run the pilot, unless another sampler has for the same move and `ess`."""
+    problem, key = mover.space.problem, ladder_key(mover.move, ess)
+    # The move is kept so that the identities in its key cannot be reused.
+    return problem.shared_pilot(key, lambda: (_choose_ladder(mover, ess, rng), mover))[0]
+
+
+def _choose_ladder(mover: Mover, ess: float, rng: np.random.Generator) -> Ladder:
+    space = mover.space
+    expected = (4 + 3 * math.sqrt(space.dim)) / math.sqrt(1 / ess - 1)
+    particles = PilotParticles(mover, space.problem.pilot_budget_, expected, rng)
+    support = float(np.mean(particles.chains.log_f > -np.inf)) if particles.size else 1.0
+    if not particles.size or not support:  # With nothing to go by, AIS's default schedule serves.
+        return Ladder(
+            np.linspace(0, 1, 21) ** 4, particles.stages[0], particles.half_lives, support
+        )
+    betas = [0.0]
+    while betas[-1] < 1:
+        last = betas[-1]
+        beta, increments = next_temperature(particles.chains.log_f, last, ess)
+        beta = max(beta, last * 1.001)  # A smaller rise might be lost in rounding.
+        betas.append(beta := min(beta, 1.0))
+        # Once the function outweighs the base, temperatures rise by a steady factor.
+        n_left = min(math.log(beta) / math.log(last / beta) if last else expected, 100)
+        weights = normalised(increments)
+        if len(betas) > _MAX_TEMPERATURES or not particles.advance(
+            weights, beta, -np.inf, n_left + 2
+        ):
+            if beta < 1:
+                betas += np.geomspace(beta, 1.0, math.ceil(n_left) + 1)[1:].tolist()
+            break
+    return Ladder(np.array(betas), Tuning.join(particles.stages), particles.half_lives, support)

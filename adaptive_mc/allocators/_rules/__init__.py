@@ -1,1 +1,0 @@
-"""The compiled choices of the published rules, which `_loop` inlines."""
