@@ -22,7 +22,7 @@ def test_error_bars_hold_on_a_bent_ridge(name):
 
 
 def test_a_fringe_left_uncovered_widens_the_error_and_warns(monkeypatch, tmp_path):
-    monkeypatch.setattr(mixture, "cover_fringe", lambda survey, fitted, *rest: (fitted, 0.05))
+    monkeypatch.setattr(mixture, "cover_tails", lambda survey, fitted, *rest: (fitted, 0.05))
     params = {"problem": bent_ridges(1).problem, "random_state": 0, "checkpoint": tmp_path / "run"}
     with pytest.warns(ReliabilityWarning, match="seldom goes"):
         est = AdaptiveMCEstimator(**params).fit(50_000)

@@ -17,10 +17,12 @@ from ..._numerics.tempering import flattening, is_above_floor, largest_exponent,
 from ..._numerics.weights import effective_size, kish_size, normalised
 from ..._typing import Array
 
-# The part of the effective size that one rise in beta may use up.
-_KEPT = 0.3
-_POLISHING_STEPS = 3
-_MOST_STEPS = 80
+#: Each component slows every draw and splits the point set, so by default there are no more.
+MAX_COMPONENTS = 8
+# A rise in beta keeps this share of the ESS. It is under SMC's half, as every step draws afresh.
+_TARGET_ESS = 0.3
+# This ends a fit to a target that no temperature reaches.
+_MAX_STEPS = 80
 
 
 def draw(survey: Survey, proposal: Components, n: int, rng: np.random.Generator) -> Sample:
@@ -30,7 +32,7 @@ def draw(survey: Survey, proposal: Components, n: int, rng: np.random.Generator)
 
 
 def room_for(size: float, dim: int) -> int:
-    """How many components `size` effective points can support."""
+    """Return how many components an effective sample size of `size` can support."""
     return max(int(size / (6 + 3 * dim + dim * dim / 8)), 1)
 
 
@@ -50,39 +52,37 @@ def temper(
     """
     dim = survey.dim
     fitted, beta = (Components.standard(dim), 0.0) if start is None else (start, 1.0)
-    polished, best, stalled = 0, 0.0, 0
+    # Steps at beta = 1 with unflattened weights, their best relative ESS, and steps since it rose.
+    n_exact, best, n_stalled = 0, 0.0, 0
     latest = sample
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         hits, power = sample.hits(), 0.0
         if len(hits):
             wanted = max(0.05 * len(hits), min(3 * dim + 10, 0.25 * len(hits)))
             beta, power, weights = _raise_beta(hits, beta, wanted)
             fitted = refit(fitted, hits.z, weights, n_components, rng)
         if beta == 1:
-            quality = latest.quality
-            stalled = 0 if quality > 1.15 * best else stalled + 1
-            best, polished = max(best, quality), polished + (power == 1)
-        arrived = polished > 0 or stalled > 4
-        converged = (
-            (polished >= _POLISHING_STEPS and stalled > (best < 0.3)) or best > 0.8 or stalled > 4
-        )
-        if converged or survey.spent + batch > end:
-            return fitted, sample, arrived
+            n_stalled = 0 if latest.quality > 1.15 * best else n_stalled + 1
+            best, n_exact = max(best, latest.quality), n_exact + (power == 1)
+        is_stuck = n_stalled > 4
+        # A poor fit gets one more step than a fair one to show that it is still improving.
+        has_converged = best > 0.8 or (n_exact >= 3 and n_stalled > (best < 0.3))
+        if has_converged or is_stuck or survey.spent + batch > end:
+            return fitted, sample, n_exact > 0 or is_stuck
         previous, latest = latest, draw(survey, defensive_pilot_mixture(fitted), batch, rng)
         # Once the mixture has settled, its last two batches are about equally good.
-        sample = (
-            latest + previous if polished and previous.quality > 0.5 * latest.quality else latest
-        )
+        is_alike = n_exact and previous.quality > 0.5 * latest.quality
+        sample = latest + previous if is_alike else latest
     return fitted, sample, False
 
 
 def _raise_beta(hits: Sample, beta: float, wanted: float) -> tuple[float, float, Array]:
-    """The next beta, the power that flattens its weights, and those weights."""
+    """Return the next beta, the power that flattens its weights, and those weights."""
     is_alive = is_above_floor(hits.log_f)
     log_f, log_ratio = hits.log_f[is_alive] - hits.log_f.max(), hits.log_ratio[is_alive]
     if beta < 1:
         logs = log_ratio + beta * log_f
-        beta, _ = next_temperature(log_f, beta, _KEPT, flattening(logs, 2 * wanted) * logs)
+        beta, _ = next_temperature(log_f, beta, _TARGET_ESS, flattening(logs, 2 * wanted) * logs)
     logs = log_ratio + beta * log_f
     power, weights = flattening(logs, wanted), np.zeros(len(hits))
     weights[is_alive] = normalised(power * logs)
@@ -92,6 +92,7 @@ def _raise_beta(hits: Sample, beta: float, wanted: float) -> tuple[float, float,
 def refit(
     fitted: Components, z: Array, weights: Array, most: int, rng: np.random.Generator
 ) -> Components:
+    """Take EM steps, with as many components as the weights support, up to `most`."""
     heavy = weights > 0.02 / len(weights)
     z, weights = z.T[:, heavy].T, weights[heavy] / weights[heavy].sum()
     room = min(room_for(float(kish_size(weights)), fitted.dim), most)
@@ -105,7 +106,7 @@ def refit(
 
 
 def second_moment(fitted: Components, sample: Sample) -> float:
-    """Estimated mean square of the weights that the mixture would give, over their squared mean."""
+    """Estimate the mean square of a mixture's importance weights, over their squared mean."""
     hits, dim = sample.hits(), fitted.dim
     if not len(hits):
         return math.inf
@@ -118,16 +119,16 @@ def second_moment(fitted: Components, sample: Sample) -> float:
 
 
 def simplify(fitted: Components, sample: Sample) -> Components:
-    """Pool components that do not earn their keep: each costs time and splits the point set."""
+    """Merge components that gain too little: each costs time and splits a point set."""
     best, least = fitted, math.inf
-    # Components fitted to these same points flatter themselves by about this much each.
-    flattery = fitted.dim**2 / 2 / max(effective_size(sample.log_weights), 1.0)
+    # The in-sample optimism of each component, which was fitted to these same points.
+    optimism = fitted.dim**2 / 2 / max(effective_size(sample.log_weights), 1.0)
     while True:
         excess = max(second_moment(fitted, sample) - 0.7, 0.3)
-        loss = math.log(excess) + (0.1 + min(flattery, 0.1)) * len(fitted)
-        if loss < least:
-            best, least = fitted, loss
-        if len(fitted) == 1 or loss > least + 1:
+        score = math.log(excess) + (0.1 + min(optimism, 0.1)) * len(fitted)
+        if score < least:
+            best, least = fitted, score
+        if len(fitted) == 1 or score > least + 1:
             return best
         fitted = merge_closest(fitted)
 

@@ -9,12 +9,15 @@ from ..._exploration.survey import FEWEST_HITS, Sample, Survey
 from ..._numerics.mixtures.components import Components, defensive_pilot_mixture
 from ..._numerics.mixtures.em import cluster
 from ..._numerics.weights import LOG_FLOOR
-from .adaptation import draw, minimise_variance, simplify, temper
+from .adaptation import MAX_COMPONENTS, draw, minimise_variance, simplify, temper
 
+# The batches that tempering from the base usually takes, which sets their size.
 _TYPICAL_STEPS = 14
 
 
 class MixtureFit(NamedTuple):
+    """A fitted mixture, and the last points that it was fitted to."""
+
     #: The base itself, if nothing was found.
     components: Components
     #: Its latest points, and whether those were of the integrand itself.
@@ -30,15 +33,15 @@ def fit_mixture(
     allowance: float,
     rng: np.random.Generator,
     *,
-    most: int = 8,
+    most: int = MAX_COMPONENTS,
     known: Components | None = None,
     explore: bool = True,
     least_variance: bool = True,
 ) -> MixtureFit:
     """Plan for `usual` evaluations and stop by `allowance`, building on what is `known`."""
     end, steps = survey.spent + allowance, _TYPICAL_STEPS if explore else 4
-    if (guide := start_points(survey, allowance, rng)) is not None and guide.normal is not None:
-        known = guide.normal if known is None else known.joined(guide.normal, 0.3)
+    if (start := start_points(survey, allowance, rng)) is not None and start.normal is not None:
+        known = start.normal if known is None else known.joined(start.normal, 0.3)
     batch = int(min(max(usual / steps, 20 + 4 * survey.dim), allowance / 4, survey.most_points / 2))
     fitted, sample, arrived = known, None, False
     if batch >= 4 and explore:
@@ -50,10 +53,8 @@ def fit_mixture(
     if fitted is None:
         return MixtureFit(Components.standard(survey.dim))
     if known is not None and batch >= 4 and survey.spent + batch <= end:
-        most, end = (
-            max(most, len(known) + 2),
-            min(end, survey.spent + (2 if explore else 8) * batch),
-        )
+        most = max(most, len(known) + 2)
+        end = min(end, survey.spent + (2 if explore else 8) * batch)
         sample = draw(survey, defensive_pilot_mixture(fitted), batch, rng)
         fitted, sample, arrived = temper(survey, sample, fitted, most, batch, end, rng)
     if sample is None:
@@ -80,13 +81,13 @@ def _explore(
 
 
 def _pool_neighbours(survey: Survey, start: Components, end: float) -> Components:
-    """Join clusters while some pair's midpoint is higher than they are, as on one hill."""
+    """Join clusters while some pair's midpoint has a higher density, as within one mode."""
     while len(start) > 1 and survey.spent + len(start) ** 2 <= end:
         i, j = np.triu_indices(len(start), 1)
         weights, means = start.weights[:, None], start.means
         middles = (weights[i] * means[i] + weights[j] * means[j]) / (weights[i] + weights[j])
-        heights = np.maximum(survey.log_target(np.vstack([means, middles])), LOG_FLOOR)
-        rises = heights[len(start) :] - (heights[i] + heights[j]) / 2
+        logs = np.maximum(survey.log_target(np.vstack([means, middles])), LOG_FLOOR)
+        rises = logs[len(start) :] - (logs[i] + logs[j]) / 2
         best = rises.argmax()
         if not rises[best] > 0:
             break

@@ -1,7 +1,7 @@
-"""How the mixture's pilot is spent.
+"""The mixture's pilot, which shares its evaluations between a search and the fit.
 
 Modes are cheap to find in many dimensions, and tempering finds what has no clear mode. A rare event
-has no slopes to climb, and may lie in several regions.
+has no gradient to follow, and may lie in several regions.
 """
 
 from typing import NamedTuple
@@ -14,12 +14,12 @@ from ..._exploration.modes.search import Modes, cost_of_a_start, search_modes, s
 from ..._exploration.shape import is_peaked, is_rare_event
 from ..._exploration.survey import Survey
 from ..._numerics.mixtures.components import Components
+from .adaptation import MAX_COMPONENTS
 from .fit import MixtureFit, fit_mixture
 from .rare_events.fitting import fit_event
 
-# With fewer climbs than this, the search says little of other modes.
-_ENOUGH_CLIMBS = 16
-_LEAST_FOR_AN_EVENT = 3000
+# With fewer local optimisations than this, the search says little of other modes.
+_ENOUGH_STARTS = 16
 
 
 class Pilot(NamedTuple):
@@ -39,10 +39,10 @@ def run_pilot(
 def _for_peaks(
     survey: Survey, usual: float, most: float, horizon: float, rng: np.random.Generator
 ) -> Pilot:
-    dim, end, sharp = survey.dim, survey.spent + most, is_peaked(survey)
+    dim, end, has_peak = survey.dim, survey.spent + most, is_peaked(survey)
     known = earlier.components if (earlier := survey.latest(KnownMass)) else None
-    n_climbs, unseen = 0, 0.0
-    if sharp and most > 20 * dim:
+    n_optimised, unseen = 0, 0.0
+    if has_peak and most > 20 * dim:
         # A missed mode is the likeliest way to be wrong without a sign, so this is generous.
         allowance = min(max(2 * usual, 2 * dim * dim + 300 * dim), 0.75 * most)
         n_starts = int(min(max(0.6 * usual / cost_of_a_start(dim), 16), 256))
@@ -53,25 +53,25 @@ def _for_peaks(
             unseen = modes.unseen_mass(survey, horizon)
         hunt(survey, min(usual / 2, end - 0.25 * most - survey.spent), rng)
         modes = survey.latest(Modes) or modes
-        n_climbs = sum(modes.visits)
+        n_optimised = sum(modes.visits)
         if (found := modes.components()) is not None:
             known = found if known is None else found.joined(known, 0.5)
     most = end - survey.spent
     # Tempering takes about a step for each root of a dimension, and many points a step.
-    explore = known is None or (usual > 60 * dim * max(dim, 8) and len(known) <= 8)
+    explore = known is None or (usual > 60 * dim * max(dim, 8) and len(known) <= MAX_COMPONENTS)
     allowance = most if known is None else min(most, 1.5 * usual)
     fit = fit_mixture(survey, min(usual, most), allowance, rng, known=known, explore=explore)
-    if sharp and n_climbs < _ENOUGH_CLIMBS and usual < 100 * _ENOUGH_CLIMBS:
+    if has_peak and n_optimised < _ENOUGH_STARTS and usual < 100 * _ENOUGH_STARTS:
         unseen = float(signs_of_other_modes(survey, fit.components, int(min(usual / 10, 40))))
     if fit.has_arrived or known is not None:
         survey.add(KnownMass(fit.components))
     return Pilot(fit, None if unseen >= 1 else unseen)
 
 
-def hunt_on(
+def continue_mode_search(
     survey: Survey, last: Pilot, usual: float, most: float, rng: np.random.Generator
 ) -> Pilot:
-    """Finish the hunt for hidden modes, and fit again if it finds any."""
+    """Finish the search for hidden modes, and fit again if it finds any."""
     before, for_the_fit = survey.latest(Modes) or Modes(), min(usual, 0.25 * most)
     hunt(survey, most - for_the_fit, rng)
     modes = survey.latest(Modes) or before
@@ -88,7 +88,7 @@ def _for_an_event(
     survey: Survey, usual: float, most: float, horizon: float, rng: np.random.Generator
 ) -> Pilot:
     # On a small budget no other pilot is of use, so this one is longer.
-    end, planned = survey.spent + most, min(1.4 * usual, max(0.7 * usual, _LEAST_FOR_AN_EVENT))
+    end, planned = survey.spent + most, min(1.4 * usual, max(0.7 * usual, 3000))
     event = fit_event(survey, planned, most, horizon, rng)
     if event is None:
         return Pilot(MixtureFit(Components.standard(survey.dim)))

@@ -1,4 +1,4 @@
-"""A mixture of normals or Students, fitted by weighted EM (thesis 2.2, survey 3.2)."""
+"""A mixture of normals or Students, fitted by weighted EM."""
 
 from typing import Self
 

@@ -1,4 +1,4 @@
-"""Mixtures of normals."""
+"""The strategy that offers mixtures of normals."""
 
 import math
 
@@ -16,23 +16,21 @@ from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ...distributions._base import Box
 from ...ledger._caveats import Caveat
 from ...problems._contract import traits
-from .box_fit import refit_in_cube
-from .box_proposal import BoxMixture
+from .box import BoxMixture, refit_in_cube
 from .fit import MixtureFit
-from .pilot import Pilot, hunt_on, run_pilot
+from .pilot import Pilot, continue_mode_search, run_pilot
 from .proposal import MixtureProposal
-from .tail_cover import cover_fringe
+from .tail_cover import cover_tails
 
 # Its cost for a point grows as the square of the dimension.
-_MOST_DIMENSIONS = 300
-# In more dimensions a fringe lies all round a mixture, and a few components cannot cover it.
-_MOST_FRINGE_DIMENSIONS = 12
-# The defensive parts leave about this relative variance even in a perfect fit, and limit the rate.
-_LEAST_LOSS, _USUAL_LOSS, _BEST_RATE = 0.3, 1.0, 1.25
-# The most of a run that the hunt for hidden modes may take.
-_FOR_THE_HUNT = 0.4
-_ON_AN_INDICATOR = 4.0
-_FRINGE = (
+_MAX_DIMENSIONS = 300
+# In more dimensions a few components cannot cover all the tails, and a lattice gains nothing.
+_LOW_DIMENSIONS = 12
+# The defensive parts leave about this relative variance even in a perfect fit.
+_MIN_VARIANCE = 0.3
+# Their kinks also limit a point set's rate of convergence to about this.
+_BEST_RATE = 1.25
+_UNDER_COVERED = (
     "Some mass lies where the proposal seldom goes, such as the thin end of a ridge or a funnel, "
     "and the pilot had to stop before it had covered it all. The error has been widened, but may "
     "still be too small. Try a larger budget, or a change of variables."
@@ -40,12 +38,12 @@ _FRINGE = (
 
 
 class MixtureStrategy(Strategy):
-    """A `MixtureProposal` at several widths, seeded by a search for modes or for a rare event."""
+    """Offers a `MixtureProposal` at several widths, after a search for modes or a rare event."""
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         if terms.turn:
-            return _bid_to_hunt(survey, terms)
-        if survey.dim > _MOST_DIMENSIONS or is_better_unweighted(survey):
+            return _bid_for_mode_search(survey, terms)
+        if survey.dim > _MAX_DIMENSIONS or is_better_unweighted(survey):
             return None
         # A ridge that leads to a corner holds mass that a scan seldom shows.
         may_hide = (
@@ -53,14 +51,14 @@ class MixtureStrategy(Strategy):
             or is_rare_event(survey)
             or tails_of(survey).corner_power > NO_VARIANCE
         )
-        if traits(survey.problem).is_limit_state:  # It sees only the indicator.
-            hope = terms.error(_ON_AN_INDICATOR)
+        if traits(survey.problem).is_limit_state:  # An indicator's edge leaves much variance.
+            hope = terms.error(4.0)
         elif may_hide or terms.is_running:
-            hope = terms.forecast(_LEAST_LOSS, _BEST_RATE).best
+            hope = terms.forecast(_MIN_VARIANCE, _BEST_RATE).best
         else:
             # A posterior is seldom far from a normal.
             is_posterior = traits(survey.problem).log_domain
-            hope = terms.forecast(_LEAST_LOSS / 3 if is_posterior else _USUAL_LOSS).likely
+            hope = terms.forecast(_MIN_VARIANCE / 3 if is_posterior else 1.0).likely
         return Bid(usual=0.7 * terms.usual, most=math.inf, hope=hope)
 
     def advance(
@@ -68,22 +66,18 @@ class MixtureStrategy(Strategy):
     ) -> Offer:
         end = survey.spent + instalment
         if terms.turn:
-            self._pilot: Pilot = hunt_on(survey, self._pilot, 0.7 * terms.usual, instalment, rng)
+            self._pilot: Pilot = continue_mode_search(
+                survey, self._pilot, 0.7 * terms.usual, instalment, rng
+            )
         else:
             self._pilot = run_pilot(survey, 0.7 * terms.usual, instalment, terms.horizon, rng)
         fit, unseen = self._pilot
-        if (hunt := survey.latest(HiddenModeSearch)) is not None and hunt.has_signs:
+        if (search := survey.latest(HiddenModeSearch)) is not None and search.has_signs:
             unseen = None
-        fitted, fringe = fit.components, 0.0
-        if (
-            fit.has_arrived
-            and fit.sample
-            and survey.dim <= _MOST_FRINGE_DIMENSIONS
-            and not terms.is_short
-        ):
-            fitted, fringe = cover_fringe(
-                survey, fitted, fit.sample, terms.horizon, end - survey.spent, rng
-            )
+        fitted, uncovered = fit.components, 0.0
+        if fit.has_arrived and fit.sample and survey.dim <= _LOW_DIMENSIONS and not terms.is_short:
+            left = end - survey.spent
+            fitted, uncovered = cover_tails(survey, fitted, fit.sample, terms.horizon, left, rng)
         if survey.latest(KnownMass) is None:  # The mass may lie at an end, or beyond.
             probe_tails_again(survey, np.empty((0, survey.dim)), terms.horizon)
         # An error that allows for one more peak needs no warning, unless it spoils the answer.
@@ -91,20 +85,25 @@ class MixtureStrategy(Strategy):
         if len(fitted) == 1 and not fitted.means.any():
             return Offer(caveats=caveats)
         arms = _arms(survey, fitted, terms.is_short)
-        if fringe:
-            caveats.append(Caveat(_FRINGE, fringe, arms=tuple(arms)))
+        if uncovered:
+            caveats.append(Caveat(_UNDER_COVERED, uncovered, arms=tuple(arms)))
         if not terms.is_short:
             arms |= _arms_in_the_box(survey, fit)
-        loss = max(fit.sample.loss, _LEAST_LOSS) if fit.sample else math.inf
-        return Offer(arms, terms.forecast(loss) if loss < math.inf else None, caveats)
+        variance = max(fit.sample.loss, _MIN_VARIANCE) if fit.sample else math.inf
+        return Offer(arms, terms.forecast(variance) if variance < math.inf else None, caveats)
 
 
-def _bid_to_hunt(survey: Survey, terms: Terms) -> Bid | None:
+def _bid_for_mode_search(survey: Survey, terms: Terms) -> Bid | None:
     """No trial can show a mode that all offers lack, so this hopes to beat them all."""
-    hunt = survey.latest(HiddenModeSearch)
-    if hunt is None or hunt.is_over or terms.is_short or hunt.n_points >= patience(survey.dim):
+    search = survey.latest(HiddenModeSearch)
+    if (
+        search is None
+        or search.is_over
+        or terms.is_short
+        or search.n_points >= patience(survey.dim)
+    ):
         return None
-    wanted = min(patience(survey.dim) + terms.usual, _FOR_THE_HUNT * terms.horizon)
+    wanted = min(patience(survey.dim) + terms.usual, 0.4 * terms.horizon)
     return Bid(usual=wanted, is_challenge=True)
 
 
@@ -114,7 +113,7 @@ def _arms(survey: Survey, fitted: Components, is_short: bool) -> dict[str, Impor
     usual, tight = MixtureProposal(), MixtureProposal(inflation=math.sqrt(1 + 0.5 / math.sqrt(dim)))
     if is_short:
         choices = [("mixture", usual, "sobol")]
-    elif dim > 12:
+    elif dim > _LOW_DIMENSIONS:
         student = MixtureProposal(df=16, inflation=1.0)
         choices = [
             ("mixture", usual, "sobol"),

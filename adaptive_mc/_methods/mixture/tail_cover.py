@@ -1,9 +1,9 @@
-"""Components for the mass at a mixture's fringe.
+"""Components for the mass in a mixture's under-covered tails.
 
 Normals fitted to a bent or tapering ridge stop short of its ends. What lies there is left to the
 defensive parts, which hit it so seldom that most runs come out low with a small error bar. Drawing
 from the mixture cannot find that mass. Chains whose target is the importance weight itself can:
-they wander freely where the mixture is good, and gather where it is thin.
+they wander freely where the mixture is good, and gather where it under-covers.
 """
 
 import math
@@ -22,18 +22,15 @@ from ..._typing import Array
 from .adaptation import draw
 from .proposal import MixtureProposal
 
-# Logs of weights over their mean. From the first on the mixture is thin, and from the second on
-# its points are too sparse for a point set to smooth.
-_THIN, _HARMFUL = math.log(2.0), math.log(10.0)
+# Where a weight is this far over the mean, points are too sparse for a point set to smooth.
+_LOG_HARMFUL = math.log(10.0)
 # Far under a good point set's error, as a multiple of one over the root of its evaluations.
 _NEGLIGIBLE = 0.005
-_N_STEPS, _FEWEST_CHAINS, _FEWEST_POINTS = 48, 12, 8
-# The part of a run that one search may take.
-_SEARCH_SHARE = 0.02
-_MOST_ROUNDS, _NEW_COMPONENTS, _NEW_WEIGHT = 6, 4, 0.01
+# Enough Metropolis steps for a chain to reach the end of a ridge in the first half.
+_N_STEPS = 48
 
 
-def cover_fringe(
+def cover_tails(
     survey: Survey,
     fitted: Components,
     sample: Sample,
@@ -41,17 +38,17 @@ def cover_fringe(
     allowance: float,
     rng: np.random.Generator,
 ) -> tuple[Components, float]:
-    """Add components for the fringe of a mixture that was fitted to `sample`.
+    """Add components for the under-covered tails of a mixture that was fitted to `sample`.
 
     The figure is 0 if that left none that could harm a run of `horizon` evaluations. Otherwise it
     is the share of the mass which such a run would have missed before the last components came.
     """
     end, hits = survey.spent + allowance, sample.hits()
     log_mean = np.logaddexp.reduce(hits.log_weights) - math.log(len(sample))
-    n_chains = int(min(48 + 8 * survey.dim, _SEARCH_SHARE * horizon / _N_STEPS))
-    n_chains = max(n_chains, _FEWEST_CHAINS)
+    # One round may take about 2% of the run.
+    n_chains = max(int(min(48 + 8 * survey.dim, 0.02 * horizon / _N_STEPS)), 12)
     batch, unseen = n_chains * _N_STEPS // 4, 0.0
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(6):
         if survey.spent + n_chains * (_N_STEPS + 1) + 2 * batch > end:
             break
         mixture = MixtureProposal().freeze(survey.problem, fitted)
@@ -63,12 +60,12 @@ def cover_fringe(
         for _ in range(2):
             found = draw(survey, _evenly(new, 1.4), batch, rng).hits()
             logs = found.heights - mixture.log_density(found.z) - log_mean
-            new = _refit(new, found, logs > _THIN)
+            new = _refit(new, found, logs > math.log(2))
         masses = np.exp(np.minimum(found.log_weights - log_mean, 100.0)) / batch
         noise, unseen = _harm(masses, logs, horizon)
         if noise < _NEGLIGIBLE / math.sqrt(horizon):
             return fitted, 0.0
-        fitted = fitted.joined(_evenly(new, 1.2), _NEW_WEIGHT * len(new))
+        fitted = fitted.joined(_evenly(new, 1.2), 0.01 * len(new))
         hits += Sample(found.z, found.log_f, found.log_ratio + math.log(len(sample) / batch))
     return fitted, unseen
 
@@ -76,14 +73,14 @@ def cover_fringe(
 def _starts(
     mixture: DefensiveMixture, fitted: Components, hits: Sample, n: int, rng: np.random.Generator
 ) -> Array:
-    """Half are known points drawn from the chains' target, and half lie at the mixture's tips."""
+    """Start half the chains at known points of their target, and half at the mixture's tips."""
     odds = hits.log_weights - mixture.log_density(hits.z)
     chosen = np.argsort(-odds - rng.gumbel(size=len(hits)))[: n // 2]
     return np.vstack([hits.z[chosen], _tips(fitted, n - len(chosen), rng)])
 
 
 def _tips(fitted: Components, n: int, rng: np.random.Generator) -> Array:
-    """Points far along the components' axes: mostly the long ones, where no neighbour lies."""
+    """Pick points far along the components' axes: mostly the long ones, where no neighbour lies."""
     variances, axes = np.linalg.eigh(fitted.covariances)
     lengths = np.sqrt(np.maximum(variances, 1e-300))
     offsets = (axes * lengths[:, None]).transpose(0, 2, 1)
@@ -104,7 +101,7 @@ def _walk(
     log_mean: float,
     rng: np.random.Generator,
 ) -> Array:
-    """Points with harmful weights that Metropolis chains from `z` reach in their second half."""
+    """Return the points with harmful weights that chains from `z` reach in their second half."""
 
     def log_weights(points: Array) -> Array:
         return survey.log_target(points) - mixture.log_density(points) - log_mean
@@ -116,7 +113,7 @@ def _walk(
         trials = z + np.einsum("n,nij,nj->ni", scales, roots, rng.standard_normal(z.shape))
         moved = metropolis_update(z, logs, trials, log_weights(trials), rng)
         scales = adapted_step(scales, moved, target=0.3)
-        visited.append(z[moved & (logs > _HARMFUL)])
+        visited.append(z[moved & (logs > _LOG_HARMFUL)])
     return np.concatenate(visited[_N_STEPS // 2 :])
 
 
@@ -125,8 +122,8 @@ def _nearest_roots(fitted: Components, z: Array) -> Array:
 
 
 def _around(z: Array, fitted: Components, rng: np.random.Generator) -> Components:
-    """A few components fitted to these points, starting from the shapes of their neighbours."""
-    centres = distant_points(z, min(_NEW_COMPONENTS, len(z) // 4), rng)
+    """Fit a few components to these points, starting from the shapes of their neighbours."""
+    centres = distant_points(z, min(4, len(z) // 4), rng)
     new = _evenly(Components(np.ones(len(centres)), centres, _nearest_roots(fitted, centres)), 1.0)
     for _ in range(4):
         new = em_step(new, z, np.full(len(z), 1 / len(z)))
@@ -138,21 +135,18 @@ def _evenly(components: Components, widening: float) -> Components:
     return Components(weights, components.means, widening * components.roots)
 
 
-def _refit(new: Components, found: Sample, in_fringe: Array) -> Components:
-    if in_fringe.sum() < _FEWEST_POINTS:
+def _refit(new: Components, found: Sample, in_tail: Array) -> Components:
+    if in_tail.sum() < 8:
         return new
-    z, logs = found.z[in_fringe], found.log_weights[in_fringe]
-    # Flattened, so that the components reach well into the light end of the fringe.
+    z, logs = found.z[in_tail], found.log_weights[in_tail]
+    # Flattened, so that the components reach well into the light end of the tail.
     weights = normalised(flattening(logs, 0.3 * len(logs), 0.7) * logs)
     return em_step(em_step(new, z, weights), z, weights)
 
 
 def _harm(masses: Array, log_weights: Array, horizon: float) -> tuple[float, float]:
-    """The relative error that a fringe adds to a run, and the part of it that a run cannot see.
-
-    A share m of the mass with weights of w or more gets at most ``horizon * m / w`` hits.
-    """
-    order = np.argsort(-log_weights)[: np.count_nonzero(log_weights > _HARMFUL)]
+    """Return the relative error that a tail adds to a run, and the share that it cannot see."""
+    order = np.argsort(-log_weights)[: np.count_nonzero(log_weights > _LOG_HARMFUL)]
     above, weights = np.cumsum(masses[order]), np.exp(np.minimum(log_weights[order], 100.0))
     noise = np.minimum(above, np.sqrt(above * weights / horizon))
     return noise.max(initial=0.0), unseen_share(masses[order], log_weights[order], horizon, 3)

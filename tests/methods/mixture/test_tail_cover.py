@@ -10,7 +10,7 @@ from adaptive_mc import Evidence
 from adaptive_mc._exploration.survey import Survey
 from adaptive_mc._methods.mixture.adaptation import draw
 from adaptive_mc._methods.mixture.fit import fit_mixture
-from adaptive_mc._methods.mixture.tail_cover import _harm, cover_fringe
+from adaptive_mc._methods.mixture.tail_cover import _harm, cover_tails
 from adaptive_mc._numerics.mixtures.components import Components, defensive_pilot_mixture
 from adaptive_mc.problems._contract import ensure_fitted
 from adaptive_mc.proposals import MixtureProposal
@@ -40,7 +40,7 @@ def test_the_ends_of_a_bent_ridge_get_components():
     for seed in range(9):
         survey, mixture, sample, rng = piloted(bent_ridges(1, 0.03).problem, seed)
         before.append(mass_with_large_weights(survey, mixture, 0.03))
-        mixture, _ = cover_fringe(survey, mixture, sample, 1e6, 1e5, rng)
+        mixture, _ = cover_tails(survey, mixture, sample, 1e6, 1e5, rng)
         after.append(mass_with_large_weights(survey, mixture, 0.03))
     assert np.median(before) > 1e-3
     assert np.median(after) < 2e-5
@@ -50,7 +50,7 @@ def test_a_normal_posterior_is_left_alone():
     problem = Evidence(lambda x: -50 * ((x - 0.5) ** 2).sum(axis=1), stats.norm(np.zeros(4)))
     survey, mixture, sample, rng = piloted(problem, 0)
     spent = survey.spent
-    covered, unseen = cover_fringe(survey, mixture, sample, 1e6, 1e5, rng)
+    covered, unseen = cover_tails(survey, mixture, sample, 1e6, 1e5, rng)
     assert covered is mixture and unseen == 0
     assert survey.spent - spent < 5000
 
@@ -60,7 +60,7 @@ def test_a_normal_posterior_is_left_alone():
 def test_the_search_keeps_to_its_allowance(allowance, horizon, seed):
     survey, mixture, sample, rng = piloted(bent_ridges(2).problem, seed)
     spent = survey.spent
-    assert cover_fringe(survey, mixture, sample, horizon, allowance, rng)[1] >= 0
+    assert cover_tails(survey, mixture, sample, horizon, allowance, rng)[1] >= 0
     assert survey.spent - spent <= allowance
 
 

@@ -8,34 +8,29 @@
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ...._exploration.survey import Sample, Survey
+from ...._exploration.survey import FEWEST_HITS, Sample, Survey
 from ...._numerics.mixtures.components import Components, defensive_pilot_mixture
 from ...._numerics.mixtures.em import em_step
 from ...._numerics.tempering import flattening
 from ...._numerics.weights import effective_size, kish_size, normalised
 from ...._typing import Array
-from ..adaptation import refit, room_for, second_moment, simplify
+from ..adaptation import MAX_COMPONENTS, refit, room_for, second_moment, simplify
 from .pool import Pool, round_component
 from .regions import Regions, find_regions, is_convex, likely_places
 
 # In the order of trial. The narrow ones find an event near the centre, or what has not underflowed.
 _WIDTHS = np.array([1.6, 2.4, 3.6, 0.7, 5.4, 1.0, 8.0, 0.4, 0.15])
+# A width that hits this often is wide enough.
 _GOOD_RATE = 0.05
-_NARROWING = 1.5
-# Fewer hits than this can all fall in one of two equal regions by chance.
-_ENOUGH_HITS, _MANY_HITS = 4, 12
-_MOST_STEPS, _MOST_COMPONENTS = 12, 8
-_PADDING = 0.03
-# A component all round the origin makes up for unknown regions, if it has this many effective hits.
-_GUARD_SHARE, _GUARD_HITS = 0.25, 10.0
+# A component all round the origin makes up for unknown regions with this share of the points.
+_GUARD_SHARE = 0.25
 
 
-@dataclass
-class EventFit:
+class EventFit(NamedTuple):
     components: Components
     sample: Sample
     may_lack_regions: bool
@@ -59,30 +54,31 @@ def fit_event(
     fitted = _narrow(pool, width, batch, rng)
     if n_regions := len(regions.places):
         roots = np.tile(np.eye(dim), (n_regions, 1, 1))
-        leaders = Components(normalised(0.3 * regions.heights), regions.places, roots)
-        fitted, batch = leaders.joined(fitted, 0.25), max(batch, min(40 * n_regions, 3 * batch))
+        at_regions = Components(normalised(0.3 * regions.log_densities), regions.places, roots)
+        fitted, batch = at_regions.joined(fitted, 0.25), max(batch, min(40 * n_regions, 3 * batch))
     fitted = _refine(pool, fitted, batch, min(start + usual, end), end, rng)
     sample = pool.as_sample()
     fitted = _padded(simplify(fitted, sample), effective_size(sample.log_weights))
 
     n_guarding = 0.0
-    if regions.may_lack_some or n_hits < _MANY_HITS:
+    if regions.may_lack_some or n_hits < FEWEST_HITS:
         guard = _guard(pool, n_regions)
         n_guarding = _GUARD_SHARE * horizon / second_moment(guard, sample)
         if n_guarding > 1:
             fitted = fitted.joined(guard, _GUARD_SHARE)
-    unguarded = regions.may_lack_some and n_guarding < _GUARD_HITS
-    is_plain = n_regions < 2 and n_hits >= _MANY_HITS and not regions.may_lack_some
-    return EventFit(fitted, sample, unguarded or n_hits + n_guarding < _ENOUGH_HITS, is_plain)
+    unguarded = regions.may_lack_some and n_guarding < 10
+    is_plain = n_regions < 2 and n_hits >= FEWEST_HITS and not regions.may_lack_some
+    # Fewer than four hits can all fall in one of two equal regions by chance.
+    return EventFit(fitted, sample, unguarded or n_hits + n_guarding < 4, is_plain)
 
 
 def _regions(
     survey: Survey, hits: Array, is_remote: bool, end: float, rng: np.random.Generator
 ) -> Regions:
-    """None are needed for a convex event, nor for one that the base itself hits often enough."""
+    """Find the event's regions, unless it is convex or the base itself hits it often enough."""
     left = max(end - survey.spent, 0)
     hits = hits[rng.permutation(len(hits))[: int(left / min(8 + 2 * survey.dim, 30))]]
-    if len(hits) and (is_remote or len(hits) < _MANY_HITS):
+    if len(hits) and (is_remote or len(hits) < FEWEST_HITS):
         more = likely_places(survey, hits, left / 10)
         hits = np.vstack([hits, more])
         if (is_remote or len(more)) and len(hits) > 1 and not is_convex(survey, hits):
@@ -91,7 +87,7 @@ def _regions(
 
 
 def _guard(pool: Pool, n_regions: int) -> Components:
-    """A round component that reaches as far as the known regions, among them if they are many."""
+    """Return a round component as wide as the known regions, and among them if they are many."""
     weights = normalised(pool.log_f + pool.log_ratios())
     centre = (n_regions > 2) * 0.7 * weights @ pool.z
     return round_component(
@@ -102,7 +98,7 @@ def _guard(pool: Pool, n_regions: int) -> Components:
 def _find_hits(
     pool: Pool, wanted: int, usual: float, most: float, rng: np.random.Generator
 ) -> tuple[float, Array]:
-    """The mildest width that hits often enough, or else the best; and the hits found near it."""
+    """Return the mildest width that hits often enough, or else the best, and the hits near it."""
     survey, start = pool.survey, pool.survey.spent
     found = [pool.z if width == 1 else pool.z[:0] for width in _WIDTHS]
     tries = np.where(_WIDTHS == 1, len(survey.scanned), 0.0)
@@ -111,8 +107,8 @@ def _find_hits(
         counts = np.array([len(hits) for hits in found])
         rates = counts / (tries + 10)
         # A wider base also hits remote regions that do not matter, and says less of those that do.
-        merits = np.minimum(rates, _GOOD_RATE) * (counts > 0) / (1 + np.abs(np.log(_WIDTHS)))
-        best, spent = int(merits.argmax()), survey.spent - start
+        scores = np.minimum(rates, _GOOD_RATE) * (counts > 0) / (1 + np.abs(np.log(_WIDTHS)))
+        best, spent = int(scores.argmax()), survey.spent - start
         near = np.abs(np.log(_WIDTHS / _WIDTHS[best])) < 0.5
         total = counts[near | (_WIDTHS == 1)].sum()
         if total >= wanted or spent + size > (usual if total >= 24 else most):
@@ -135,9 +131,9 @@ def _find_hits(
 
 
 def _narrow(pool: Pool, width: float, batch: int, rng: np.random.Generator) -> Components:
-    """One round component, led from the hits of a base of this `width` to those of the base."""
+    """Lead one round component from the hits of a base of this `width` to those of the base."""
     dim = pool.survey.dim
-    n_levels = min(math.ceil(abs(math.log(width)) / math.log(_NARROWING) - 0.2), 3)
+    n_levels = min(math.ceil(abs(math.log(width)) / math.log(1.5) - 0.2), 3)
     for level in range(n_levels, 0, -1):
         if batch < 4 or effective_size(pool.log_ratios()) > 4 + 2 * dim:
             break
@@ -170,7 +166,7 @@ def _refine(
     rng: np.random.Generator,
 ) -> Components:
     survey = pool.survey
-    for step in range(_MOST_STEPS):
+    for step in range(12):
         size = int(min(batch, end - survey.spent))
         if size < 4:
             break
@@ -179,8 +175,8 @@ def _refine(
         power = flattening(logs, min((6 + 1.5 * survey.dim) * len(fitted), 0.25 * len(logs)))
         weights = normalised(power * logs)
         # With too few points for more components, a full refit would pool separate regions.
-        if step and len(fitted) < min(room_for(effective_size(logs), survey.dim), _MOST_COMPONENTS):
-            fitted = refit(fitted, pool.z, weights, _MOST_COMPONENTS, rng)
+        if step and len(fitted) < min(room_for(effective_size(logs), survey.dim), MAX_COMPONENTS):
+            fitted = refit(fitted, pool.z, weights, MAX_COMPONENTS, rng)
         else:
             fitted = em_step(fitted, pool.z, weights)
         is_known = effective_size(logs) > (30 + 10 * survey.dim) * len(fitted)
@@ -193,7 +189,7 @@ def _padded(fitted: Components, n_effective: float) -> Components:
     """Beyond an edge the mass falls off exponentially, and so more slowly than a fitted normal."""
     dim = fitted.dim
     sizes = np.einsum("kii->k", fitted.covariances)[:, None, None] / dim
-    padding = _PADDING + np.minimum(2 / (fitted.weights * n_effective), 0.2)[:, None, None]
+    padding = 0.03 + np.minimum(2 / (fitted.weights * n_effective), 0.2)[:, None, None]
     covariances = fitted.covariances + padding * sizes * np.eye(dim)
     # A part that the pilot happened to find light must not be starved.
     weights = fitted.weights + 3 / n_effective

@@ -1,4 +1,4 @@
-"""Batches from several proposals, weighted as one sample from all of them together."""
+"""Batches from several proposals, weighted as one sample by the balance heuristic."""
 
 import math
 
@@ -15,7 +15,7 @@ def round_component(mean: Array, scale: float) -> Components:
 
 
 class Pool:
-    """It begins with the survey's scan, and keeps only the points that have mass."""
+    """The hits of every batch so far, beginning with the survey's scan."""
 
     def __init__(self, survey: Survey, scan: Sample) -> None:
         self.survey, hits = survey, scan.hits()
@@ -45,11 +45,11 @@ class Pool:
         return z
 
     def log_ratios(self, scale: float = 1.0) -> Array:
-        """Log weights, up to a constant, that turn the hits into those of a base this wide."""
+        """Return log weights, up to a constant, that turn the hits into a base's this wide."""
         return log_standard_normal(self.z / scale) - self._log_cover
 
     def as_sample(self) -> Sample:
-        """The hits, with as many misses as keep the mean of the weights right."""
+        """Return the hits, with as many misses as keep the mean of the weights right."""
         total = sum(size for _, size in self._batches)
         n = min(total, 3 * len(self))
         ratios, misses = self.log_ratios() + math.log(n), np.zeros(n - len(self))

@@ -1,8 +1,8 @@
-"""The separate regions of a rare event.
+"""The separate regions of a rare event, each known by its design point.
 
-An indicator has no slope, so a remote hit is walked by trial and error to the likeliest point of
-its region. That *leader* lies on the region's edge, so the midpoint between it and another hit
-shows, for one evaluation, whether that hit belongs with it. Only those that do not are walked.
+An indicator has no gradient, so a random search moves a remote hit to the likeliest point of its
+region. That design point lies on the region's edge, so the midpoint between it and another hit
+shows, for one evaluation, whether that hit belongs with it. Only those that do not are moved.
 """
 
 import math
@@ -17,20 +17,20 @@ from ...._typing import Array
 
 # A component as wide as the base serves the points within this distance.
 _REACH = 2.0
-_MOST_REGIONS = 64
-# This far below the best in log density, a region is not worth a doubt, or a component.
-_MINOR, _NEGLIGIBLE = 4.0, 8.0
-# Midpoints are pushed out a little, to forgive an edge that bends gently towards the origin.
+# A region this far below the best in log density holds too little to raise a warning.
+_MINOR = 4.0
+# One this far below is not worth a component.
+_NEGLIGIBLE = 8.0
+# Midpoints are pushed out a little, to forgive an edge that curves slightly towards the origin.
 _PUSH = 1.08
-_FIRST_WAVE, _LARGEST_WAVE, _N_LEGS = 2, 32, 3
-# The share of the hits that may lie in unknown regions without a doubt being raised.
-_SLIGHT = 0.04
+# A search has this many legs, after each of which a hit that has joined a known region stops.
+_N_LEGS = 3
 
 
 @dataclass
 class Regions:
     places: Array
-    heights: Array
+    log_densities: Array
     #: How many hits belong with each.
     visits: Array
     may_lack_some: bool = False
@@ -41,12 +41,12 @@ class Regions:
 
 
 def is_convex(survey: Survey, z: Array) -> bool:
-    """Whether the midpoint of each hit and the next is a hit too."""
+    """Tell whether the midpoint of each hit and the next is a hit too."""
     return bool((survey.log_f_normal(0.5 * _PUSH * (z + np.roll(z, 1, axis=0))) > -np.inf).all())
 
 
 def likely_places(survey: Survey, z: Array, allowance: float) -> Array:
-    """The hits among the places where other regions most often lie.
+    """Return the hits among the places where other regions most often lie.
 
     Those are opposite a known one, and along the axes, where one input alone causes the event.
     """
@@ -59,41 +59,41 @@ def likely_places(survey: Survey, z: Array, allowance: float) -> Array:
 def find_regions(survey: Survey, z: Array, end: float, rng: np.random.Generator) -> Regions:
     """Sort the hits `z` into regions, until `survey.spent` reaches `end`."""
     found = Regions.none(survey.dim)
-    n_hits, n_walked, wave, leg = len(z), 0, _FIRST_WAVE, 5 + 2 * survey.dim
-    while len(z) and len(found.places) < _MOST_REGIONS:
+    n_hits, n_walked, wave, leg = len(z), 0, 2, 5 + 2 * survey.dim
+    while len(z) and len(found.places) < 64:
         count = min(wave, len(z), int((end - survey.spent - len(z)) / (_N_LEGS * (leg + 1) + 1)))
         if count < 1:
             break
         chosen = _spread(z, found.places, count)
         walkers, z = np.array(z[chosen], order="C"), np.delete(z, chosen, axis=0)
-        heights = survey.log_target(walkers)
+        log_densities = survey.log_target(walkers)
         for _ in range(_N_LEGS):
-            _walk(survey, walkers, heights, leg, rng)
+            _walk(survey, walkers, log_densities, leg, rng)
             apart = _sort_out(survey, found, walkers)
-            walkers, heights = walkers[apart], heights[apart]
+            walkers, log_densities = walkers[apart], log_densities[apart]
             if not len(walkers):
                 break
         n_known = len(found.places)
-        _add_leaders(found, walkers, heights)
+        _add_design_points(found, walkers, log_densities)
         z = z[_sort_out(survey, found, z, n_known)]
-        n_walked, wave = n_walked + count, min(2 * wave, _LARGEST_WAVE)
-    n_found = int((found.heights > found.heights.max(initial=-np.inf) - _MINOR).sum())
+        n_walked, wave = n_walked + count, min(2 * wave, 32)
+    n_found = int((found.log_densities > found.log_densities.max(initial=-np.inf) - _MINOR).sum())
     if len(z) and n_found and survey.spent + len(z) <= end:
         # What could not be walked may lie well enough as it is.
-        heights = survey.log_target(z)
-        close = heights > found.heights.max() - _NEGLIGIBLE
-        _add_leaders(found, z[close], heights[close])
+        log_densities = survey.log_target(z)
+        close = log_densities > found.log_densities.max() - _NEGLIGIBLE
+        _add_design_points(found, z[close], log_densities[close])
         z = z[~close]
-    best = found.heights.max(initial=-np.inf)
+    best = found.log_densities.max(initial=-np.inf)
     # After Good and Turing: regions that were hit once stand for those that were not hit at all.
-    n_once = int(((found.visits == 1) & (found.heights > best - _MINOR)).sum())
+    n_once = int(((found.visits == 1) & (found.log_densities > best - _MINOR)).sum())
     unsorted = len(z) / n_hits * max(n_found - 1, 0.5) / max(n_walked, 1)
-    kept = found.heights > best - _NEGLIGIBLE
+    kept = found.log_densities > best - _NEGLIGIBLE
     return Regions(
         found.places[kept],
-        found.heights[kept],
+        found.log_densities[kept],
         found.visits[kept],
-        n_once > 0 or unsorted > _SLIGHT,
+        n_once > 0 or unsorted > 0.04,
     )
 
 
@@ -102,7 +102,7 @@ def _cosines(z: Array, others: Array) -> Array:
 
 
 def _spread(z: Array, places: Array, count: int) -> list[int]:
-    """Hits that are likely, and point away from the known places and from each other."""
+    """Pick hits that are likely, and point away from the known places and from each other."""
     closeness = _cosines(z, places).max(axis=1, initial=-1.0)
     lengths, chosen = np.linalg.norm(z, axis=1), []
     for _ in range(count):
@@ -113,31 +113,33 @@ def _spread(z: Array, places: Array, count: int) -> list[int]:
 
 
 def _sort_out(survey: Survey, found: Regions, z: Array, first_new: int = 0) -> Array:
-    """Count the points that belong with their nearest leader, and mark those that do not."""
+    """Count the points that belong with their nearest design point, and mark those that do not."""
     apart = np.ones(len(z), bool)
     if len(z) and len(found.places):
-        leaders = _cosines(z, found.places).argmax(axis=1)
-        if len(tried := np.flatnonzero(leaders >= first_new)):
-            middles = 0.5 * _PUSH * (z[tried] + found.places[leaders[tried]])
-            near = np.linalg.norm(z[tried] - found.places[leaders[tried]], axis=1) < _REACH / 2
+        nearest = _cosines(z, found.places).argmax(axis=1)
+        if len(tried := np.flatnonzero(nearest >= first_new)):
+            middles = 0.5 * _PUSH * (z[tried] + found.places[nearest[tried]])
+            near = np.linalg.norm(z[tried] - found.places[nearest[tried]], axis=1) < _REACH / 2
             apart[tried] = (survey.log_f_normal(middles) == -np.inf) & ~near
-        np.add.at(found.visits, leaders[~apart], 1)
+        np.add.at(found.visits, nearest[~apart], 1)
     return apart
 
 
-def _add_leaders(found: Regions, z: Array, heights: Array) -> None:
-    for index in np.argsort(-heights):
+def _add_design_points(found: Regions, z: Array, log_densities: Array) -> None:
+    for index in np.argsort(-log_densities):
         gaps = np.linalg.norm(found.places - z[index], axis=1)
         if gaps.min(initial=np.inf) < _REACH:
             found.visits[gaps.argmin()] += 1
         else:
             found.places = np.vstack([found.places, z[index]])
-            found.heights = np.append(found.heights, heights[index])
+            found.log_densities = np.append(found.log_densities, log_densities[index])
             found.visits = np.append(found.visits, 1)
 
 
-def _walk(survey: Survey, z: Array, heights: Array, n_steps: int, rng: np.random.Generator) -> None:
-    """Climb in place, by turns shrinking some coordinates and turning while moving inwards."""
+def _walk(
+    survey: Survey, z: Array, log_densities: Array, n_steps: int, rng: np.random.Generator
+) -> None:
+    """Ascend in place, by turns shrinking some coordinates and turning while moving inwards."""
     n, dim = z.shape
     turns = np.full(n, 0.3)
     for step in range(n_steps):
@@ -150,6 +152,8 @@ def _walk(survey: Survey, z: Array, heights: Array, n_steps: int, rng: np.random
             trials = z + (turns * lengths / math.sqrt(dim))[:, None] * rng.standard_normal((n, dim))
             shrink = lengths / np.linalg.norm(trials, axis=1) / (1 + 0.5 * turns**2)
             trials *= shrink[:, None]
-        moved = metropolis_update(z, heights, trials, survey.log_target(trials), rng, temperature=0)
+        moved = metropolis_update(
+            z, log_densities, trials, survey.log_target(trials), rng, temperature=0
+        )
         if step % 2:
             turns = np.minimum(adapted_step(turns, moved, target=0.3), 0.6)
