@@ -9,7 +9,7 @@ from .._typing import Array
 from ..problems._contract import traits
 from .survey import Sample, Survey
 
-_MOST_TRIED = 32
+_MOST_TRIED = 32  # Enough to seed a search, however many points the user gave.
 
 
 class StartPoints(NamedTuple):

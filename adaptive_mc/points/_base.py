@@ -6,8 +6,6 @@ import numpy as np
 
 from .._typing import Array
 
-MAX_SIZE = 2**30
-
 
 class PointSet:
     """`n_sets` independent randomisations of a set of `size` points, a power of two.
@@ -17,7 +15,7 @@ class PointSet:
 
     #: None if any power of two will do.
     fixed_size: ClassVar[int | None] = None
-    max_size: ClassVar[int] = MAX_SIZE
+    max_size: ClassVar[int] = 2**30
     #: Whether one random number for each coordinate fixes all the points.
     is_shifted: ClassVar[bool] = False
     #: Whether it gets the random warp that keeps jumps from lying alike in all sets.

@@ -23,8 +23,7 @@ from .._native.jit import kernel
 from .._typing import Array
 from ._base import PointSet
 
-# Points whose index differs only in this many low bits come from one table.
-_TABLE_BITS = 8
+_TABLE_BITS = 8  # Points that differ only in so many low bits share a table, which fits the cache.
 
 
 @intrinsic

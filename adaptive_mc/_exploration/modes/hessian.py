@@ -1,4 +1,4 @@
-"""The slope and curvature of an integrand's logarithm in normal space."""
+"""The gradient and Hessian of the log density in normal space."""
 
 import functools
 
@@ -9,20 +9,19 @@ from ..._typing import Array
 from ...problems._contract import has_log_gradient, normal_gradient
 from ..survey import Survey
 
-# The fall in log density over the step that measures curvature.
-_DROP = 0.02
-_FLATTEST = 0.1
+_DROP = 0.02  # The fall in log density over a step: far above rounding, and still quadratic.
+_LEAST_CURVATURE = 0.1  # Along a flatter axis, the base's own width is what bounds the mass.
 
 
 def exact_gradients(survey: Survey, z: Array) -> Array | None:
-    """Exact gradients of the log target, if the problem has them."""
+    """Return exact gradients of the log target, if the problem has them."""
     pulled = normal_gradient(survey.problem, z)
     return None if pulled is None else np.nan_to_num(pulled) - z
 
 
-def steps_at(survey: Survey, z: Array, height: float, end: float) -> tuple[Array, Array]:
-    """A step along each axis over which the curvature shows, and the fall that it makes."""
-    dim, wanted = len(z), max(_DROP, 1e-10 * abs(height))
+def steps_at(survey: Survey, z: Array, top: float, end: float) -> tuple[Array, Array]:
+    """Return a step along each axis over which the curvature shows, and the fall that it makes."""
+    dim, wanted = len(z), max(_DROP, 1e-10 * abs(top))
     steps, drops = np.full(dim, 0.03), np.full(dim, 0.03**2 / 2)
     for attempt in range(8):
         if survey.spent + 2 * dim > end:
@@ -32,29 +31,29 @@ def steps_at(survey: Survey, z: Array, height: float, end: float) -> tuple[Array
             if not (is_off & ((steps < 0.5) | (drops > wanted))).any():
                 break
             steps = np.minimum(steps * np.clip(np.sqrt(wanted / drops), 1e-3, 10), 0.5)
-        drops = _second_differences(survey, z, height, np.diag(steps)) / 2
+        drops = _second_differences(survey, z, top, np.diag(steps)) / 2
         drops = drops.clip(1e-12, 1e5 * wanted)
     return steps, drops
 
 
 def covariance_at(survey: Survey, mode: Array, top: float, end: float) -> Array:
-    """The inverse curvature; only its diagonal if the rest cannot be afforded."""
+    """Return the inverse of minus the Hessian; its diagonal, if the rest is too expensive."""
     dim, (steps, drops) = len(mode), steps_at(survey, mode, top, end)
-    curvature = np.diag(2 * drops)
+    hessian = np.diag(2 * drops)
     gradients = None
     if has_log_gradient(survey.problem) and survey.spent + 4 * dim <= end:
         gradients = exact_gradients(survey, mode + np.vstack([np.diag(steps), -np.diag(steps)]))
     if gradients is not None:
-        curvature = (gradients[dim:] - gradients[:dim]) / 2 * steps
-        curvature = (curvature + curvature.T) / 2
+        hessian = (gradients[dim:] - gradients[:dim]) / 2 * steps
+        hessian = (hessian + hessian.T) / 2
     elif survey.spent + dim * (dim - 1) <= end:
         second = functools.partial(_second_differences, survey, mode, top)
-        bound = np.sqrt(np.outer(curvature.diagonal(), curvature.diagonal()))
-        curvature = hessian_from(second, np.diag(steps), curvature.diagonal()).clip(-bound, bound)
+        bound = np.sqrt(np.outer(hessian.diagonal(), hessian.diagonal()))
+        hessian = hessian_from(second, np.diag(steps), hessian.diagonal()).clip(-bound, bound)
     # In units of the steps, so that the axes may differ in scale by any factor.
-    values, axes = np.linalg.eigh(curvature)
+    values, axes = np.linalg.eigh(hessian)
     axes *= steps[:, None]
-    values = np.maximum(np.abs(values), _FLATTEST * (axes**2).sum(axis=0))
+    values = np.maximum(np.abs(values), _LEAST_CURVATURE * (axes**2).sum(axis=0))
     values = np.maximum(values, 1e-13 * values.max())
     return (axes / values) @ axes.T
 

@@ -1,8 +1,8 @@
-"""Looking for narrow modes that hide beside wide ones.
+"""The search for narrow modes that hide beside wide ones.
 
-Away from its top, a narrow mode lies under the tails of a wide one, so its basin is small and
-climbs from the base never start in it. One evaluation shows whether a point is in such a basin: it
-stands higher than the known modes explain. That is a hundred times cheaper than a climb. The points
+A narrow mode lies mostly under the tails of a wide one, so its basin is small and starts from the
+base never fall in it. One evaluation shows whether a point is in such a basin: it stands higher
+than the known modes explain. That is a hundred times cheaper than a local optimisation. The points
 are spread as the known modes are, since that is where others are likeliest.
 """
 
@@ -16,24 +16,21 @@ from ..._numerics.mixtures.components import Components
 from ..._numerics.normal import log_standard_normal
 from ..._typing import Array
 from ..survey import Survey
-from .optimisation import climb_together, cost_of_a_start
+from .optimisation import ascend_together, cost_of_a_start
 from .search import Modes, visit
 
-# A surprise in log density, beyond the model's typical miss times this.
-_LEAST_SURPRISE, _MISSES = 2.0, 6.0
-# The typical miss, over the depth below the top, beyond which a surprise says nothing.
-_POOR_MODEL = 0.02
-# Points that one more mode would have had by now, if basins shrink twice as fast as they have.
-_ENOUGH_HITS = 150
-_FIRST_BATCH, _MOST_CLIMBS, _N_CHECKED = 256, 4, 32
-# Points for each dimension, before which it does not stop while it can afford them.
-_LEAST_LOOK = 1000
-# Modes whose log widths differ by less give no reason to expect narrower ones.
-_ALIKE = 0.15
+_LEAST_SURPRISE = 2.0  # In log density. A smaller excess over the model is mere skew.
+_USUAL_MISSES = 6.0  # So is one within this many of the model's median misses.
+_POOR_MODEL = 0.02  # If it misses by more of the depth below the mode, a surprise says nothing.
+_ENOUGH_HITS = 150  # The points due to one more mode, if basins shrink twice as fast as so far.
+_LEAST_BATCH = 256  # Fewer points give each mode too few for a median miss.
+_MOST_STARTS = 4  # Optimisations for each batch, whose surprises mostly share one mode.
+_POINTS_A_DIMENSION = 1000  # It goes on so long if it can, since small basins are seldom hit.
+_SAME_WIDTH = 0.15  # Modes whose log widths differ by less give no reason to expect narrower ones.
 
 
 class HiddenModeSearch(NamedTuple):
-    """A finding."""
+    """A finding: how far the search has got."""
 
     n_points: int = 0
     #: Whether it has stopped finding modes, or cannot tell any.
@@ -44,22 +41,24 @@ class HiddenModeSearch(NamedTuple):
 
     @property
     def has_signs(self) -> bool:
-        """Whether it stopped early, after climbs had proved to miss modes or before a fair look."""
+        """Whether it stopped early, having found hidden modes or had too few points to tell."""
         return not self.is_over and (self.n_found > 0 or self.least_hits < _ENOUGH_HITS)
 
 
-def patience(dim: int) -> int:
-    """The most points that are worth spending on a hunt."""
+def most_search_points(dim: int) -> int:
+    """Return the most points that are worth spending on the search."""
     return min(20_000 * dim, 300_000)
 
 
-def hunt(survey: Survey, allowance: float, rng: np.random.Generator) -> HiddenModeSearch:
+def search_hidden_modes(
+    survey: Survey, allowance: float, rng: np.random.Generator
+) -> HiddenModeSearch:
     """Go on from the survey's latest `HiddenModeSearch` and `Modes`, and add new ones to it."""
     end, modes = survey.spent + allowance, copy.deepcopy(survey.latest(Modes) or Modes())
     n_points, _, n_found, least_hits = survey.latest(HiddenModeSearch) or HiddenModeSearch()
     is_over = False
-    reserve = 2 * _MOST_CLIMBS * cost_of_a_start(survey.dim) + 2 * survey.dim**2
-    fewest = min(_LEAST_LOOK * survey.dim, 0.7 * (allowance - reserve))
+    reserve = 2 * _MOST_STARTS * cost_of_a_start(survey.dim) + 2 * survey.dim**2
+    fewest = min(_POINTS_A_DIMENSION * survey.dim, 0.7 * (allowance - reserve))
     while not is_over:
         known = modes.components()
         if known is None or np.count_nonzero(known.weights > 1e-3) < 2:
@@ -68,28 +67,28 @@ def hunt(survey: Survey, allowance: float, rng: np.random.Generator) -> HiddenMo
         if not n_points and not _are_normal(survey, known[np.argsort(-known.weights)[:2]], rng):
             is_over = True
             break
-        size = int(min(max(n_points // 4, _FIRST_BATCH), survey.most_points // 8))
-        if (size := min(size, int(end - survey.spent - reserve))) < _FIRST_BATCH:
+        size = int(min(max(n_points // 4, _LEAST_BATCH), survey.most_points // 8))
+        if (size := min(size, int(end - survey.spent - reserve))) < _LEAST_BATCH:
             break
         z, n_known = scattered(known, size, rng), len(modes.places)
         log_f, n_points = survey.log_f_normal(z), n_points + size
-        surprises, counts, miss = (tails := QuadraticModel(survey, known)).surprises(z, log_f)
+        surprises, counts, miss = (model := QuadraticModel(survey, known)).surprises(z, log_f)
         if not miss < _POOR_MODEL:
             is_over = True
             break
-        best = np.argsort(-surprises)[: min(np.count_nonzero(surprises > 0), _MOST_CLIMBS)]
+        best = np.argsort(-surprises)[: min(np.count_nonzero(surprises > 0), _MOST_STARTS)]
         if len(best):
-            starts, heights = (
+            starts, log_p = (
                 np.array(z[best], order="C"),
                 log_f[best] + log_standard_normal(z[best]),
             )
-            climb_together(survey, starts, heights)
-            visit(survey, modes, starts, heights, end)
+            ascend_together(survey, starts, log_p)
+            visit(survey, modes, starts, log_p, end)
         n_found += len(modes.places) - n_known
         if len(modes.places) == n_known:
             shares = (counts[known.weights > 1e-3] + 0.5) / size
             smaller = shares.min() * (shares.min() / shares.max()) ** (2 / (len(shares) - 1))
-            are_alike = not n_found and np.ptp(tails.log_widths[known.weights > 1e-3]) < _ALIKE
+            are_alike = not n_found and np.ptp(model.log_widths[known.weights > 1e-3]) < _SAME_WIDTH
             is_over = bool((are_alike or n_points * smaller > _ENOUGH_HITS) and n_points >= fewest)
             least_hits = n_points * shares.min()
     survey.add(modes)
@@ -98,8 +97,8 @@ def hunt(survey: Survey, allowance: float, rng: np.random.Generator) -> HiddenMo
 
 
 def _are_normal(survey: Survey, modes: Components, rng: np.random.Generator) -> bool:
-    """Climbs also end on ridges and in funnels, where a quadratic explains nothing."""
-    z = modes.sample(_N_CHECKED, rng)
+    """Local optima also lie on ridges and in funnels, where a quadratic explains nothing."""
+    z = modes.sample(32, rng)
     misses = np.maximum(survey.log_target(z), -1e100) - modes.log_density(z)
     return bool(np.subtract(*np.quantile(misses, [0.9, 0.1])) < 3)
 
@@ -113,26 +112,26 @@ class QuadraticModel:
     def __init__(self, survey: Survey, modes: Components) -> None:
         self._base, self._modes = survey.problem.base_, modes
         self._tops = survey.log_f_normal(modes.means)
-        self._places, self._turns, self._precisions = self._base.from_normal(modes.means), [], []
+        self._places, self._inverses, self._precisions = self._base.from_normal(modes.means), [], []
         self.log_widths = np.empty(len(modes))
         for k, (mean, root) in enumerate(zip(modes.means, modes.roots, strict=True)):
             jacobian = central_jacobian(self._base.from_normal, mean, root.T)
             units = np.maximum(np.abs(jacobian).max(axis=1), 1e-300)
             self.log_widths[k] = np.log(np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300)).mean()
-            self._turns.append(np.linalg.pinv(jacobian / units[:, None]) / units)
+            self._inverses.append(np.linalg.pinv(jacobian / units[:, None]) / units)
             self._precisions.append(np.eye(modes.dim) - root.T @ root)
 
     def at(self, z: Array) -> Array:
-        """A row for each mode."""
+        """Return the quadratics, a row for each mode."""
         x, rows = self._base.from_normal(z), []
         for k, (mean, root) in enumerate(zip(self._modes.means, self._modes.roots, strict=True)):
-            y = self._turns[k] @ (x - self._places[k]).T
+            y = self._inverses[k] @ (x - self._places[k]).T
             square = np.einsum("ij,ij->j", y, self._precisions[k] @ y)
             rows.append(self._tops[k] + (mean @ root) @ y - 0.5 * square)
         return np.array(rows)
 
     def surprises(self, z: Array, log_f: Array) -> tuple[Array, Array, float]:
-        """How far each point stands above the model, less what is usual.
+        """Return how far each point stands above the model, less what is usual.
 
         Also the points under each mode, and the typical miss over the depth.
         """
@@ -144,8 +143,8 @@ class QuadraticModel:
                 depths = np.maximum(self._tops[k] - expected[own], 1.0)
                 misses = (log_f[own] - expected[own]) / depths
                 misses -= np.median(misses) if own.sum() > 8 else 0.0
-                usual = _MISSES * np.median(np.abs(misses))
-                miss += usual / _MISSES * own.mean()
+                usual = _USUAL_MISSES * np.median(np.abs(misses))
+                miss += usual / _USUAL_MISSES * own.mean()
                 out[own] = (misses - usual) * depths - _LEAST_SURPRISE
         return (
             out,
@@ -155,7 +154,7 @@ class QuadraticModel:
 
 
 def scattered(modes: Components, n: int, rng: np.random.Generator) -> Array:
-    """Points as far from the base's centre as the modes, along the axes where those differ."""
+    """Draw points as far from the base's centre as the modes, along the axes where those differ."""
     widths = np.sqrt(np.einsum("kii->i", modes.covariances) / len(modes))
     differs = modes.means.std(axis=0) > 0.5 * widths
     differs |= differs.mean() > 0.5  # Then the rest agree only by chance.

@@ -1,9 +1,4 @@
-"""Finding an integrand's modes in normal space.
-
-Starts come in waves. All of a wave are annealed and then climb together, which is cheap in calls.
-Only those that end on a new hill are taken to its top. Waves go on while they find new modes,
-or some mode has been reached by just a few starts: then others may not have been reached at all.
-"""
+"""The waves of the multistart search, and the record of the modes that they find."""
 
 import copy
 from dataclasses import dataclass, field
@@ -16,17 +11,16 @@ from ..._typing import Array
 from ..start import start_points
 from ..survey import Sample, Survey
 from .hessian import covariance_at
-from .optimisation import anneal, climb, climb_together, cost_of_a_start, step_as_if_normal
+from .optimisation import anneal, ascend_together, cost_of_a_start, newton_step, optimise
 
-_MOST_MODES = 32
-# Starts that get a second look if all seem to be on one hill, and their most steps.
-_RAISED, _MOST_RAISES = 10, 3
-# A mode with less of the mass than this is not worth a component.
-_NEGLIGIBLE = 1e-6
-# Hits that bring a mode into the error bar; and modes enough to say what one more would hold.
-_OFTEN, _MANY_MODES = 30.0, 8
-# A fall in log density, and a variance.
-_DEEP_VALLEY, _RIDGE = 3.0, 1.5
+_MOST_MODES = 32  # Each costs time at every point of a mixture.
+_N_RECHECKED = 10  # The lowest starts are tested again if all seem to share one basin.
+_MOST_NEWTON_STEPS = 3  # These take a point of a near-normal basin to its mode.
+_NEGLIGIBLE = 1e-6  # A mode with less of the mass is not worth a component.
+_ENOUGH_HITS = 30.0  # A mode that a run hits so often shows in its error bar.
+_MANY_MODES = 8  # So many similar modes say what one more would hold.
+_DEEP_VALLEY = 3.0  # Tempering crosses a smaller fall in log density.
+_RIDGE_VARIANCE = 1.5  # A mode wider than the base is one place on a flat ridge, and no peak.
 MISSED_MODES = (
     "Peaks may have been missed: the search had to stop while there were signs of more, and the "
     "error bar cannot allow for them. Try a larger budget, or split the region."
@@ -35,6 +29,8 @@ MISSED_MODES = (
 
 @dataclass
 class Modes:
+    """A finding: the modes so far, each with its Laplace approximation."""
+
     places: list[Array] = field(default_factory=list)
     covariances: list[Array] = field(default_factory=list)
     log_masses: list[float] = field(default_factory=list)
@@ -51,14 +47,14 @@ class Modes:
         return found[weights > _NEGLIGIBLE]
 
     def rarely_visited(self, most: int) -> bool:
-        """Whether there are several modes that matter, and one was reached `most` times or less."""
+        """Return whether several modes matter, and one was reached `most` times or less."""
         if not self.places:
             return False
         visits = np.array(self.visits)[normalised(np.array(self.log_masses)) > 1e-3]
         return len(visits) > 1 and bool(visits.min() <= most)
 
     def unseen_mass(self, survey: Survey, horizon: float) -> float:
-        """The share of the mass that a run may miss in modes like those reached only once.
+        """Return the share of the mass that a run may miss in modes like those reached only once.
 
         It is 1 unless there are enough modes to say what another would hold.
         """
@@ -67,16 +63,14 @@ class Modes:
             return 0.0
         visits = np.array(self.visits)[normalised(np.array(self.log_masses)) > _NEGLIGIBLE]
         hidden = []
-        # A top that is wider than the base is one place on a level ridge, and no separate peak.
-        is_peak = np.linalg.eigvalsh(found.covariances)[:, -1] < _RIDGE
+        is_peak = np.linalg.eigvalsh(found.covariances)[:, -1] < _RIDGE_VARIANCE
         for k in np.flatnonzero((visits == 1) & (found.weights > 1e-3) & is_peak).tolist():
-            # A mode that the others' wide parts hit often would show in the error bar.
             others = defensive_pilot_mixture(found[np.arange(len(found)) != k])
             odds = (
                 others.log_density(found.means[[k]])[0]
                 - found[np.array([k])].log_density(found.means[[k]])[0]
             )
-            if odds + np.log(horizon) < np.log(_OFTEN) and _stands_alone(survey, found, k):
+            if odds + np.log(horizon) < np.log(_ENOUGH_HITS) and _stands_alone(survey, found, k):
                 hidden.append(found.weights[k])
         if not hidden:
             return 0.0
@@ -86,12 +80,12 @@ class Modes:
 
 
 def _stands_alone(survey: Survey, found: Components, k: int) -> bool:
-    """Whether deep valleys part a mode from its neighbours. Tempering crosses shallow ones."""
+    """Return whether deep valleys part a mode from its neighbours."""
     gaps = found.means - found.means[k]
     nearest = gaps[np.argsort((gaps**2).sum(axis=1))[1:3]]
     way = found.means[k] + np.linspace(0, 1, 6)[:, None, None] * nearest
-    heights = survey.log_target(way.reshape(-1, survey.dim)).reshape(6, -1)
-    return bool((heights.min(axis=0) < heights[[0, -1]].min(axis=0) - _DEEP_VALLEY).all())
+    log_p = survey.log_target(way.reshape(-1, survey.dim)).reshape(6, -1)
+    return bool((log_p.min(axis=0) < log_p[[0, -1]].min(axis=0) - _DEEP_VALLEY).all())
 
 
 def search_modes(
@@ -114,9 +108,9 @@ def _find_modes(
 ) -> None:
     """Add to `modes` those that can be found before `survey.spent` reaches `end`."""
     dim = survey.dim
-    heights = hits.heights
+    log_p = hits.heights
     # The best points come first. The rest are in random order, as a high mode's basin may be low.
-    order = np.argsort(-heights)
+    order = np.argsort(-log_p)
     n_best = max(n_starts // 8, 1)
     order = np.concatenate([order[:n_best], rng.permutation(order[n_best:])])
     n_known = -1
@@ -127,31 +121,33 @@ def _find_modes(
         count = max(min(n_starts, most, survey.most_points // (dim + 1)), 1)
         if (known := modes.components()) is not None:
             # Points that stand highest above what the known modes explain go first.
-            surprise = heights[order] - known.log_density(hits.z[order])
+            surprise = log_p[order] - known.log_density(hits.z[order])
             count, ranked = (count + 1) // 2, np.argsort(-surprise)
             order = order[np.concatenate([ranked[:count], np.sort(ranked[count:])])]
         n_known = len(modes.places)
         chosen, order = order[:count], order[count:]
-        z, levels = np.array(hits.z[chosen], order="C"), heights[chosen]
+        z, values = np.array(hits.z[chosen], order="C"), log_p[chosen]
         if count > 1:
-            anneal(survey, z, levels, rng)
-            climb_together(survey, z, levels)
-        if not visit(survey, modes, z, levels, end):
+            anneal(survey, z, values, rng)
+            ascend_together(survey, z, values)
+        if not visit(survey, modes, z, values, end):
             break
 
 
-def visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) -> bool:
+def visit(survey: Survey, modes: Modes, z: Array, log_p: Array, end: float) -> bool:
     """Assign each point to a mode, adding modes as needed. Return False if that was cut short."""
     dim, n_repeats = survey.dim, 0
-    waiting, n_checked = np.argsort(-heights), 0
+    waiting, n_checked = np.argsort(-log_p), 0
     while len(waiting):
         if n_checked < len(modes.places):
             if survey.spent + 3 * len(waiting) > end:
                 return False
             place = modes.places[n_checked]
-            same = _on_the_same_hill(survey, z[waiting], heights[waiting], place)
+            same = _in_the_same_basin(survey, z[waiting], log_p[waiting], place)
             if same.all() and modes.visits == [1]:
-                same[-_RAISED:] = _stay_on_it(survey, modes, z, heights, waiting[-_RAISED:], end)
+                same[-_N_RECHECKED:] = _recheck_basin(
+                    survey, modes, z, log_p, waiting[-_N_RECHECKED:], end
+                )
             modes.visits[n_checked] += int(same.sum())
             waiting, n_checked = waiting[~same], n_checked + 1
             continue
@@ -160,7 +156,7 @@ def visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) ->
             return False
         reserve = min(dim * dim + 9 * dim, left / 2) if left > 2 * dim * dim else 6 * dim
         first, waiting = waiting[0], waiting[1:]
-        place, top = climb(survey, z[first], heights[first], end - reserve)
+        place, top = optimise(survey, z[first], log_p[first], end - reserve)
         gaps = [
             (place - other) @ np.linalg.solve(covariance, place - other)
             for other, covariance in zip(modes.places, modes.covariances, strict=True)
@@ -179,41 +175,41 @@ def visit(survey: Survey, modes: Modes, z: Array, heights: Array, end: float) ->
     return True
 
 
-def _stay_on_it(
-    survey: Survey, modes: Modes, z: Array, heights: Array, chosen: Array, end: float
+def _recheck_basin(
+    survey: Survey, modes: Modes, z: Array, log_p: Array, chosen: Array, end: float
 ) -> Array:
-    """Whether points still seem to be on the only mode when they have been raised, in place.
+    """Take Newton steps in place, and return which points still lie in the only mode's basin.
 
-    Far below a top, what the way gains in many directions can hide a valley in one.
+    Far below a mode, what the way gains in many directions can hide a valley in one.
     """
     covariance, stays = modes.covariances[0], np.ones(len(chosen), dtype=bool)
     top = modes.log_masses[0] - 0.5 * np.linalg.slogdet(covariance)[1]
-    for _ in range(_MOST_RAISES):
+    for _ in range(_MOST_NEWTON_STEPS):
         most = int(0.15 * (end - survey.spent) / (survey.dim + 7))
-        low = np.flatnonzero(stays & (heights[chosen] < top - _DEEP_VALLEY))[: max(most, 0)]
+        low = np.flatnonzero(stays & (log_p[chosen] < top - _DEEP_VALLEY))[: max(most, 0)]
         if not len(rows := chosen[low]):
             break
-        z[rows], heights[rows] = step_as_if_normal(survey, z[rows], covariance)
-        stays[low] = _on_the_same_hill(survey, z[rows], heights[rows], modes.places[0])
+        z[rows], log_p[rows] = newton_step(survey, z[rows], covariance)
+        stays[low] = _in_the_same_basin(survey, z[rows], log_p[rows], modes.places[0])
     return stays
 
 
-def _on_the_same_hill(survey: Survey, z: Array, heights: Array, mode: Array) -> Array:
-    """Whether the straight way from each point to `mode` never dips."""
+def _in_the_same_basin(survey: Survey, z: Array, log_p: Array, mode: Array) -> Array:
+    """Return whether the straight way from each point to `mode` never dips."""
     between = z + np.array([0.1, 0.35, 0.7])[:, None, None] * (mode - z)
-    way = np.vstack([heights, survey.log_target(between.reshape(-1, len(mode))).reshape(3, -1)])
+    way = np.vstack([log_p, survey.log_target(between.reshape(-1, len(mode))).reshape(3, -1)])
     return (way[1:] >= way[:-1] - 0.01).all(axis=0)
 
 
 def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> bool:
-    """Whether a valley lies between the mixture and some point that it explains poorly.
+    """Return whether a valley lies between the mixture and some point that it explains poorly.
 
-    This is for budgets too small to climb from many starts. It takes 5 evaluations a point.
+    This is for budgets too small for a multistart search. It takes 5 evaluations a point.
     """
     hits = survey.hits
-    heights = hits.heights
+    log_p = hits.heights
     # Half are the highest points, and half stand highest above the mixture.
-    ranks = [np.argsort(-heights), np.argsort(fitted.log_density(hits.z) - heights)]
+    ranks = [np.argsort(-log_p), np.argsort(fitted.log_density(hits.z) - log_p)]
     chosen = np.unique([rank[: n_points // 2] for rank in ranks])
     if not len(chosen):
         return False
@@ -221,6 +217,6 @@ def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> b
     centres = fitted.means[fitted.log_parts(z).argmax(axis=0)]
     between = z + np.array([0.15, 0.4, 0.65, 0.9, 1.0])[:, None, None] * (centres - z)
     way = survey.log_target(between.reshape(-1, survey.dim)).reshape(5, -1)
-    way = np.vstack([heights[chosen], way])
+    way = np.vstack([log_p[chosen], way])
     before, after = np.maximum.accumulate(way), np.maximum.accumulate(way[::-1])[::-1]
     return bool((way < np.minimum(before, after) - 1).any())

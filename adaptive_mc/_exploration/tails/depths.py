@@ -13,9 +13,9 @@ from scipy import special
 from ..._typing import Array
 from ...distributions._base import Distribution, Product
 
+# Dense while a map near 1 can still move, then up to where exp underflows, then far beyond.
 _DEPTHS = np.concatenate([np.arange(2.0, 44.0), np.geomspace(44.0, 690.0, 48), [1e6, 1e12]])
-# A map is clear where a step this small still moves the point.
-_STEP = 0.004
+_STEP = 0.004  # Floats resolve a tail where a step this small in depth still moves the point.
 
 
 def depth_to_normal(t: Array) -> Array:
@@ -42,14 +42,14 @@ class Reach:
         return cls(clear, end)
 
     def facing(self, directions: Array) -> tuple[Array, Array]:
-        """Both depths for each coordinate, on the side that its sign points to."""
+        """Return both depths for each coordinate, on the side that its sign points to."""
         lower = directions < 0
         return np.where(lower, self.clear[0], self.clear[1]), np.where(
             lower, self.end[0], self.end[1]
         )
 
     def along(self, directions: Array) -> tuple[Array, Array]:
-        """The same two depths for the rays ``depth * direction``."""
+        """Return the same two depths for the rays ``depth * direction``."""
         sizes = np.abs(directions)
         with np.errstate(divide="ignore", invalid="ignore"):
             clear, end = (

@@ -6,11 +6,13 @@ import numpy as np
 
 from ..._typing import Array
 
-_MOST_NUMBERS, _MOST_SIGNS = 2**21, 3**6
+_MOST_NUMBERS = 2**21  # Coordinates of all the axes together, which bounds the memory.
+MOST_CORNERS = 16  # Oblique rays to follow and to stretch along: all corners in four dimensions.
+_MOST_SIGNS = 3**6  # Every corner and edge is tried in up to six dimensions.
 
 
 def towards(points: Array) -> Array:
-    """The directions in which these points lie, rounded to corners and as they are."""
+    """Return the directions in which these points lie, rounded to corners and as they are."""
     points = points[np.abs(points).max(axis=1) > 2]
     pointed = points / np.abs(points).max(axis=1, keepdims=True)
     pointed = np.where(np.abs(pointed) > 0.2, pointed, 0.0)
@@ -18,7 +20,7 @@ def towards(points: Array) -> Array:
 
 
 def all_round(heavy: Array, most: int) -> Array:
-    """The axes and some corners, with those first that the `heavy` points suggest."""
+    """Return the axes and some corners, with those first that the `heavy` points suggest."""
     dim = heavy.shape[1]
     extremes = np.concatenate([-heavy.min(axis=0, initial=0), heavy.max(axis=0, initial=0)])
     chosen = np.argsort(-extremes, kind="stable")[: min(most, _MOST_NUMBERS // dim)]
@@ -39,5 +41,5 @@ def is_oblique(directions: Array) -> Array:
 
 
 def _distinct(rows: Array) -> Array:
-    """In the order given."""
+    """Return the distinct rows, in the order given."""
     return rows[list({(row + 0.0).tobytes(): k for k, row in enumerate(rows)}.values())]

@@ -1,4 +1,4 @@
-"""What a look at the ends has shown."""
+"""What the probes have shown of the tails and singularities."""
 
 import math
 from dataclasses import dataclass, field
@@ -10,17 +10,15 @@ from ..._typing import Array
 from ...ledger._caveats import Caveat
 from .directions import is_oblique
 
-_LEAST_SHARE = 1e-17
-# Mass out of reach is in the error in any case, and from this share on it is worth a warning too.
-_MUCH_MASS = 0.01
+_LEAST_SHARE = 1e-17  # Less is lost in rounding.
+_MUCH_MASS = 0.01  # Mass out of reach is always in the error; so much is worth a warning too.
+_STRONG_POLE = 0.4  # At a pole of lower power, the draws show what they lack.
 _OUT_OF_REACH = (
     "Part of the mass{}, about {:.2g} times the rest, lies further out or closer to a bound than "
     "floats can follow the function, unless the integral diverges. The error includes it. Change "
     "variables to thin the tail or remove the singularity, or move that to 0, where floats are "
     "dense."
 )
-# At milder poles, the draws show what they lack.
-_WILD_POLE = 0.4
 _SLANTING = (
     "The function has a pole along a slanting or curved surface, and much of its mass lies nearer "
     "to that than any point came. The error has been widened. Change variables so that the pole "
@@ -34,7 +32,7 @@ _DIVERGES = (
 
 
 class TailGrowth(NamedTuple):
-    """The function grows as the base's tail to the power ``-power``, towards one end."""
+    """The function grows as the base's tail to the power ``-power``, in one direction."""
 
     #: In depths. Its largest entry is 1 in size.
     direction: Array
@@ -60,10 +58,10 @@ class Tails:
     missing: Array
     #: For each output, whether its mass fails to die away somewhere.
     diverges: Array
-    rises: list[TailGrowth] = field(default_factory=list)
+    growths: list[TailGrowth] = field(default_factory=list)
     poles: list[Pole] = field(default_factory=list)
-    #: The greatest log density of the mass, in normal space, that the look came by.
-    height: float = math.inf
+    #: The greatest log density of the mass, in normal space, that the probe came by.
+    max_log_p: float = math.inf
     #: The steepest power of a pole along a surface that no map of the axes can follow.
     slanting: float = 0.0
 
@@ -74,26 +72,26 @@ class Tails:
     @property
     def power(self) -> float:
         """The steepest growth. From 0.5 on, the base's own draws have no variance."""
-        return max([0.0, *(g.power for g in self.rises), *(p.power for p in self.poles)])
+        return max([0.0, *(g.power for g in self.growths), *(p.power for p in self.poles)])
 
     @property
     def corner_power(self) -> float:
         """The same, along rays that are not axes."""
-        return max([0.0, *(g.power for g in self.rises if is_oblique(g.direction))])
+        return max([0.0, *(g.power for g in self.growths if is_oblique(g.direction))])
 
     def worst_with(self, other: "Tails") -> "Tails":
         return Tails(
             np.maximum(self.missing, other.missing),
             self.diverges | other.diverges,
-            self.rises + other.rises,
+            self.growths + other.growths,
             self.poles + [p for p in other.poles if not any(map(p.is_near, self.poles))],
             slanting=max(self.slanting, other.slanting),
         )
 
     def caveats(self, horizon: float) -> list[Caveat]:
-        """For a run of `horizon` evaluations, whose points come within 1 / horizon of a pole."""
+        """Warn a run of `horizon` evaluations, whose points come within 1 / horizon of a pole."""
         caveats = []
-        if self.slanting > _WILD_POLE:
+        if self.slanting > _STRONG_POLE:
             caveats.append(Caveat(_SLANTING, horizon ** (self.slanting - 1), slight=0.1))
         for j in np.flatnonzero((self.missing > _LEAST_SHARE) | self.diverges).tolist():
             where = f" of output {j}" if len(self.missing) > 1 else ""

@@ -1,6 +1,6 @@
 """Poles inside the region.
 
-A line through the scan's highest point is searched ever more finely. A smooth top levels off at
+A line through the scan's highest point is searched ever more finely. A smooth maximum levels off at
 once, and a pole does not. A slanting line crosses any singular surface, but passes a singular point
 in several dimensions by; those are milder, and are left to the error bar.
 """
@@ -15,15 +15,19 @@ from ..survey import FEWEST_HITS, Survey
 from .findings import Pole, Tails
 from .probe import probe
 
-_GRID = np.linspace(-1, 1, 7)
-_FINEST, _RESOLVED = 2e-16, 1e-13
-# Distances from a pole at which its power is measured.
-_OUTER, _INNER = 1e-4, 1e-7
-_LEAST_POWER, _DIVERGENT = 0.04, 0.997
-_MOST_POLES, _MOST_MISSES, _MOST_DIMENSIONS = 8, 2, 1000
+_GRID = np.linspace(-1, 1, 7)  # Each zoom is then threefold, and reuses three of the points.
+_FINEST = 2e-16  # Floats near 1 are no closer.
+_RESOLVED = 1e-13  # A zoom that gets this far was stopped by floats, and not by the function.
+_OUTER = 1e-4  # From this distance inwards, a pole outweighs what is smooth.
+_INNER = 1e-7  # Its power is measured down to here, well clear of rounding.
+_LEAST_POWER = 0.04  # Slower growth does no harm, and cannot be told from a cusp.
+_DIVERGENT = 0.997  # A power of 1, to within the error of that measurement.
+_MOST_POLES = 8  # Each costs about 130 evaluations, and time at every later point.
+_MOST_MISSES = 2  # The second line crosses a surface that the first ran along.
+_MOST_DIMENSIONS = 1000  # Telling a pole's axis takes a point for each dimension.
 
 
-class _Top(NamedTuple):
+class _Maximum(NamedTuple):
     place: Array
     #: The distance down to which it kept standing out.
     gap: float
@@ -57,20 +61,20 @@ def look_for_poles(survey: Survey, allowance: float, rng: np.random.Generator) -
     return found
 
 
-def _zoom(survey: Survey, z: Array, line: Array, reach: float, end: float) -> _Top:
+def _zoom(survey: Survey, z: Array, line: Array, reach: float, end: float) -> _Maximum:
     def levels(offsets: Array) -> Array:
         logs = probe(survey, z + reach * offsets[:, None] * line)
         failed = np.isnan(logs)
         return np.where(failed.any(axis=1), np.inf, survey.largest(np.where(failed, -np.inf, logs)))
 
     if survey.spent + len(_GRID) > end:
-        return _Top(z, math.inf, False)
+        return _Maximum(z, math.inf, False)
     values = levels(_GRID)
     flanks: list[float] = []
     while 0 < (best := int(values.argmax())) < len(_GRID) - 1:
         z, reach = z + reach * _GRID[best] * line, reach / 3
         if values[best] == np.inf:  # The pole itself, or where the formula cancels around it.
-            return _Top(z, max(reach, _FINEST), True)
+            return _Maximum(z, max(reach, _FINEST), True)
         flanks.append(max(values[0], values[-1]))
         # Noise stands out at every scale too, but does not rise.
         stalled = len(flanks) > 3 and flanks[-1] < flanks[-4] + 3 * _LEAST_POWER
@@ -78,10 +82,10 @@ def _zoom(survey: Survey, z: Array, line: Array, reach: float, end: float) -> _T
         if stalled or is_level or reach < _FINEST or survey.spent + 4 > end:
             break
         values = np.insert(values[best - 1 : best + 2], [1, 1, 2, 2], levels(_GRID[[1, 2, 4, 5]]))
-    return _Top(z, max(reach, _FINEST), reach < _RESOLVED)
+    return _Maximum(z, max(reach, _FINEST), reach < _RESOLVED)
 
 
-def _measure(survey: Survey, found: Tails, top: _Top, line: Array) -> Pole | None:
+def _measure(survey: Survey, found: Tails, top: _Maximum, line: Array) -> Pole | None:
     """Note in `found` what floats cannot reach. Return the pole if it lies across one axis."""
     steps = np.array([_OUTER, -_OUTER, _INNER, -_INNER])[:, None] * line
     # Moving every coordinate but the pole's own leaves the function as high as it was.

@@ -1,8 +1,8 @@
-"""Longer tails, for an integrand that grows as a power towards some ends or poles.
+"""Longer tails, for an integrand that grows as a power towards a bound, infinity or a pole.
 
 Growth of power k along a ray leaves mass that falls as ``exp(-(1 - k) depth)``. If the depths along
 that ray are multiplied by more than ``1 / (1 - k)``, the weights die away there instead. For a ray
-into a corner, that is Duffy's change of variables. See `problems._reach` for depths.
+into a corner, that is Duffy's change of variables. `depths` defines the distances.
 """
 
 from dataclasses import dataclass
@@ -13,17 +13,16 @@ from scipy import special
 from ..._numerics.normal import unit_to_normal
 from ..._typing import Array
 from .depths import depth_to_normal
+from .directions import MOST_CORNERS
 from .findings import Pole, TailGrowth
 
-# Milder growth leaves the weights with six moments or more.
-_MILD = 0.15
-_STEEPEST, _MARGIN = 0.995, 2.0
-_MOST_CORNERS = 16
+_MILD = 0.15  # Milder growth leaves the weights with six moments or more.
+_STEEPEST = 0.995  # The stretch grows without bound as the power nears 1.
 
 
 def lengthening(power: Array | float) -> Array:
-    """The factor on depths that makes the weights die away."""
-    return _MARGIN / (1 - np.minimum(power, _STEEPEST))
+    """Return the factor on depths that makes the weights die away."""
+    return 2 / (1 - np.minimum(power, _STEEPEST))
 
 
 @dataclass(frozen=True)
@@ -40,9 +39,9 @@ class Stretch:
     poles: tuple[Pole, ...]
 
     @classmethod
-    def following(cls, dim: int, rises: list[TailGrowth], poles: list[Pole]) -> "Stretch | None":
-        """None if all growth is mild."""
-        steep = [rise for rise in rises if rise.power > _MILD]
+    def following(cls, dim: int, growths: list[TailGrowth], poles: list[Pole]) -> "Stretch | None":
+        """Return the stretch for this growth, or None if all of it is mild."""
+        steep = [growth for growth in growths if growth.power > _MILD]
         if not steep and not poles:
             return None
         powers = np.zeros((2, dim))
@@ -55,7 +54,7 @@ class Stretch:
         return cls(coordinates, gains, float(knee), _corners(steep, powers), tuple(poles))
 
     def apply(self, u: Array) -> tuple[Array, Array]:
-        """Points in normal space and their log weights, for the rows of `u`."""
+        """Return points in normal space and their log weights, for the rows of `u`."""
         if self.corners:
             t = np.copysign(np.log(2 * np.maximum(np.minimum(u, 1 - u), 1e-300)), u - 0.5).T
             logs = np.sum([_lead_into(corner, t) for corner in self.corners], axis=0)
@@ -111,17 +110,17 @@ def _draw_towards(pole: Pole, reach: float, z: Array) -> Array:
     return logs
 
 
-def _corners(rises: list[TailGrowth], along_axes: Array) -> tuple[TailGrowth, ...]:
-    """The oblique rays whose growth is not that of their axes, or of a simpler such ray."""
+def _corners(growths: list[TailGrowth], along_axes: Array) -> tuple[TailGrowth, ...]:
+    """Return the oblique rays whose growth is not that of their axes, or of a simpler such ray."""
     chosen: list[TailGrowth] = []
-    for rise in sorted(rises, key=lambda g: (np.count_nonzero(g.direction), -g.power)):
-        direction, sizes = rise.direction, np.abs(rise.direction)
+    for growth in sorted(growths, key=lambda g: (np.count_nonzero(g.direction), -g.power)):
+        direction, sizes = growth.direction, np.abs(growth.direction)
         by_axis = sizes * np.where(direction < 0, *along_axes)
         explained = by_axis.sum()
         for other, power in chosen:
             shared = other != 0
             overlap = (direction[shared] / other[shared]).min() * np.abs(other).sum()
             explained = max(explained, overlap * power + by_axis[~shared].sum())
-        if np.count_nonzero(direction) > 1 and rise.power > explained / sizes.sum() + 0.1:
-            chosen.append(rise)
-    return tuple(sorted(chosen, key=lambda g: -g.power)[:_MOST_CORNERS])
+        if np.count_nonzero(direction) > 1 and growth.power > explained / sizes.sum() + 0.1:
+            chosen.append(growth)
+    return tuple(sorted(chosen, key=lambda g: -g.power)[:MOST_CORNERS])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._exploration.findings import KnownMass
-from ..._exploration.modes.hidden import hunt
+from ..._exploration.modes.hidden import search_hidden_modes
 from ..._exploration.modes.search import Modes, cost_of_a_start, search_modes, signs_of_other_modes
 from ..._exploration.shape import is_peaked, is_rare_event
 from ..._exploration.survey import Survey
@@ -51,7 +51,7 @@ def _for_peaks(
         if unseen and more > 0.25 * allowance:
             modes = search_modes(survey, n_starts, min(more, 2 * allowance), rng)
             unseen = modes.unseen_mass(survey, horizon)
-        hunt(survey, min(usual / 2, end - 0.25 * most - survey.spent), rng)
+        search_hidden_modes(survey, min(usual / 2, end - 0.25 * most - survey.spent), rng)
         modes = survey.latest(Modes) or modes
         n_optimised = sum(modes.visits)
         if (found := modes.components()) is not None:
@@ -73,7 +73,7 @@ def continue_mode_search(
 ) -> Pilot:
     """Finish the search for hidden modes, and fit again if it finds any."""
     before, for_the_fit = survey.latest(Modes) or Modes(), min(usual, 0.25 * most)
-    hunt(survey, most - for_the_fit, rng)
+    search_hidden_modes(survey, most - for_the_fit, rng)
     modes = survey.latest(Modes) or before
     if len(modes.places) == len(before.places):
         return last

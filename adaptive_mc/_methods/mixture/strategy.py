@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._exploration.findings import KnownMass
-from ..._exploration.modes.hidden import HiddenModeSearch, patience
+from ..._exploration.modes.hidden import HiddenModeSearch, most_search_points
 from ..._exploration.modes.search import MISSED_MODES
 from ..._exploration.shape import NO_VARIANCE, is_better_unweighted, is_peaked, is_rare_event
 from ..._exploration.survey import Survey
@@ -100,10 +100,10 @@ def _bid_for_mode_search(survey: Survey, terms: Terms) -> Bid | None:
         search is None
         or search.is_over
         or terms.is_short
-        or search.n_points >= patience(survey.dim)
+        or search.n_points >= most_search_points(survey.dim)
     ):
         return None
-    wanted = min(patience(survey.dim) + terms.usual, 0.4 * terms.horizon)
+    wanted = min(most_search_points(survey.dim) + terms.usual, 0.4 * terms.horizon)
     return Bid(usual=wanted, is_challenge=True)
 
 

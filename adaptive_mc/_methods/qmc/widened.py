@@ -68,7 +68,7 @@ class WidenedStrategy(Strategy):
             return None
         if traits(survey.problem).is_limit_state:
             return None
-        is_steep = Stretch.following(survey.dim, tails.rises, []) is not None
+        is_steep = Stretch.following(survey.dim, tails.growths, []) is not None
         suits = (is_steep or isinstance(survey.problem.base_, Box | Normal)) and not terms.is_short
         if survey.dim > (_MOST_DIMENSIONS if suits else _MOST_FOR_ANY_BASE):
             return None

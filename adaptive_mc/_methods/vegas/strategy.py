@@ -68,7 +68,7 @@ class VegasStrategy(Strategy):
     ) -> Offer:
         if not terms.turn:
             tails = tails_of(survey)
-            stretch = Stretch.following(survey.dim, tails.rises, tails.poles)
+            stretch = Stretch.following(survey.dim, tails.growths, tails.poles)
             self._map = VegasMap.even(survey.dim, self.n_intervals, stretch)
             self._defence, self._losses = _defence(survey.scanned), list[float]()
         # A later instalment has only noise to remove, for which a few large batches are best.
