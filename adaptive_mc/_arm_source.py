@@ -29,6 +29,8 @@ class Situation:
     #: About the time that is left, if that is limited.
     seconds: float | None = None
     rtol: float | None = None
+    #: The evaluations so far, pilots included.
+    spent: float = 0.0
 
 
 class NewArm(NamedTuple):

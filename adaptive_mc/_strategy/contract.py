@@ -99,9 +99,9 @@ class Bid:
     hope : float, default=0.0
         The relative error that it may then reach. The lowest hopes are served first.
     is_challenge : bool, default=False
-        For a dear method, which is served last and may take 2.5 times the share of other pilots.
-        The leading offers are first tried on fresh points, and its gain must repay its cost beside
-        what that shows. It then displaces those far behind; all, if it makes no forecast.
+        Marks an expensive method. It runs last, and only if a validation sample shows that the
+        best cheap offer is worse than its `hope`; it may then take most of the budget, unless
+        `pilot_share` is a number. It displaces the offers far behind; all, if it has no forecast.
     """
 
     least: float = 0.0
@@ -128,15 +128,15 @@ class Offer:
         Without one, the arms join the run whatever the others offer.
     caveats : sequence of Caveat, default=()
         What the pilot knows and the draws will not show.
-    resolves : sequence of str, default=()
-        The messages of other strategies' caveats that its pilot has laid to rest. They then hold
-        only for those strategies' own arms.
+    resolves : sequence of Caveat classes or of str, default=()
+        Other strategies' caveats that its pilot has ruled out, by class or by message. They then
+        hold only for those strategies' own arms.
     """
 
     arms: Mapping[str, Any] = field(default_factory=dict)
     forecast: Forecast | None = None
     caveats: Sequence[Caveat] = ()
-    resolves: Sequence[str] = ()
+    resolves: Sequence[type[Caveat] | str] = ()
 
 
 class Strategy(BaseEstimator):
@@ -162,7 +162,11 @@ class Strategy(BaseEstimator):
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
-        """Spend at most `instalment` evaluations, which is also ``problem.pilot_budget_``."""
+        """Run a pilot of at most `instalment` evaluations, and offer what it has fitted.
+
+        That number is also ``problem.pilot_budget_``. A call that would pass it is not made: the
+        pilot is stopped there, and only an offer from an earlier turn stands.
+        """
         raise NotImplementedError
 
 

@@ -7,7 +7,7 @@ from sklearn.base import clone
 
 from .._nested import NestedList, is_list, is_named
 from .._strategy.contract import Strategy
-from .._validation import check_limit
+from .._validation import check_limit, check_real
 from ._defaults import default_strategies
 
 _MOST_STRATEGIES = 100
@@ -24,8 +24,10 @@ class Automatic(NestedList):
         Strategies and ``(name, strategy)`` pairs; by default, `default_strategies`. Their nested
         parameters go by name or position, as in ``strategies__vegas__n_intervals``. If none
         makes an offer, the run gets plain Sobol points.
-    pilot_share : float, default=0.3
-        The most of the budget that their pilots may take on a hard problem, up to 0.5.
+    pilot_share : float or "auto", default="auto"
+        A number up to 0.5 is a strict cap: the survey and all strategies' pilots together take at
+        most this share of the budget. ``"auto"`` lets them take 30%, and most of the rest as well
+        if a validation sample shows that only an expensive method can help.
 
     Examples
     --------
@@ -40,7 +42,7 @@ class Automatic(NestedList):
 
     _list_name = "strategies"
 
-    def __init__(self, strategies: Any = None, *, pilot_share: float = 0.3) -> None:
+    def __init__(self, strategies: Any = None, *, pilot_share: float | str = "auto") -> None:
         self.strategies = strategies
         self.pilot_share = pilot_share
 
@@ -49,6 +51,16 @@ class Automatic(NestedList):
 
     def _as_object(self, name: str, value: Any) -> Any:
         return default_strategies() if name == "strategies" and value is None else value
+
+
+def pilot_cap(automatic: Automatic) -> float | None:
+    """The checked `pilot_share`, or None if that is left to the policy."""
+    share = automatic.pilot_share
+    if isinstance(share, str) and share == "auto":
+        return None
+    if isinstance(share, str):
+        raise ValueError(f"pilot_share must be 'auto' or a number up to 0.5; got {share!r:.80}.")
+    return check_real(share, "pilot_share", high=0.5)
 
 
 def named_strategies(automatic: Automatic) -> list[tuple[str, Strategy]]:

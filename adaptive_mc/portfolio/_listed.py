@@ -1,7 +1,9 @@
 """The arms that a user lists."""
 
+import contextlib
 import copy
 import inspect
+import math
 from collections import Counter
 from collections.abc import Hashable, Iterator
 from itertools import starmap
@@ -11,6 +13,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._arm_source import NewArm, NewArms, Situation
+from .._evaluation.evaluator import AllowanceExceeded
 from .._exceptions import blaming
 from .._exploration.survey import SHARED_KEY
 from .._exploration.tails import probe_tails, probe_tails_again, tails_of
@@ -58,10 +61,12 @@ class ListedArms:
         allowance = share * situation.remaining / max(len(keys), 1)
         if situation.open_ended:
             allowance = min(allowance, _MOST_PILOT_FOR_TOLERANCE)
+        # Only a number of evaluations is a firm budget. Time is converted by a forecast.
+        end = math.inf
+        if problem is not None and situation.price is None:
+            end = problem.n_evaluations_ + situation.remaining
         for arm, own_rng in zip(self.arms, rng.spawn(len(self.arms)), strict=True):
-            if problem is not None:
-                problem.pilot_budget_ = allowance
-            with blaming(arm.name):
+            with blaming(arm.name), _pilot(problem, allowance, end):
                 arm.sampler.fit(problem, own_rng)
         if problem is None:
             return NewArms(self.arms)
@@ -73,6 +78,27 @@ class ListedArms:
         probe_tails(survey, situation.remaining / 2, rng)
         probe_tails_again(survey, np.empty((0, survey.dim)), situation.remaining / 2)
         return NewArms(self.arms, tails_of(survey).caveats(situation.remaining))
+
+
+@contextlib.contextmanager
+def _pilot(problem: Problem | None, allowance: float, end: float) -> Iterator[None]:
+    """Tell a pilot its `allowance`, and stop it before the count of evaluations passes `end`.
+
+    The user chose this sampler, so unlike a strategy it is not dropped for taking more.
+    """
+    if problem is None:
+        yield
+        return
+    problem.pilot_budget_, left = allowance, end - problem.n_evaluations_
+    try:
+        with evaluator(problem).allowance(left):
+            yield
+    except AllowanceExceeded:
+        raise ValueError(
+            f"The budget is too small for a sampler's pilot, which asked for more than the "
+            f"{left:,.0f} evaluations left. Raise the budget, or keep its fit within "
+            "problem.pilot_budget_."
+        ) from None
 
 
 def _expand(name: str | None, item: Any) -> Iterator[tuple[str, dict, Any]]:

@@ -1,41 +1,34 @@
-"""The race of pilots, which names no method.
+"""One race of pilots: successive halving over the strategies, which names no method.
 
-In the first turn every strategy may bid, and in each later one only the better half of those that
-are left. Bids are served in the order of their hopes, and only while the gain repays the cost.
+Each strategy bids a number of evaluations and the error that it hopes to reach. Bids are served
+from the lowest hope up, as long as the hoped-for gain repays the cost. After each turn only the
+better half may bid again. Expensive strategies run last, and only if a validation sample shows
+that the best cheap offer is poor. In the end, offers that cannot catch up are dropped.
+
+References
+----------
+Karnin, Koren and Somekh (2013). Almost optimal exploration in multi-armed bandits. ICML.
 """
 
+import contextlib
 import dataclasses
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._evaluation.evaluator import AllowanceExceeded
 from .._exceptions import blaming
 from .._exploration.findings import KnownMass
 from .._exploration.survey import Survey
 from .._exploration.tails import probe_tails_again
-from .._sampling.tags import tags_of
 from .._strategy.contract import Bid, Forecast, Offer, Strategy, Terms, checked
-from .._strategy.trial import try_out
+from ..problems._contract import evaluator
+from ._policy import Policy
+from ._validation_sample import validated_error
 
-_MOST_TURNS = 4
-# The error of a good point set falls as about this power of the evaluations that are left for it.
-# Where a challenge succeeds, point sets do little better than independent points.
-_RATE, _SLOW_RATE = 1.5, 0.8
-# What one bid may take of the rest, while others wait that could use it.
-_LIONS_SHARE = 0.8
-# A challenged offer gets a glance, and a long trial unless that clears it by this factor.
-_GLANCE, _LONG_TRIAL, _TRIAL_SHARE, _CLEAR = 1024, 16_384, 0.02, 1.2
-# A glance with fewer effective points than this cannot clear it.
-_TELLING = 30
-# A gain of point sets over single points that so few replicates cannot show by chance.
-_REPLICATES, _PLAIN_GAIN = 8, 4.0
-_MOST_TRIED, _MOST_FOR_A_CHALLENGE = 3, 0.78
-# A pilot's own points can flatter a poor proposal by this factor in the error.
-_FLATTERY = 10.0
-# And noise can make a good one seem this much worse.
-_MARGIN = 2.0
-_NONE = Forecast(math.inf, math.inf)
+_NO_FORECAST = Forecast(math.inf, math.inf)
+_TOO_EXPENSIVE = "too expensive for this budget"
 
 
 @dataclass
@@ -44,58 +37,86 @@ class Entry:
 
     strategy: Strategy
     name: str
-    is_running: bool
+    #: Whether it has arms in the run from an earlier race.
+    is_running: bool = False
     turn: int = 0
     spent: float = 0.0
     offer: Offer | None = None
-    #: Why it has no arms in the run; None if it has.
-    setback: str | None = "does not apply"
-    #: The likely error that a trial on fresh points showed.
-    tried: float | None = None
+    #: Why it has no offer standing; None if it has.
+    rejection: str | None = "does not apply"
+    #: The likely error that a validation sample showed.
+    validated: float | None = None
+    #: Whether it was stopped for asking more than it was allowed.
+    has_overrun: bool = False
 
     @property
     def forecast(self) -> Forecast:
-        own = (self.setback is None and self.offer and self.offer.forecast) or _NONE
-        return own._replace(likely=max(own.likely, self.tried or 0.0))
+        """Its own, unless validation showed worse. A proposal that lacks a peak validates well."""
+        if self.rejection or self.offer is None or self.offer.forecast is None:
+            return _NO_FORECAST
+        own = self.offer.forecast
+        return own._replace(likely=max(own.likely, self.validated or 0.0))
+
+    def pass_over(self, reason: str) -> None:
+        """Note why a bid came to nothing. An offer from an earlier turn still stands."""
+        if self.rejection is not None:
+            self.rejection = reason
 
 
 class Race:
-    """`allowance` is for all pilots, and `incumbent` the error that the run is on course for."""
+    """`allowance` is for all cheap pilots; `incumbent` is the error that the run is heading for."""
 
     def __init__(
-        self, survey: Survey, terms: Terms, entries: list[Entry], allowance: float, incumbent: float
+        self,
+        survey: Survey,
+        terms: Terms,
+        entries: list[Entry],
+        policy: Policy,
+        allowance: float = 0.0,
+        incumbent: float = math.inf,
     ) -> None:
-        self._survey, self._terms, self._entries = survey, terms, entries
+        self._survey, self._terms, self._entries, self._policy = survey, terms, entries, policy
         self._allowance, self._incumbent = allowance, incumbent
-        self._start = survey.spent
-        #: Whether offers were tried for a challenge, and who won it.
+        self._evaluator, self._start = evaluator(survey.problem), survey.spent
+        #: Whether offers were validated against an expensive strategy.
         self.was_challenged = False
-        self.usurper: Entry | None = None
+        #: An expensive strategy that made no forecast, and so displaced all others.
+        self.fallback: Entry | None = None
 
     def run(self, rng: np.random.Generator, allows_challenges: bool) -> None:
-        field = list(self._entries)
-        for _ in range(_MOST_TURNS):
-            served = self._turn(field, rng)
-            field = sorted((e for e in served if e.setback is None), key=lambda e: e.forecast)
-            field = field[: (len(field) + 1) // 2]
+        field = self._entries
+        for _ in range(self._policy.max_turns):
+            standing = [entry for entry in self._turn(field, rng) if entry.rejection is None]
+            field = sorted(standing, key=lambda entry: entry.forecast)[: (len(standing) + 1) // 2]
         for entry in self._entries if allows_challenges else ():
             if (bid := self._bid(entry)) and bid.is_challenge:
                 self._challenge(entry, bid, rng)
         self._drop_the_beaten()
 
-    def run_free(self, rng: np.random.Generator) -> None:
-        """Serve only the bids that ask for nothing."""
+    def first_free_offer(self, rng: np.random.Generator) -> Entry | None:
+        """Serve bids for no evaluations, in the order given, until one yields an offer."""
         for entry in self._entries:
-            if (bid := self._bid(entry)) and not _wanted(bid):
+            if (bid := self._bid(entry)) and not _most_wanted(bid):
                 self._advance(entry, 0.0, rng)
+                if entry.rejection is None:
+                    return entry
+        return None
 
     @property
-    def _left(self) -> float:
-        return self._allowance - (self._survey.spent - self._start)
+    def _spent(self) -> float:
+        return self._survey.spent - self._start
+
+    @property
+    def _rest_of_run(self) -> float:
+        return max(self._terms.horizon - self._spent, 1.0)
 
     @property
     def _leader(self) -> Entry:
         return min(self._entries, key=lambda entry: entry.forecast.likely)
+
+    @property
+    def _error_to_beat(self) -> float:
+        return min(self._leader.forecast.likely, self._incumbent)
 
     def _terms_for(self, entry: Entry) -> Terms:
         if not (entry.turn or entry.is_running):
@@ -103,6 +124,8 @@ class Race:
         return dataclasses.replace(self._terms, turn=entry.turn, is_running=entry.is_running)
 
     def _bid(self, entry: Entry) -> Bid | None:
+        if entry.has_overrun:
+            return None
         with blaming(entry.name, "strategy"):
             bid = entry.strategy.bid(self._survey, self._terms_for(entry))
             if bid is not None and not isinstance(bid, Bid):
@@ -110,127 +133,111 @@ class Race:
         return bid
 
     def _turn(self, field: list[Entry], rng: np.random.Generator) -> list[Entry]:
-        """Those that were served. Bids are taken anew each time, as the survey has changed."""
+        """Serve each cheap bid that repays its cost, and return those served.
+
+        Bids are taken anew after each pilot, which may have added findings to the survey.
+        """
         waiting, served = list(field), []
         while bids := [(b, e) for e in waiting if (b := self._bid(e)) and not b.is_challenge]:
             (bid, entry), *others = sorted(bids, key=lambda pair: pair[0].hope)
             waiting = [other for other in waiting if other is not entry]
+            room = max(min(self._allowance - self._spent, self._evaluator.left), 0.0)
             # A short run cannot afford to divide its pilots.
-            shares = any(_wanted(other) for other, _ in others) and not self._terms.is_short
-            room = self._left * (_LIONS_SHARE if shares else 1.0)
-            if refusal := self._refusal(bid, max(room, 0.0)):
-                entry.setback = entry.setback and refusal
+            if any(_most_wanted(other) for other, _ in others) and not self._terms.is_short:
+                room *= self._policy.largest_bid_share
+            if bid.least > room:
+                entry.pass_over(_TOO_EXPENSIVE)
+            elif _expected_cost(bid, room) and self._net_hope(bid, room) > self._error_to_beat:
+                entry.pass_over("its likely gain would not repay its pilot")
             else:
-                self._advance(entry, max(min(_wanted(bid), room), 0.0), rng)
+                self._advance(entry, min(_most_wanted(bid), room), rng)
                 served.append(entry)
         return served
 
-    def _refusal(self, bid: Bid, room: float) -> str | None:
-        if bid.least > room:
-            return "too dear for this budget"
-        to_beat = min(self._leader.forecast.likely, self._incumbent)
-        if min(max(bid.least, bid.usual), room) and self._worth(bid, room) > to_beat:
-            return "its likely gain would not repay its pilot"
-        return None
-
-    @property
-    def _rest_of_run(self) -> float:
-        return max(self._terms.horizon - (self._survey.spent - self._start), 1.0)
-
-    def _worth(self, bid: Bid, room: float) -> float:
+    def _net_hope(self, bid: Bid, room: float) -> float:
         """The error that a bid hopes for, raised for the evaluations that it takes from the run."""
-        cost = min(max(bid.least, bid.usual), room)
-        rate = _SLOW_RATE if bid.is_challenge else _RATE
-        return bid.hope / max(1 - cost / self._rest_of_run, 0.01) ** rate
+        rate = self._policy.challenge_rate if bid.is_challenge else self._policy.qmc_rate
+        return bid.hope / max(1 - _expected_cost(bid, room) / self._rest_of_run, 0.01) ** rate
 
     def _advance(self, entry: Entry, instalment: float, rng: np.random.Generator) -> None:
+        """Run a strategy's pilot, which the evaluator holds to `instalment` evaluations."""
         survey, before = self._survey, self._survey.spent
-        survey.problem.pilot_budget_, known = instalment, survey.latest(KnownMass)
-        with blaming(entry.name, "strategy"):
-            offer = entry.strategy.advance(survey, self._terms_for(entry), instalment, rng)
-            entry.offer = checked(offer)
-        entry.tried = None
+        known, summit = survey.latest(KnownMass), survey.summit
+        self._evaluator.pilot_budget = instalment
+        try:
+            with blaming(entry.name, "strategy"), self._evaluator.allowance(instalment):
+                offer = entry.strategy.advance(survey, self._terms_for(entry), instalment, rng)
+                entry.offer, entry.validated = checked(offer), None
+            entry.rejection = None if offer.arms else "found nothing to offer"
+        except AllowanceExceeded:
+            entry.has_overrun = True
+            entry.pass_over(f"stopped at its allowance of {instalment:,.0f} evaluations")
         entry.turn, entry.spent = entry.turn + 1, entry.spent + survey.spent - before
-        entry.setback = None if offer.arms else "found nothing to offer"
-        if (found := survey.latest(KnownMass)) is not None and found is not known:
-            # A proposal can chase mass so far that its draws show no heavy tail.
-            probe_tails_again(survey, found.components.means, self._terms.horizon)
+        found = survey.latest(KnownMass)
+        if found is not known or (found is None and survey.summit is not summit):
+            # A proposal can follow mass so far out that its draws show no heavy tail.
+            hints = np.empty((0, survey.dim)) if found is None else found.components.means
+            with contextlib.suppress(AllowanceExceeded):
+                probe_tails_again(survey, hints, self._terms.horizon)
 
     def _challenge(self, entry: Entry, bid: Bid, rng: np.random.Generator) -> None:
-        """Many points of a hopeless proposal look far steadier than they are, so that a race of
-        arms would go to it. A longer trial decides instead."""
-        entry.setback = entry.setback and "not needed"
-        room = min(2.5 * self._allowance / self._terms.horizon, _MOST_FOR_A_CHALLENGE)
-        room *= self._rest_of_run
+        """Run an expensive strategy, unless the leading offers do well enough on fresh points.
+
+        The race of arms cannot decide this: a hopeless proposal's draws look far steadier than
+        they are, until one of its rare large weights turns up.
+        """
+        policy = self._policy
+        entry.pass_over("not needed")
+        # The allowance is less than its usual share if time is the limit, and so is this.
+        share = policy.challenge_share * self._allowance / self._terms.horizon / policy.pilot_share
+        room = min(min(share, policy.challenge_share) * self._rest_of_run, self._evaluator.left)
         if bid.least > room:
-            entry.setback = entry.setback and "too dear for this budget"
+            entry.pass_over(_TOO_EXPENSIVE)
             return
-        bar = self._worth(bid, room)
-        if bar > _FLATTERY * min(self._leader.forecast.likely, self._incumbent):
+        hope = self._net_hope(bid, room)
+        if hope > policy.in_sample_optimism * self._error_to_beat:
             return
         self.was_challenged = True
-        for _ in range(_MOST_TRIED):
-            if (leader := self._leader).tried is None and leader.forecast.likely < bar:
-                self._try(leader, entry, bar, rng)
-        # A trial can only count against an offer: one that lacks a narrow peak does well in it.
-        if self._leader.forecast.likely < bar and self._leader.tried is not None:
+        for _ in range(policy.most_validated):
+            if (leader := self._leader).validated is None and leader.forecast.likely < hope:
+                self._validate(leader, entry, hope, rng)
+        if self._leader.forecast.likely < hope and self._leader.validated is not None:
             return
-        self._advance(entry, min(_wanted(bid), room), rng)
-        if entry.setback is None and entry.offer is not None:
-            # An offer that is only a little behind may still win the race of arms.
-            limit = _MARGIN * entry.forecast.likely if entry.offer.forecast else 0.0
-            for holder in (e for e in self._entries if e is not entry and not e.setback):
-                if holder.tried is None and holder.forecast.likely <= limit:
-                    self._try(holder, entry, 0.0, rng)
-                if holder.forecast.likely > limit:
-                    holder.setback = "failed a trial on fresh points"
-            if entry.offer.forecast is None:
-                self.usurper = entry
+        self._advance(entry, min(_most_wanted(bid), room, self._evaluator.left), rng)
+        if entry.rejection is None and not entry.has_overrun:
+            self._displace_for(entry, rng)
 
-    def _try(self, holder: Entry, challenger: Entry, bar: float, rng: np.random.Generator) -> None:
-        """The challenger pays for the trial."""
-        before = self._survey.spent
-        holder.tried = self._trial(holder, bar, rng)
-        challenger.spent += self._survey.spent - before
+    def _displace_for(self, challenger: Entry, rng: np.random.Generator) -> None:
+        """Reject the offers that are far behind an expensive one; all, if that has no forecast."""
+        limit = self._policy.forecast_noise * challenger.forecast.likely
+        if challenger.offer is not None and challenger.offer.forecast is None:
+            limit, self.fallback = 0.0, challenger
+        for rival in self._entries:
+            if rival is challenger or rival.rejection:
+                continue
+            if rival.validated is None and rival.forecast.likely <= limit:
+                self._validate(rival, challenger, 0.0, rng)
+            if rival.forecast.likely > limit:
+                rival.rejection = "failed a trial on fresh points"
 
-    def _trial(self, holder: Entry, bar: float, rng: np.random.Generator) -> float:
-        """The likely error of an offer's first arm; 0 if only a far larger trial could tell."""
-        assert holder.offer is not None
-        name, sampler = next(iter(holder.offer.arms.items()))
-        tags, likely = tags_of(sampler), 0.0
-        if tags.growth and tags.growth.least_size > _GLANCE:
-            return likely
-        longest = int(min(_LONG_TRIAL, _TRIAL_SHARE * self._terms.horizon))
-        for count in sorted({min(_GLANCE, longest), longest}):
-            size = 1 << max(count // _REPLICATES, 1).bit_length() - 1
-            n_draws = _REPLICATES if tags.growth else max(int(count / tags.least_cost), 2)
-            with blaming(name):
-                trial = try_out(sampler, size, n_draws, rng)
-            likely = self._terms.forecast(trial.point_loss).likely
-            if trial.point_loss > _PLAIN_GAIN * trial.loss:
-                likely = min(likely, trial.forecast(self._terms).likely)
-            if _CLEAR * likely < bar and count > _TELLING * trial.point_loss:
-                break
-        return likely
+    def _validate(self, entry: Entry, payer: Entry, goal: float, rng: np.random.Generator) -> None:
+        assert entry.offer is not None
+        before, (name, sampler) = self._survey.spent, next(iter(entry.offer.arms.items()))
+        with blaming(name):
+            entry.validated = validated_error(sampler, self._terms, goal, self._policy, rng)
+        payer.spent += self._survey.spent - before
 
     def _drop_the_beaten(self) -> None:
         leader = self._leader
+        limit = self._policy.forecast_noise * leader.forecast.likely
         for entry in self._entries:
-            has_forecast = entry.setback is None and entry.offer and entry.offer.forecast
-            if has_forecast and entry.forecast.best > _MARGIN * leader.forecast.likely:
-                entry.setback = f"cannot catch up with {leader.name}"
+            if entry.forecast is not _NO_FORECAST and entry.forecast.best > limit:
+                entry.rejection = f"cannot catch up with {leader.name}"
 
 
-def first_free_offer(
-    survey: Survey, terms: Terms, entries: list[Entry], rng: np.random.Generator
-) -> Entry | None:
-    """Of the first strategy that has one for no evaluations."""
-    for entry in entries:
-        Race(survey, terms, [entry], 0.0, math.inf).run_free(rng)
-        if entry.setback is None:
-            return entry
-    return None
+def _expected_cost(bid: Bid, room: float) -> float:
+    return min(max(bid.least, bid.usual), room)
 
 
-def _wanted(bid: Bid) -> float:
+def _most_wanted(bid: Bid) -> float:
     return max(bid.least, bid.usual, bid.most)

@@ -76,9 +76,10 @@ class CombinedArms:
         if self.listed.arms and not self._has_begun:
             before = self._problem.n_evaluations_
             listed = self.listed.fit(rng, situation, _BESIDE_A_RACE)
-            left = situation.remaining - (self._problem.n_evaluations_ - before)
+            paid = self._problem.n_evaluations_ - before
+            left = situation.remaining - paid
             situation, self._caveats = (
-                dataclasses.replace(situation, remaining=left),
+                dataclasses.replace(situation, remaining=left, spent=situation.spent + paid),
                 listed.caveats,
             )
         self._has_begun, raced = True, self._raced.add_arms(rng, situation)

@@ -79,7 +79,11 @@ def test_the_summary_says_what_became_of_each_strategy():
     outcomes, costs = pilots(est, "outcome"), pilots(est, "evaluations")
     assert outcomes["good"] == outcomes["close"] == "in the run"
     assert "cannot catch up with good" in outcomes["poor"] and costs["poor"] == 100
-    for name, reason in {"hopeless": "repay", "dear\n": "too dear", "idle": "not apply"}.items():
+    for name, reason in {
+        "hopeless": "repay",
+        "dear\n": "too expensive",
+        "idle": "not apply",
+    }.items():
         assert reason in outcomes[name] and costs[name] == 0
     assert list(est.arm_results_["name"]) == ["arm", "arm 2"]
     assert pilots(est, "forecast")["close"] == 5e-4

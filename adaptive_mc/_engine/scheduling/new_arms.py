@@ -77,12 +77,14 @@ def _situation(run: Run, limits: StoppingRule) -> Situation:
     if not run.arms:
         remaining, price = _first_forecast(run, limits)
         upcoming, settled, loss = 0.0, True, None
+        spent = 0.0 if run.problem is None else run.problem.n_evaluations_
     else:
         purse, lead = budget_for_round(run, limits), int(run.history[-1].weights.argmax())
         price = float(purse.prices[run.row_owners[lead]]) if purse.in_seconds else None
         upcoming, remaining = purse.amount / (price or 1.0), purse.remaining / (price or 1.0)
+        spent = run.spent / (price or 1.0)
         if run.unit == "evals":
-            remaining = min(remaining, limits.budget - run.spent)
+            spent, remaining = run.spent, min(remaining, limits.budget - run.spent)
         settled = bool(assess(run.book).trusted[lead].any())
         loss = _loss(run, lead) if settled else None
     seconds = min(limits.time_left, math.inf if run.unit == "evals" else limits.budget - run.spent)
@@ -97,6 +99,7 @@ def _situation(run: Run, limits: StoppingRule) -> Situation:
         loss,
         rough,
         limits.rtol,
+        float(spent),
     )
 
 

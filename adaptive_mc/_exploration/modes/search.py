@@ -21,10 +21,6 @@ _ENOUGH_HITS = 30.0  # A mode that a run hits so often shows in its error bar.
 _MANY_MODES = 8  # So many similar modes say what one more would hold.
 _DEEP_VALLEY = 3.0  # Tempering crosses a smaller fall in log density.
 _RIDGE_VARIANCE = 1.5  # A mode wider than the base is one place on a flat ridge, and no peak.
-MISSED_MODES = (
-    "Peaks may have been missed: the search had to stop while there were signs of more, and the "
-    "error bar cannot allow for them. Try a larger budget, or split the region."
-)
 
 
 @dataclass

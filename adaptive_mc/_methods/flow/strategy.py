@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..._exploration.findings import KnownMass, MassEstimate
+from ..._exploration.findings import KnownMass, MassEstimate, MissedModes
 from ..._exploration.modes.hidden import HiddenModeSearch
-from ..._exploration.modes.search import MISSED_MODES
 from ..._exploration.shape import is_peaked, is_rare_event
 from ..._exploration.survey import Survey
 from ..._sampling.importance import ImportanceSampler
@@ -64,4 +63,4 @@ class FlowStrategy(Strategy):
         search = survey.latest(HiddenModeSearch)
         has_all_modes = trained.confirms_modes and not (search and search.has_signs)
         forecast = terms.forecast(max(trained.relative_variance, _MIN_VARIANCE))
-        return Offer(arms, forecast, caveats, [MISSED_MODES] if has_all_modes else [])
+        return Offer(arms, forecast, caveats, [MissedModes] if has_all_modes else [])

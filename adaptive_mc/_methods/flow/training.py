@@ -258,11 +258,12 @@ class FlowTrainer:
 
     def _validate(self) -> None:
         """Draw a validation sample, reweight the flows on it, and measure their variance."""
-        if not (n_flows := len(self._members)):
+        size = int(min(self._n_validation, self._end - self._survey.spent))
+        if not (n_flows := len(self._members)) or size < self._n_validation / 2:
             return
         # Every flow gets enough points to show its worth.
         tried = _mixture_of([m._replace(weight=m.weight + 0.2 / n_flows) for m in self._members])
-        z, log_parts = tried.sample(self._n_validation, self._rng)
+        z, log_parts = tried.sample(size, self._rng)
         log_proposal = log_total(log_parts)
         log_weights = self._survey.log_target(z.T) - log_proposal
         masses, log_mass = normalise(log_weights)

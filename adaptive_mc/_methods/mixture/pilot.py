@@ -56,13 +56,16 @@ def _for_peaks(
         n_optimised = sum(modes.visits)
         if (found := modes.components()) is not None:
             known = found if known is None else found.joined(known, 0.5)
-    most = end - survey.spent
+    n_checked = 0
+    if has_peak and n_optimised < _ENOUGH_STARTS and usual < 100 * _ENOUGH_STARTS:
+        n_checked = int(min(usual / 10, 40, (end - survey.spent) / 15))
+    most = end - survey.spent - 5 * n_checked
     # Tempering takes about a step for each root of a dimension, and many points a step.
     explore = known is None or (usual > 60 * dim * max(dim, 8) and len(known) <= MAX_COMPONENTS)
     allowance = most if known is None else min(most, 1.5 * usual)
     fit = fit_mixture(survey, min(usual, most), allowance, rng, known=known, explore=explore)
-    if has_peak and n_optimised < _ENOUGH_STARTS and usual < 100 * _ENOUGH_STARTS:
-        unseen = float(signs_of_other_modes(survey, fit.components, int(min(usual / 10, 40))))
+    if n_checked:
+        unseen = float(signs_of_other_modes(survey, fit.components, n_checked))
     if fit.has_arrived or known is not None:
         survey.add(KnownMass(fit.components))
     return Pilot(fit, None if unseen >= 1 else unseen)

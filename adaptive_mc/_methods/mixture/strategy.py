@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from ..._exploration.findings import KnownMass
+from ..._exploration.findings import MissedModes
 from ..._exploration.modes.hidden import HiddenModeSearch, most_search_points
-from ..._exploration.modes.search import MISSED_MODES
 from ..._exploration.shape import NO_VARIANCE, is_better_unweighted, is_peaked, is_rare_event
 from ..._exploration.survey import Survey
-from ..._exploration.tails import probe_tails_again, tails_of
+from ..._exploration.tails import tails_of
 from ..._numerics.mixtures.components import Components
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
@@ -78,10 +77,10 @@ class MixtureStrategy(Strategy):
         if fit.has_arrived and fit.sample and survey.dim <= _LOW_DIMENSIONS and not terms.is_short:
             left = end - survey.spent
             fitted, uncovered = cover_tails(survey, fitted, fit.sample, terms.horizon, left, rng)
-        if survey.latest(KnownMass) is None:  # The mass may lie at an end, or beyond.
-            probe_tails_again(survey, np.empty((0, survey.dim)), terms.horizon)
         # An error that allows for one more peak needs no warning, unless it spoils the answer.
-        caveats = [] if unseen == 0 else [Caveat(MISSED_MODES, unseen and unseen / 2, slight=0.05)]
+        caveats: list[Caveat] = (
+            [] if unseen == 0 else [MissedModes(share=unseen and unseen / 2, slight=0.05)]
+        )
         if len(fitted) == 1 and not fitted.means.any():
             return Offer(caveats=caveats)
         arms = _arms(survey, fitted, terms.is_short)

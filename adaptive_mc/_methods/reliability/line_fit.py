@@ -135,7 +135,8 @@ def fit_lines(survey: Survey, allowance: float, rng: np.random.Generator) -> Lin
     parts = np.sqrt(found.shares) + 0.05 if found.points else np.ones(1)
     groups = []
     for k, point in enumerate(points):
-        own = (end - survey.spent) * parts[k] / parts[k:].sum() * bool(found.points)
+        spare = end - survey.spent - 4 * (len(points) - k)  # Each takes four lines at least.
+        own = (4 + spare * parts[k] / parts[k:].sum()) * bool(found.points)
         groups.append(_fit_group(survey, point, points[:k] + points[k + 1 :], own, rng))
     groups = _without_flanks(groups)
     masses, variances = np.array([(group.mass, group.variance) for group in groups]).T

@@ -45,7 +45,7 @@ def fit_event(
     dim, start = survey.dim, survey.spent
     end, pool = start + most, Pool(survey, survey.scanned)
     wanted = int(min(max(usual / 25, 24, 3 * dim), 400 + 3 * dim))
-    width, hits = _find_hits(pool, wanted, 0.35 * usual, 0.7 * most, rng)
+    width, hits = _find_hits(pool, wanted, min(0.35 * usual, 0.7 * most), 0.7 * most, rng)
     if not (n_hits := len(pool)):
         return None
     survey.add_hits(Sample(pool.z, pool.log_f, pool.log_ratios()))

@@ -1,0 +1,82 @@
+"""Every setting by which "auto" chooses, in one place.
+
+``python -m benchmarks policy`` halves and doubles each of them. Amounts are in evaluations.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Policy:
+    # How large pilots are.
+
+    #: A thorough pilot takes this many times the root of the run, which balances the error that
+    #: its own noise leaves against the evaluations that it takes away.
+    pilot_scale: float = 30.0
+    #: The default `pilot_share`, for all strategies but the expensive ones.
+    pilot_share: float = 0.3
+    #: An expensive strategy may take this share of what is left, as nothing cheaper has worked.
+    challenge_share: float = 0.75
+    #: No more goes to the pilots of one race, which hold their points in memory.
+    largest_race: float = 3e6
+    #: The scan of the base is this share of a thorough pilot...
+    scan_share: float = 1 / 24
+    #: ...but if it can be afforded, at least enough to tell a peak from a gentle function.
+    least_scan: int = 64
+    #: Under this budget a strategy offers only its best arm or two, as each needs replicates.
+    short_run: float = 10_000
+
+    # Which pilots run, and which offers stand.
+
+    #: Rounds of successive halving.
+    max_turns: int = 4
+    #: A pilot leaves the rest of the allowance to the strategies that are still waiting.
+    largest_bid_share: float = 0.8
+    #: A good point set's error falls as this power of the evaluations, which prices a pilot.
+    qmc_rate: float = 1.5
+    #: The same where an expensive method is needed, and point sets gain little.
+    challenge_rate: float = 0.8
+    #: Noise can make a good offer's forecast this much too high, so nearer rivals are kept.
+    forecast_noise: float = 2.0
+    #: A forecast from a pilot's own points can be this much too low, so it is validated.
+    in_sample_optimism: float = 10.0
+
+    # Validation samples, which test an offer on fresh points.
+
+    #: A small one comes first, and settles most cases.
+    small_validation: int = 1024
+    #: The large one, and the most of the run that it may take.
+    large_validation: int = 16_384
+    validation_share: float = 0.02
+    #: The small one is believed only if its effective sample size is this or more...
+    least_validation_ess: float = 30.0
+    #: ...and it beats the expensive strategy's hope by this factor.
+    validation_margin: float = 1.2
+    #: The leading offers that are validated before an expensive strategy runs.
+    most_validated: int = 3
+    #: A smaller gain of point sets over single points may be the chance of a few replicates.
+    least_qmc_gain: float = 4.0
+
+    # Under a tolerance, where the length of the run is not known.
+
+    #: The first race is sized as if for this run...
+    first_horizon: float = 100_000
+    #: ...or for this one on a limit state, which line sampling often settles within it.
+    first_limit_state_horizon: float = 1500
+    #: A later race is sized for this many times the coming round.
+    lookahead: float = 8.0
+    #: Another race is held once its pilots would be this much larger, or the answer is in doubt.
+    race_growth: float = 2.5
+    #: Expensive strategies wait until the run has grown by this factor.
+    challenge_growth: float = 4.0
+    #: A gentle function first gets one arm and no pilot, planned for this run...
+    first_try: float = 600
+    #: ...until a round would be this large.
+    longest_first_try: float = 8000
+    #: The scan that shows it to be gentle.
+    first_try_scan: int = 32
+    #: The steepest singularity, as a power, that such an arm can cope with.
+    first_try_power: float = 0.1
+
+
+POLICY = Policy()
