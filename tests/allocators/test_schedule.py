@@ -63,7 +63,7 @@ def test_buffers_change_no_choice_and_every_draw_counts(rule):
     est = AdaptiveMCEstimator(
         [EvaluationCache(row) for row in values], allocator=rule, combiner="uniform", random_state=3
     ).fit(2000)
-    choices = rule.play(values, random_state=stream(3, ALLOCATOR_STREAM))
+    choices = rule.play(values, random_state=stream(est._run.seed, ALLOCATOR_STREAM))
     rounds = zip(est.history_["cost"][4:-1], est.history_["n_samples"][4:-1], strict=True)
     for cost, counts in rounds:
         assert np.bincount(choices[: int(cost)]).tolist() == counts.tolist()
@@ -166,7 +166,8 @@ def test_units_follow_draws_far_larger_than_the_first(name):
         return lambda n, rng: Draws.from_log(tape(n, rng)[0] - 5000)
 
     est = AdaptiveMCEstimator([arm(row) for row in logs], allocator=name, random_state=0).fit(600)
-    choices = est._run.allocator.play(np.exp(logs), random_state=stream(0, ALLOCATOR_STREAM))
+    rng = stream(est._run.seed, ALLOCATOR_STREAM)
+    choices = est._run.allocator.play(np.exp(logs), random_state=rng)
     cost, counts = est.history_["cost"][-2], est.history_["n_samples"][-2]
     assert cost > 400 and counts.tolist() == np.bincount(choices[: int(cost)]).tolist()
 
