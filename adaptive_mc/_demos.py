@@ -12,7 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from ._estimator.estimator import AdaptiveMCEstimator
 from ._methods.annealing.ais import AIS
 from ._methods.annealing.smc import SMC
-from ._methods.drift.sampler import DriftSampler
+from ._methods.drift import DriftSampler
 from ._methods.local_search.amcs import AMCS
 from ._sampling.grid import SamplerGrid
 from ._typing import Array

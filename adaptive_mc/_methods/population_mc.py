@@ -20,8 +20,8 @@ from .._native.jit import reduction
 from .._numerics.normal import LOG_SQRT_2PI
 from .._numerics.resampling import resample
 from .._numerics.weights import normalise
-from .._sampling.populations import add_draws, runs_at_once, sum_runs
-from .._sampling.sampler import Sampler, in_batches
+from .._sampling.populations import runs_at_once, sum_runs
+from .._sampling.sampler import Sampler, add_draws, in_batches
 from .._typing import Array
 from .._validation import check_count, check_real
 from ..ledger import Draws

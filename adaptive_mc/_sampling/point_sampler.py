@@ -19,7 +19,7 @@ from ..problems import Problem
 from ..problems._contract import no_values
 from .known_part import KnownPart
 from .proposal import Proposal
-from .sampler import Sampler, concatenate, in_batches
+from .sampler import Sampler, add_draws, concatenate, in_batches
 from .tags import USUAL_SIZE, Growth, SamplerTags
 
 _BATCH_NUMBERS = 2**17  # Coordinates in a batch: enough to hide the calls, few for the cache.
@@ -124,7 +124,7 @@ class PointSampler(Sampler):
             ]
             for part, share in zip(parts, shares, strict=True):
                 part.values = part.values * (share / sum(shares))
-            draws = _add(parts)
+            draws = add_draws(parts)
         else:
             draws = self._by_random_part(
                 n_sets, rng, lambda n, k: self._means(n, size, k, rng, None)
@@ -163,9 +163,9 @@ class PointSampler(Sampler):
             total = weighted.reshape(-1, n_sets, count).sum(axis=2).T
             sums.append(Draws(total.reshape(n_sets, *values.shape[1:]), 1.0, terms.log_scale))
             if len(sums) == 256:
-                sums = [_add(sums)]
-        means = _add(sums)
-        return means if self._known is None else _add([means, self._known.means_like(means)])
+                sums = [add_draws(sums)]
+        means = add_draws(sums)
+        return means if self._known is None else add_draws([means, self._known.means_like(means)])
 
     def _evaluate(self, x: Array, log_weights: Any) -> Draws:
         problem = self.problem_
@@ -188,13 +188,3 @@ def _keep_freed_memory() -> None:
     to the system, and faulting them in again takes as long as a cheap integrand does.
     """
     np.empty(2**21)
-
-
-def _add(parts: list[Draws]) -> Draws:
-    """Add up draws of equal shape that may have different log scales."""
-    if len(parts) == 1:
-        return parts[0]
-    joined = concatenate(parts)
-    stacked = joined.values.reshape(len(parts), *parts[0].values.shape)
-    total = np.ascontiguousarray(np.moveaxis(stacked, 0, -1)).sum(axis=-1)
-    return Draws(total, 1.0, joined.log_scale)

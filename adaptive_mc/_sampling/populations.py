@@ -8,7 +8,6 @@ from .._typing import Array
 from ..ledger import Draws
 from ..moves._space import ChainSpace
 from ..problems._posterior_points import keeper_for
-from .sampler import concatenate
 
 MOST_PARTICLES = 10**7
 # Enough to hide the cost of a NumPy call, and few enough to stay in the cache.
@@ -46,12 +45,6 @@ def sum_runs(logs: Any, factors: Array | None, costs: Array, runs: Array | None 
         sums = np.zeros((len(costs), *shape), terms.values.dtype)
         sums[runs[firsts]] = np.add.reduceat(terms.values, firsts)
     return Draws(sums, costs, terms.log_scale)
-
-
-def add_draws(parts: list[Draws]) -> Draws:
-    """Add the values, and the costs, of draws that may have different log scales."""
-    joined = concatenate([Draws(part.values[None], 1.0, part.log_scale) for part in parts])
-    return Draws(joined.values.sum(axis=0), sum(part.costs for part in parts), joined.log_scale)
 
 
 def check_flag(value: Any, name: str) -> bool:

@@ -126,3 +126,13 @@ def concatenate(parts: list[Draws]) -> Draws:
     if any(np.ndim(part.costs) or part.costs != costs for part in parts):
         costs = np.concatenate([np.broadcast_to(part.costs, len(part.values)) for part in parts])
     return Draws(np.concatenate(values), costs, scale)
+
+
+def add_draws(parts: list[Draws]) -> Draws:
+    """Add the values, and the costs, of draws of equal shape that may have different log scales."""
+    if len(parts) == 1:
+        return parts[0]
+    joined = concatenate([Draws(part.values[None], 1.0, part.log_scale) for part in parts])
+    # NumPy sums pairwise, and so keeps the last digits, only along a contiguous axis.
+    total = np.ascontiguousarray(np.moveaxis(joined.values, 0, -1)).sum(axis=-1)
+    return Draws(total, sum(part.costs for part in parts), joined.log_scale)

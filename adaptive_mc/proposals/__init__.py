@@ -1,7 +1,7 @@
 """Proposals for importance sampling, fitted on a pilot and then frozen."""
 
 from .._methods.active_subspace.proposal import RotationProposal
-from .._methods.drift.proposal import DriftProposal
+from .._methods.drift import DriftProposal
 from .._methods.efficient import EfficientProposal
 from .._methods.flow.proposal import FlowProposal
 from .._methods.laplace import LaplaceProposal

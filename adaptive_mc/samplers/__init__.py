@@ -4,7 +4,7 @@ from .._methods.annealing.ais import AIS
 from .._methods.annealing.smc import SMC
 from .._methods.annealing.splitting import Splitting
 from .._methods.control_variates import ControlVariates
-from .._methods.drift.sampler import DriftSampler
+from .._methods.drift import DriftSampler
 from .._methods.local_search.amcs import AMCS
 from .._methods.local_search.greedy import GreedyIS
 from .._methods.particle_filter import ParticleFilter

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..._numerics.resampling import resample
 from ..._numerics.weights import kish_size, normalise
-from ..._sampling.populations import MOST_PARTICLES, add_draws, keep_ends, runs_at_once, sum_runs
-from ..._sampling.sampler import Sampler, in_batches
+from ..._sampling.populations import MOST_PARTICLES, keep_ends, runs_at_once, sum_runs
+from ..._sampling.sampler import Sampler, add_draws, in_batches
 from ..._typing import Array
 from ..._validation import check_count, check_real
 from ...ledger import Draws
