@@ -15,6 +15,7 @@ from ..._numerics.mixtures.em import add_components, em_step, merge_closest
 from ..._numerics.normal import log_standard_normal
 from ..._numerics.tempering import flattening, is_above_floor, largest_exponent, next_temperature
 from ..._numerics.weights import effective_size, kish_size, normalised
+from ..._sampling.defensive_mixture import BASE_SHARE
 from ..._typing import Array
 
 #: Each component slows every draw and splits the point set, so by default there are no more.
@@ -141,7 +142,9 @@ def minimise_variance(fitted: Components, sample: Sample) -> Components:
     """
     hits = sample.hits()
     for _ in range(2 if len(hits) > 1 else 0):
-        own = hits.heights - fitted.log_density(hits.z)
+        # Without the base that defends it, a remote point with no mass would get a huge weight.
+        defended = fitted.joined(Components.standard(fitted.dim), BASE_SHARE)
+        own = hits.heights - defended.log_density(hits.z)
         size = 0.3 * effective_size(hits.log_weights)
         power = largest_exponent(own, size, 0.5, hits.log_weights)
         fitted = em_step(fitted, hits.z, normalised(hits.log_weights + power * own))
