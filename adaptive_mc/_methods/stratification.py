@@ -24,6 +24,8 @@ from ..problems._magnitude import Magnitude
 
 # Enough to know a stratum's standard deviation to about 7%.
 _PILOT_POINTS_PER_STRATUM = 100
+# Every stratum starts with enough points for a rough standard deviation.
+_FIRST_POINTS = 4
 
 
 class AdaptiveStratification(Sampler):
@@ -85,12 +87,12 @@ class AdaptiveStratification(Sampler):
         return self.problem_.base_.from_unit(u.clip(2.0**-54, 1 - 2.0**-53, out=u).T)
 
     def _pilot(self, count: int, rng: np.random.Generator) -> Array:
-        """Bound the strata's standard deviations, from 4 points each and then growing batches."""
+        """Bound the strata's standard deviations, applying the rule in batches of a quarter more."""
         problem, magnitude = self.problem_, Magnitude(self.problem_)
         most = 2**23 // (problem.n_outputs_ + problem.base_.dim)
         budget = int(min(problem.pilot_budget_, 1000 + _PILOT_POINTS_PER_STRATUM * count, most))
         counts, bounds, seen = np.zeros(count, np.int64), np.ones(count), []
-        wanted = np.full(count, 4)
+        wanted = np.full(count, _FIRST_POINTS)
         while counts.sum() < wanted.sum() <= budget:
             strata = np.repeat(np.arange(count), wanted - counts)
             log_f, units = magnitude.apart(self._points(strata, rng))

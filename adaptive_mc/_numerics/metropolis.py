@@ -6,6 +6,9 @@ import numpy as np
 
 from .._typing import Array
 
+# Between the best rates of a random walk in many dimensions and in one, 0.23 and 0.44.
+_TARGET_ACCEPTANCE = 0.33
+
 
 def accepts(proposed: Any, current: Any, rng: np.random.Generator, temperature: float = 1) -> Array:
     """Accept each proposal with chance ``exp((proposed - current) / temperature)``, at most 1.
@@ -29,7 +32,9 @@ def metropolis_update(
     return moved
 
 
-def adapted_step(step: Any, acceptance: Any, target: float, gain: float = 0.5) -> Any:
+def adapted_step(
+    step: Any, acceptance: Any, target: float = _TARGET_ACCEPTANCE, gain: float = 0.5
+) -> Any:
     """Return the step size after a Robbins-Monro update of its log towards a `target` acceptance.
 
     `acceptance` is a rate, or each chain's own outcome. The default `gain` suits the latter.

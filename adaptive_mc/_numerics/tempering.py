@@ -18,6 +18,10 @@ from scipy.optimize import brentq
 from .._typing import Array
 from .weights import LOG_FLOOR, effective_size
 
+#: The share of the ESS that a rise in temperature usually keeps in SMC.
+USUAL_ESS = 0.5
+#: So many temperatures end a pilot on a target that none of them reaches.
+MAX_TEMPERATURES = 1000
 # Exponents are found to 1%, which is well under the sampling noise of an ESS.
 _LOG_TOLERANCE = 0.01
 # Flattened weights are asked for at most this relative ESS: only an exponent of 0 would give 1.

@@ -6,8 +6,8 @@ from .._typing import Array
 
 #: A log density this far below the peak stands for zero, as when a user writes -1e300 for -inf.
 LOG_FLOOR = -1e100
-# Smaller ratios are raised to this. They add nothing, and their squares would be slow subnormals.
-_LEAST_LOG_RATIO = -300.0
+#: Smaller ratios are raised to this. They add nothing, and their squares would be slow subnormals.
+MIN_LOG_RATIO = -300.0
 
 
 def normalise(log_weights: Array) -> tuple[Array, Array]:
@@ -18,7 +18,7 @@ def normalise(log_weights: Array) -> tuple[Array, Array]:
     top = log_weights.max(axis=-1, keepdims=True)
     is_dead = top == -np.inf
     weights = log_weights - np.where(is_dead, 0.0, top)
-    np.exp(np.maximum(weights, _LEAST_LOG_RATIO, out=weights), out=weights)
+    np.exp(np.maximum(weights, MIN_LOG_RATIO, out=weights), out=weights)
     if log_weights.min(initial=0.0) == -np.inf:
         weights *= (log_weights > -np.inf) | is_dead
     totals = weights.sum(axis=-1, keepdims=True)
@@ -46,7 +46,7 @@ def effective_size(log_weights: Array) -> float:
 def log_total(logs: Array) -> Array:
     """Return the log-sum-exp down each column, of which one entry at least must be finite."""
     top = logs.max(axis=0)
-    return top + np.log(np.exp(np.maximum(logs - top, _LEAST_LOG_RATIO)).sum(axis=0))
+    return top + np.log(np.exp(np.maximum(logs - top, MIN_LOG_RATIO)).sum(axis=0))
 
 
 def unseen_share(masses: Array, log_weights: Array, n_draws: float, min_hits: float) -> float:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._numerics.tempering import USUAL_ESS
 from ..._sampling.populations import keep_ends, weighted
 from ..._sampling.sampler import Sampler, in_batches
 from ..._typing import Array
@@ -21,9 +22,6 @@ from ...moves._mover import Mover, resolve_move
 from ...problems import Problem
 from ...problems._contract import calling
 from .pilot import ladder_key, shared_ladder
-
-# The pilot's temperatures need only be close enough for one tuning to serve between them.
-_PILOT_ESS = 0.5
 
 
 class AIS(Sampler):
@@ -64,7 +62,7 @@ class AIS(Sampler):
         self.schedule = schedule
 
     def pilot_key(self) -> Hashable:
-        return ladder_key(resolve_move(self.move), _PILOT_ESS)
+        return ladder_key(resolve_move(self.move), USUAL_ESS)
 
     def _fit(self, problem: Problem, rng: np.random.Generator) -> None:
         n_moves = check_count(self.n_moves, "n_moves")
@@ -72,7 +70,7 @@ class AIS(Sampler):
         self.move_ = resolve_move(self.move)
         self._mover = Mover(self.move_, problem)
         self._space = self._mover.space
-        ladder = shared_ladder(self._mover, _PILOT_ESS, rng)
+        ladder = shared_ladder(self._mover, USUAL_ESS, rng)
         # A move at beta = 1 would not change the weight.
         self._path = ladder.path(self.betas_[:-1])
         moving = len(self._path.stages) * self._mover.least_cost(n_moves)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._numerics.resampling import resample
-from ..._numerics.tempering import next_temperature
+from ..._numerics.tempering import MAX_TEMPERATURES, next_temperature
 from ..._numerics.weights import kish_size, normalised
 from ..._typing import Array
 from ...moves import Move
@@ -17,8 +17,12 @@ from ...moves._tuning import Path, Tuning
 
 # Fewer particles would tune a move to their own noise.
 _MIN_PARTICLES = 16
-# This ends a pilot on a target that no temperature reaches.
-_MAX_TEMPERATURES = 1000
+#: So many tune a move fairly well, and a small budget plans for fewer targets instead.
+FAIR_SIZE = 64
+# More would tune a move no better.
+_MAX_PARTICLES = 4096
+# The temperatures still to come are guessed as at most this many, since early rises are erratic.
+_MAX_GUESSED = 100
 
 
 def move_key(move: Move) -> Hashable:
@@ -54,7 +58,7 @@ class PilotParticles:
         affordable = budget / (1 + n_stages * mover.moves_to_mix * mover.usual_cost)
         # Past what a covariance needs, more particles are worth only a sliver of the budget.
         wanted = max(128 + 32 * space.dim, 0.05 * affordable)
-        size = min(max(0.5 * affordable, 4 * _MIN_PARTICLES), affordable, wanted, 4096)
+        size = min(max(0.5 * affordable, FAIR_SIZE), affordable, wanted, _MAX_PARTICLES)
         self.size = int(size) if size >= _MIN_PARTICLES else 0
         self.remaining = budget - self.size
         if self.size:
@@ -147,9 +151,9 @@ def _choose_ladder(mover: Mover, ess: float, rng: np.random.Generator) -> Ladder
         beta = max(beta, last * 1.001)  # A smaller rise might be lost in rounding.
         betas.append(beta := min(beta, 1.0))
         # Once the function outweighs the base, temperatures rise by a steady factor.
-        n_left = min(math.log(beta) / math.log(last / beta) if last else expected, 100)
+        n_left = min(math.log(beta) / math.log(last / beta) if last else expected, _MAX_GUESSED)
         weights = normalised(increments)
-        if len(betas) > _MAX_TEMPERATURES or not particles.advance(
+        if len(betas) > MAX_TEMPERATURES or not particles.advance(
             weights, beta, -np.inf, n_left + 2
         ):
             if beta < 1:

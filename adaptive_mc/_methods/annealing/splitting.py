@@ -26,7 +26,7 @@ from ...moves._tuning import Path, Tuning
 from ...problems import FailureProbability, Problem
 from ...problems._contract import calling
 from ...problems._derived import LimitStateScore, Score
-from .pilot import PilotParticles, move_key
+from .pilot import FAIR_SIZE, PilotParticles, move_key
 
 # The pilot plans for an event this rare, which few are.
 _USUAL_LOG_CHANCE = -25.0
@@ -117,8 +117,8 @@ class Splitting(Sampler):
                 raise ValueError("score must return one number for each point.")
             budget -= scored.n_evaluations_
         mover = Mover(self.move_, scored)
-        # A few levels are better than none, so a small budget plans for fewer, of 64 particles.
-        level_cost = 64 * mover.moves_to_mix * mover.usual_cost
+        # A few levels are better than none, so a small budget plans for fewer.
+        level_cost = FAIR_SIZE * mover.moves_to_mix * mover.usual_cost
         expected = min(_USUAL_LOG_CHANCE / math.log(survival), max(budget / level_cost, 3))
         particles = PilotParticles(mover, budget, expected, rng)
         levels: list[float] = []

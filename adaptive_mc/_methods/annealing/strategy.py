@@ -14,8 +14,16 @@ from .smc import SMC
 _MIN_RUN = 200_000
 # Relative variance x cost, at which it begins to beat a point set under a poor proposal.
 _BREAK_EVEN = 60.0
-# An error bar needs at least this many independent populations, and is planned with 100.
+# An error bar needs at least this many independent populations.
 _MIN_POPULATIONS = 40
+# A run is planned with this many, and as many particles in each as that leaves.
+_PLANNED_POPULATIONS = 100
+# Smaller populations give a skewed estimate, and larger ones gain nothing over more of them.
+_SIZES = (32, 2048)
+# The pilot's share of a run, which is lost if SMC does not join.
+_PILOT_SHARE = 0.1
+# A longer pilot would tune the moves no better.
+_MAX_PILOT = 2e6
 _ANNEALED = (
     "No proposal fits this integrand, so it was annealed. The error bar cannot allow for mass that "
     "the chains never reach, such as the neck of a funnel. Check it against a larger budget, or "
@@ -29,7 +37,7 @@ class AnnealingStrategy(Strategy):
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         if terms.turn or terms.horizon < _MIN_RUN or len(survey.scanned.hits()) < FEWEST_HITS:
             return None
-        pilot = min(0.1 * terms.horizon, 2e6)
+        pilot = min(_PILOT_SHARE * terms.horizon, _MAX_PILOT)
         return Bid(usual=pilot, hope=terms.error(_BREAK_EVEN), is_challenge=True)
 
     def advance(
@@ -37,7 +45,7 @@ class AnnealingStrategy(Strategy):
     ) -> Offer:
         single = SMC(1).fit(survey.problem, rng)
         particles = terms.horizon / single.sampler_tags().least_cost
-        size = int(max(min(particles / 100, 2048), 32, 2 * survey.dim))
+        size = int(max(min(particles / _PLANNED_POPULATIONS, _SIZES[1]), _SIZES[0], 2 * survey.dim))
         if not single.is_tuned_ or particles <= _MIN_POPULATIONS * size:
             return Offer()
         sampler, known = SMC(size).fit(survey.problem, rng), survey.latest(MassEstimate)

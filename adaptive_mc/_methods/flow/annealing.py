@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics.resampling import resample
-from ..._numerics.tempering import next_temperature
+from ..._numerics.tempering import MAX_TEMPERATURES, USUAL_ESS, next_temperature
 from ..._numerics.weights import LOG_FLOOR, kish_size, normalised
 from ..._typing import Array
 from .chains import LatentChains, Particles
 from .fitting import FlowFit, fit_clusters, fit_flow
 from .transport_map import Flow
 
-# Each rise in temperature keeps half the ESS, the usual choice in SMC.
-_TARGET_ESS = 0.5
 # Chains have moved enough at this correlation with their start; a refit then gains more.
 _MIXED_CORRELATION = 0.35
 # The share of the sweeps that is kept for settling at the target.
@@ -26,6 +24,10 @@ _MIN_SETTLING_FITS = 7
 _N_POOLED = 4
 # While settling, the target is flattened by this much, to lead chains to the ends of a funnel.
 _TILT = 0.6
+# Chains that have not mixed after so many sweeps need a better flow, and not more sweeps.
+_MAX_SWEEPS = 24
+# A search for the flow's layout costs several fits, so at most one fit in so many makes it.
+_SEARCH_EVERY = 4
 
 
 class Annealed(NamedTuple):
@@ -69,27 +71,26 @@ class Annealing:
         # The particles for the next fit, and the number of independent ones that they are worth.
         self._pool, self._ess = particles, float(particles.size)
         self._fit: FlowFit | None = None
-        self._n_fits, self._next_search = 0, 4
+        self._n_fits, self._next_search = 0, _SEARCH_EVERY
 
     def run(self) -> Annealed:
         beta = 0.0
-        # The cap on fits ends a run on a target that no temperature reaches.
-        while beta < 1 and self._sweeps_left > 0 and self._n_fits < 400:
+        while beta < 1 and self._sweeps_left > 0 and self._n_fits < MAX_TEMPERATURES:
             beta = self._raise_temperature(beta)
         return self._settle(has_arrived=beta == 1)
 
     def _refit(self, z: Array, weights: Array | None, ess: float, is_last: bool = False) -> FlowFit:
-        """Fit the flow. A search for its layout takes several fits, so they grow ever rarer."""
+        """Fit the flow, with a search for its layout now and then."""
         self._n_fits += 1
         if is_due := self._n_fits == self._next_search:
-            self._next_search += max(4, self._n_fits // 3)
+            self._next_search += max(_SEARCH_EVERY, self._n_fits // 3)
         self._fit = fit_flow(z, weights, ess, self._fit and self._fit.layout, is_due or is_last)
         return self._fit
 
     def _raise_temperature(self, beta: float) -> float:
         """Reweight, refit, resample and move. Return the new inverse temperature."""
         pool = self._pool
-        beta, increments = next_temperature(pool.log_ratios, beta, _TARGET_ESS)
+        beta, increments = next_temperature(pool.log_ratios, beta, USUAL_ESS)
         weights = normalised(increments)
         self._ess *= float(kish_size(weights)) / pool.size
         heavy = weights > 0.01 / np.count_nonzero(weights)
@@ -104,7 +105,10 @@ class Annealing:
         chains, states = self._chains, [self._chains.particles]
         while self._sweeps_left > 0 and (
             len(states) < 3
-            or (chains.correlation > _MIXED_CORRELATION and len(states) < min(max_sweeps + 0.5, 24))
+            or (
+                chains.correlation > _MIXED_CORRELATION
+                and len(states) < min(max_sweeps + 0.5, _MAX_SWEEPS)
+            )
         ):
             chains.sweep()
             self._sweeps_left -= 1

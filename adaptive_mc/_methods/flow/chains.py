@@ -14,8 +14,8 @@ from ..._numerics.splines import apply_spline
 from ..._typing import Array
 from .transport_map import N_LEADING, Flow, squares
 
-# Between the best rates of a random walk in one dimension and in many, 0.44 and 0.23.
-_TARGET_ACCEPTANCE = 0.35
+# The tilt ends at so many standard deviations, so that chains cannot run away.
+_TILT_REACH = 4.0
 
 
 class Particles(NamedTuple):
@@ -67,10 +67,10 @@ class LatentChains:
         return float(self._correlations.mean())
 
     def _log_density(self, particles: Particles, latent: Array, log_jacobians: Array) -> Array:
-        """Return the chains' target in latent space. The tilt ends at 4 standard deviations."""
+        """Return the chains' target in latent space."""
         beta, (_, log_origin, log_target) = self._beta, particles
         tempered = log_target if beta == 1 else (1 - beta) * log_origin + beta * log_target
-        lift = 0.5 * self._tilt * np.minimum(latent[:N_LEADING] ** 2, 16.0).sum(axis=0)
+        lift = 0.5 * self._tilt * np.minimum(latent[:N_LEADING] ** 2, _TILT_REACH**2).sum(axis=0)
         return tempered + log_jacobians + lift
 
     def _walk(self, k: int, values: Array, step: float) -> tuple[Array, Array]:
@@ -115,8 +115,8 @@ class LatentChains:
         self.particles = Particles(*(np.where(moved, after, before) for after, before in pairs))
         self._correlations[others] *= np.where(moved[others], kept[others], 1.0)
 
-        step = adapted_step(self._pcn_step, moved[others].mean(), _TARGET_ACCEPTANCE, gain=1.5)
+        step = adapted_step(self._pcn_step, moved[others].mean(), gain=1.5)
         self._pcn_step = min(max(step, 0.02), 1.0)
         for k, step in enumerate(self._walk_steps):
             if (own := moved[walkers[axes == k]]).size:
-                self._walk_steps[k] = adapted_step(step, own.mean(), _TARGET_ACCEPTANCE, gain=1.0)
+                self._walk_steps[k] = adapted_step(step, own.mean(), gain=1.0)

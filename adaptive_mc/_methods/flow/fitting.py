@@ -10,11 +10,9 @@ from scipy import special
 from ..._numerics.splines import apply_spline, spline_through
 from ..._typing import Array
 from .layouts import independent_axes, likely_orders
-from .regression import Regressions, knot_levels, quantiles
+from .regression import SPLINE_KNOTS, Regressions, knot_levels, quantiles
 from .transport_map import Flow, squares
 
-# The radius has one smooth distribution, which a few knots follow.
-_RADIAL_KNOTS = 7
 # The share of a direction's variance that a cut into clusters must explain. A normal's is 0.64.
 _MIN_EXPLAINED = 0.8
 
@@ -76,14 +74,14 @@ def _fit(
     # A rotation is fitted freely, where idle slopes are shrunk away.
     n_parameters = regressions.n_parameters + (layout.rotation is not None) * dim * (dim - 1)
     radial, gain = _radial(lengths, weights, ess, dim)
-    if dim > 1 and gain * ess > _RADIAL_KNOTS:
-        flow, score = dataclasses.replace(flow, radial=radial), score + gain - _RADIAL_KNOTS / ess
+    if dim > 1 and gain * ess > SPLINE_KNOTS[0]:
+        flow, score = dataclasses.replace(flow, radial=radial), score + gain - SPLINE_KNOTS[0] / ess
     return FlowFit(flow, layout, score - np.log(scales).sum() - n_parameters / ess)
 
 
 def _radial(lengths: Array, weights: Array, ess: float, dim: int) -> tuple[Array, float]:
     """Fit a spline to these squared radii, and return what it adds to the mean log density."""
-    levels, radii = special.ndtr(knot_levels(_RADIAL_KNOTS, ess)), 0.5 * np.log(lengths + 1e-300)
+    levels, radii = special.ndtr(knot_levels(SPLINE_KNOTS[0], ess)), 0.5 * np.log(lengths + 1e-300)
     normal = 0.5 * np.log(2 * special.gammaincinv(dim / 2, levels))
     table = spline_through(normal, quantiles(radii, weights, np.argsort(radii), levels))
     table[-1, 0] = 0.0  # Curvature at the inner end would pile points on the centre.

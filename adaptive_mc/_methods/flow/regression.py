@@ -19,6 +19,14 @@ _MAX_SD_TERMS = 5
 _SHORTLIST = 12
 # A slope with a squared t-statistic over this is clearly real, and is not shrunk.
 _CLEAR_SLOPE = 9.0
+# Polynomials extrapolate badly, so inputs and log sds are clipped this far beyond the points'.
+_EXTRAPOLATION = 1.5
+# A log sd may fall further, since a funnel's neck goes on narrowing.
+_NECK_DEPTH = 4.0
+# A point's weight in least squares is at most this over the typical, so none rules a fit.
+_MAX_PRECISION = 1e5
+# A few knots follow a skew or a heavy tail. More are tried too if the points allow.
+SPLINE_KNOTS = (7, 21)
 
 
 @kernel
@@ -82,8 +90,7 @@ class Regressions:
         self._s, self._weights, self._ess, self._is_linear = s, weights, ess, is_linear
         self._forced = np.vstack([np.ones(s.shape[1]), s])
         self._terms, self._counts = dictionary(len(s))
-        # Polynomial terms extrapolate badly, so they stop 1.5 sd beyond the points.
-        self._reach = np.column_stack([s.min(axis=1) - 1.5, s.max(axis=1) + 1.5])
+        self._reach = np.c_[s.min(axis=1) - _EXTRAPOLATION, s.max(axis=1) + _EXTRAPOLATION]
         #: Numbers that were fitted beyond the linear ones.
         self.n_parameters = 0
         if not is_linear:
@@ -114,7 +121,7 @@ class Regressions:
                 continue
             sds = np.exp(log_sds)
             precisions = math.exp(2 * self._weights @ log_sds) / sds**2
-            weights = self._weights * np.minimum(precisions, 1e5)
+            weights = self._weights * np.minimum(precisions, _MAX_PRECISION)
         if sds is not None or mean.scaled is not None:
             mean = self._mean(j, weights, mean, sds)
         slopes, terms, factors, scaled, residuals = mean
@@ -124,7 +131,7 @@ class Regressions:
         noise *= math.exp(-level)
         log_sds = log_sds + level
         self.n_parameters += 2 * (len(terms) + len(scale_terms))
-        log_sd_range = log_sds.min() - 4.0, log_sds.max() + 1.5
+        log_sd_range = log_sds.min() - _NECK_DEPTH, log_sds.max() + _EXTRAPOLATION
         spline = None if self._is_linear else self._spline(noise, log_sds)
         centre = Sum(float(slopes[0]), self._terms[terms], factors)
         log_sd = Sum(level, self._terms[scale_terms], scale_factors)
@@ -202,7 +209,7 @@ class Regressions:
             return None
         order = np.argsort(noise)
         best: tuple[float, Array | None, Array, Array] = 0.0, None, noise, np.zeros(0)
-        for count in (7, 21)[: 1 + (ess > 300)]:
+        for count in SPLINE_KNOTS[: 1 + (ess > 300)]:
             levels = knot_levels(count, ess)
             knots = quantiles(noise, weights, order, special.ndtr(levels))
             table = spline_through(levels, knots, min_curvature=0.05)

@@ -10,16 +10,18 @@ from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ...ledger._caveats import Caveat
 from .proposal import FlowProposal
-from .training import MAX_FLOW_DIMENSIONS, FlowTrainer, least_cost, usual_cost
+from .training import GOOD_VARIANCE, MAX_FLOW_DIMENSIONS, FlowTrainer, least_cost, usual_cost
 
 # The relative variance that a flow usually leaves.
 _USUAL_VARIANCE = 0.6
 # The defensive parts leave this much even in a perfect fit.
 _MIN_VARIANCE = 0.15
-# A flow with less shows that its chains were at the mass, however short their stay.
-_CLOSE_VARIANCE = 1.5
 # Training takes about this long for a point, times dim ** 1.5, besides the function's own time.
 _SECONDS_PER_POINT = 5e-7
+# A hard problem may take this many times the usual cost, as its chains settle slowly.
+_MAX_OVERRUN = 4.0
+# Training may take this share of a time limit, which leaves most of it for sampling.
+_TIME_SHARE = 0.3
 _UNSETTLED = (
     "The pilot had to stop before its chains had settled on the mass, so the proposal may cover "
     "only a part of it and the estimate may be too low by more than its error. Try a larger budget."
@@ -40,8 +42,8 @@ class FlowStrategy(Strategy):
         if not is_peaked(survey) or is_rare_event(survey):
             return None
         usual, hope = usual_cost(survey), terms.forecast(_USUAL_VARIANCE).likely
-        # A hard problem may take four times the usual cost, but no more than 30% of a time limit.
-        most = min(4 * usual, 0.3 * terms.seconds / (_SECONDS_PER_POINT * survey.dim**1.5))
+        in_time = _TIME_SHARE * terms.seconds / (_SECONDS_PER_POINT * survey.dim**1.5)
+        most = min(_MAX_OVERRUN * usual, in_time)
         if most < 1.5 * least_cost(survey.dim):
             return None
         return Bid(1.5 * least_cost(survey.dim), min(usual, most), most, hope, is_challenge=True)
@@ -57,7 +59,7 @@ class FlowStrategy(Strategy):
         proposal = FlowProposal().freeze(survey.problem, trained.mixture)
         arms = {"flow, sobol": ImportanceSampler.from_fitted(survey.problem, proposal, "sobol")}
         caveats = []
-        if not trained.has_settled and trained.relative_variance > _CLOSE_VARIANCE:
+        if not trained.has_settled and trained.relative_variance > GOOD_VARIANCE:
             caveats.append(Caveat(_UNSETTLED, arms=tuple(arms)))
         caveats.append(Caveat(_UNDER_COVERED, trained.unseen, slight=0.02, arms=tuple(arms)))
         search = survey.latest(HiddenModeSearch)

@@ -17,7 +17,7 @@ from ..._exploration.start import start_points
 from ..._exploration.survey import FEWEST_HITS, Survey
 from ..._numerics.mixtures.components import Components
 from ..._numerics.normal import LOG_SQRT_2PI, log_standard_normal
-from ..._numerics.weights import effective_size, log_total, normalise, unseen_share
+from ..._numerics.weights import MIN_LOG_RATIO, effective_size, log_total, normalise, unseen_share
 from ..._typing import Array
 from .annealing import Annealed, Annealing, expected_temperatures
 from .chains import Particles
@@ -39,6 +39,22 @@ _POOR_VARIANCE = 10.0
 _LOG_UNDER_COVERED = math.log(20.0)
 # A smaller share of the mass is below any run's error, and not worth a flow.
 _NEGLIGIBLE_SHARE = 1e-5
+#: A lower relative variance shows that the chains were at the mass, and needs no second route.
+GOOD_VARIANCE = 1.5
+# The bar for skipping the route from the base is higher, as chains from a mode can miss far parts.
+_EXCELLENT_VARIANCE = 0.3
+# With fewer, chains from the base lose the mass on the way.
+_PARTICLES_PER_DIMENSION = 20
+# So many temperatures from the base mean walls too steep for its chains.
+_STEEP_TEMPERATURES = 60
+# Every nonlinear flow slows every draw, so further modes get affine ones.
+_MAX_ANNEALED_FLOWS = 8
+# A mode with more of the mass matters to a run's error, and is worth annealing.
+_NOTABLE_SHARE = 0.003
+# The share of the allowance for each validation sample, of which there are up to six.
+_VALIDATION_SHARE = 0.04
+# So many points measure the relative variance as closely as any choice needs.
+_MAX_VALIDATION = 10_000
 
 
 class TrainedFlows(NamedTuple):
@@ -113,7 +129,9 @@ class FlowTrainer:
         self, survey: Survey, allowance: float, horizon: float, rng: np.random.Generator
     ) -> None:
         self._survey, self._horizon, self._rng = survey, horizon, rng
-        self._n_validation = int(min(0.04 * allowance, 10_000, survey.most_points)) + 1
+        self._n_validation = (
+            int(min(_VALIDATION_SHARE * allowance, _MAX_VALIDATION, survey.most_points)) + 1
+        )
         self._end = survey.spent + allowance
         found = survey.latest(Modes) or Modes()
         self._modes = [
@@ -135,7 +153,9 @@ class FlowTrainer:
             self._validate()
             if route.origin is None and annealed and annealed.has_settled:
                 own = _members_of(annealed)
-                confirms_modes = not any(self._misses(own, mode, 0.003) for mode in self._modes)
+                confirms_modes = not any(
+                    self._misses(own, mode, _NOTABLE_SHARE) for mode in self._modes
+                )
             self._cover_modes()
         if self._variance == math.inf:
             return None
@@ -175,9 +195,9 @@ class FlowTrainer:
         n_temperatures = self._temperatures_from(laplace, 3 * _MIN_PARTICLES)
         is_fair, cost = n_temperatures <= _FAIR_TEMPERATURES, _cost(dim, n_temperatures)
         from_mode = _Route(laplace, cost if is_fair else math.inf)
-        # From the base, chains lose the mass with under 20 a dimension, or on very steep walls.
         n_affordable = _full_population(dim) * self._left / from_base.cost
-        is_out_of_reach = n_affordable < 20 * dim or from_base.cost > _cost(dim, 60)
+        is_out_of_reach = n_affordable < _PARTICLES_PER_DIMENSION * dim
+        is_out_of_reach |= from_base.cost > _cost(dim, _STEEP_TEMPERATURES)
         if is_out_of_reach and (is_fair or cost < from_base.cost / 4):
             return [from_mode, from_base]
         return [from_base, from_mode]
@@ -185,9 +205,7 @@ class FlowTrainer:
     def _allowance_for(self, route: _Route, later: list[_Route]) -> float:
         """Return the evaluations that a route may take, or 0 if the flows so far will do."""
         is_usable = self._has_settled and self._variance < _POOR_VARIANCE
-        # Chains from a mode can settle without the far parts that those from the base pass, so
-        # the bar for skipping the route from the base is the higher.
-        good_enough = 0.3 if route.origin is None else 1.5
+        good_enough = _EXCELLENT_VARIANCE if route.origin is None else GOOD_VARIANCE
         if is_usable and (self._variance < good_enough or route.cost > self._left / 2):
             return 0.0
         allowance = (0.6 if is_usable else 0.92) * self._left
@@ -244,8 +262,8 @@ class FlowTrainer:
             if not self._misses(self._members, mode, _NEGLIGIBLE_SHARE):
                 continue
             share, laplace, annealed = self._share(mode), mode.laplace, None
-            # Every nonlinear flow slows every draw, so only a few heavy modes get one.
-            if share > 0.01 and sum(m.annealed is not None for m in self._members) < 8:
+            n_annealed = sum(m.annealed is not None for m in self._members)
+            if share > _NOTABLE_SHARE and n_annealed < _MAX_ANNEALED_FLOWS:
                 part = share / sum(map(self._share, self._modes[k:]))
                 allowance = min(0.9 * self._left * part, 0.1 * self._horizon)
                 is_affordable = allowance > least_cost(laplace.dim)
@@ -299,7 +317,7 @@ def _em_weights(log_parts: Array, shares: Array, masses: Array) -> Array:
 
     `log_parts` has a row of log(share x density) for each flow, over the whole density.
     """
-    densities = np.exp(np.maximum(log_parts, -200.0)) / shares[:, None]
+    densities = np.exp(np.maximum(log_parts, MIN_LOG_RATIO)) / shares[:, None]
     weights = shares / shares.sum()
     for _ in range(30):
         weights = np.maximum(weights * (densities @ (masses / (weights @ densities))), 1e-12)

@@ -21,6 +21,10 @@ from ...problems._contract import calling, traits
 _KEY = "log integrand at points of the base"
 # The default step in standard deviations of the base: the width of a narrow peak.
 _DEFAULT_STEP = 0.03
+# A high quantile needs some thousands of points, and gains little from more than this.
+_PILOT_POINTS = (2000, 50_000)
+# Of fewer points, the usual quantile is just the maximum.
+_MIN_POINTS = 20
 
 
 class LocalSearch(Sampler):
@@ -65,9 +69,8 @@ class LocalSearch(Sampler):
 
     def _pilot(self, problem: Problem, rng: np.random.Generator) -> Array:
         budget, log_values = problem.pilot_budget_, [np.empty(0)]
-        # A high quantile needs some thousands of points, and 20 to be anything but the maximum.
-        n = int(min(max(budget / 10, 2000), 50_000, budget))
-        for start in range(0, n if n >= 20 else 0, self._batch):
+        n = int(min(np.clip(budget / 10, *_PILOT_POINTS), budget))
+        for start in range(0, n if n >= _MIN_POINTS else 0, self._batch):
             states = self._space.sample(min(self._batch, n - start), rng)
             log_values.append(self._space.log_magnitude(states) + self._space.log_density(states))
         return np.concatenate(log_values)

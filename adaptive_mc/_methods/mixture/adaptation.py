@@ -24,6 +24,8 @@ MAX_COMPONENTS = 8
 _TARGET_ESS = 0.3
 # This ends a fit to a target that no temperature reaches.
 _MAX_STEPS = 80
+# EM needs a few steps at the integrand itself to forget the tempered targets.
+_POLISHING_STEPS = 3
 
 
 def draw(survey: Survey, proposal: Components, n: int, rng: np.random.Generator) -> Sample:
@@ -67,7 +69,7 @@ def temper(
             best, n_exact = max(best, latest.quality), n_exact + (power == 1)
         is_stuck = n_stalled > 4
         # A poor fit gets one more step than a fair one to show that it is still improving.
-        has_converged = best > 0.8 or (n_exact >= 3 and n_stalled > (best < 0.3))
+        has_converged = best > 0.8 or (n_exact >= _POLISHING_STEPS and n_stalled > (best < 0.3))
         if has_converged or is_stuck or survey.spent + batch > end:
             return fitted, sample, n_exact > 0 or is_stuck
         previous, latest = latest, draw(survey, defensive_pilot_mixture(fitted), batch, rng)

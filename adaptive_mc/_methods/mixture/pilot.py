@@ -20,6 +20,8 @@ from .rare_events.fitting import fit_event
 
 # With fewer local optimisations than this, the search says little of other modes.
 _ENOUGH_STARTS = 16
+# On a small budget no other pilot is of use for a rare event, so this one is longer.
+_MIN_FOR_AN_EVENT = 3000
 
 
 class Pilot(NamedTuple):
@@ -90,8 +92,7 @@ def continue_mode_search(
 def _for_an_event(
     survey: Survey, usual: float, most: float, horizon: float, rng: np.random.Generator
 ) -> Pilot:
-    # On a small budget no other pilot is of use, so this one is longer.
-    end, planned = survey.spent + most, min(1.4 * usual, max(0.7 * usual, 3000))
+    end, planned = survey.spent + most, min(1.4 * usual, max(0.7 * usual, _MIN_FOR_AN_EVENT))
     event = fit_event(survey, planned, most, horizon, rng)
     if event is None:
         return Pilot(MixtureFit(Components.standard(survey.dim)))

@@ -29,6 +29,10 @@ _LOW_DIMENSIONS = 12
 _MIN_VARIANCE = 0.3
 # Their kinks also limit a point set's rate of convergence to about this.
 _BEST_RATE = 1.25
+# An indicator's edge leaves about this relative variance under the best mixture.
+_INDICATOR_VARIANCE = 4.0
+# The search for hidden modes may take this much of a run, since no error bar shows a missed one.
+_MODE_SEARCH_SHARE = 0.4
 _UNDER_COVERED = (
     "Some mass lies where the proposal seldom goes, such as the thin end of a ridge or a funnel, "
     "and the pilot had to stop before it had covered it all. The error has been widened, but may "
@@ -50,8 +54,8 @@ class MixtureStrategy(Strategy):
             or is_rare_event(survey)
             or tails_of(survey).corner_power > NO_VARIANCE
         )
-        if traits(survey.problem).is_limit_state:  # An indicator's edge leaves much variance.
-            hope = terms.error(4.0)
+        if traits(survey.problem).is_limit_state:  # It sees only the indicator.
+            hope = terms.error(_INDICATOR_VARIANCE)
         elif may_hide or terms.is_running:
             hope = terms.forecast(_MIN_VARIANCE, _BEST_RATE).best
         else:
@@ -102,7 +106,7 @@ def _bid_for_mode_search(survey: Survey, terms: Terms) -> Bid | None:
         or search.n_points >= most_search_points(survey.dim)
     ):
         return None
-    wanted = min(most_search_points(survey.dim) + terms.usual, 0.4 * terms.horizon)
+    wanted = min(most_search_points(survey.dim) + terms.usual, _MODE_SEARCH_SHARE * terms.horizon)
     return Bid(usual=wanted, is_challenge=True)
 
 

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..._exploration.survey import Sample, Survey
+from ..._exploration.survey import FEWEST_HITS, Sample, Survey
 from ..._numerics.metropolis import adapted_step, metropolis_update
 from ..._numerics.mixtures.components import Components
 from ..._numerics.mixtures.em import distant_points, em_step
@@ -46,7 +46,7 @@ def cover_tails(
     end, hits = survey.spent + allowance, sample.hits()
     log_mean = np.logaddexp.reduce(hits.log_weights) - math.log(len(sample))
     # One round may take about 2% of the run.
-    n_chains = max(int(min(48 + 8 * survey.dim, 0.02 * horizon / _N_STEPS)), 12)
+    n_chains = max(int(min(48 + 8 * survey.dim, 0.02 * horizon / _N_STEPS)), FEWEST_HITS)
     batch, unseen = n_chains * _N_STEPS // 4, 0.0
     for _ in range(6):
         if survey.spent + n_chains * (_N_STEPS + 1) + 2 * batch > end:
@@ -112,7 +112,7 @@ def _walk(
     for _ in range(_N_STEPS):
         trials = z + np.einsum("n,nij,nj->ni", scales, roots, rng.standard_normal(z.shape))
         moved = metropolis_update(z, logs, trials, log_weights(trials), rng)
-        scales = adapted_step(scales, moved, target=0.3)
+        scales = adapted_step(scales, moved)
         visited.append(z[moved & (logs > _LOG_HARMFUL)])
     return np.concatenate(visited[_N_STEPS // 2 :])
 
@@ -136,7 +136,7 @@ def _evenly(components: Components, widening: float) -> Components:
 
 
 def _refit(new: Components, found: Sample, in_tail: Array) -> Components:
-    if in_tail.sum() < 8:
+    if in_tail.sum() < FEWEST_HITS:
         return new
     z, logs = found.z[in_tail], found.log_weights[in_tail]
     # Flattened, so that the components reach well into the light end of the tail.

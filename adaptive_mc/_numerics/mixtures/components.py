@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
+from ..weights import MIN_LOG_RATIO
 from .kernels import affine, squared_norms
 
 
@@ -108,7 +109,7 @@ class Components:
         parts = self.log_parts(z)
         top = parts.max(axis=0)
         parts -= top
-        np.exp(np.maximum(parts, -200.0, out=parts), out=parts)
+        np.exp(np.maximum(parts, MIN_LOG_RATIO, out=parts), out=parts)
         total = parts.sum(axis=0)
         parts /= total
         return parts, top + np.log(total)

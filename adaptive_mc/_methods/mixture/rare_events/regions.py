@@ -156,4 +156,4 @@ def _walk(
             z, log_densities, trials, survey.log_target(trials), rng, temperature=0
         )
         if step % 2:
-            turns = np.minimum(adapted_step(turns, moved, target=0.3), 0.6)
+            turns = np.minimum(adapted_step(turns, moved), 0.6)
