@@ -87,7 +87,7 @@ class AdaptiveStratification(Sampler):
         return self.problem_.base_.from_unit(u.clip(2.0**-54, 1 - 2.0**-53, out=u).T)
 
     def _pilot(self, count: int, rng: np.random.Generator) -> Array:
-        """Bound the strata's standard deviations, applying the rule in batches of a quarter more."""
+        """Bound the strata's standard deviations, in batches that each add a quarter."""
         problem, magnitude = self.problem_, Magnitude(self.problem_)
         most = 2**23 // (problem.n_outputs_ + problem.base_.dim)
         budget = int(min(problem.pilot_budget_, 1000 + _PILOT_POINTS_PER_STRATUM * count, most))

@@ -56,3 +56,8 @@ def resample(weights: Array, n: int, scheme: str, rng: np.random.Generator) -> A
     """Pick `n` ancestors from each row, as sorted indices into the flattened weights."""
     counts = SCHEMES[scheme](np.atleast_2d(weights), n, rng)
     return np.repeat(np.arange(weights.size), counts.ravel())
+
+
+def pick_distinct(log_weights: Array, n: int, rng: np.random.Generator) -> Array:
+    """Pick up to `n` indices by weight and without replacement, by the Gumbel top-k trick."""
+    return np.argsort(np.log(rng.standard_exponential(len(log_weights))) - log_weights)[:n]

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adaptive_mc._numerics.resampling import SCHEMES, resample
+from adaptive_mc._numerics.resampling import SCHEMES, pick_distinct, resample
 from adaptive_mc._numerics.weights import normalise
 
 LOGS = st.lists(st.floats(-800, 5) | st.just(-np.inf), min_size=1, max_size=12)
@@ -27,3 +27,9 @@ def test_ancestors_have_weight_and_stay_in_their_row(logs, n, scheme):
     assert (weights.ravel()[ancestors] > 0).all()
     gaps = np.bincount(ancestors, minlength=weights.size) - n * weights.ravel()
     assert gaps.min() >= -{"systematic": 1, "residual": 1, "stratified": 2}.get(scheme, n) - 1e-9
+
+
+def test_distinct_picks_follow_the_weights_of_those_that_are_left():
+    rng, logs, n = np.random.default_rng(0), np.log([0.6, 0.3, 0.1]), 10_000
+    share = np.mean([pick_distinct(logs, 2, rng).tolist() == [0, 1] for _ in range(n)])
+    assert share == pytest.approx(0.6 * 0.3 / 0.4, abs=5 * 0.5 / np.sqrt(n))

@@ -51,7 +51,7 @@ _STEEP_TEMPERATURES = 60
 _MAX_ANNEALED_FLOWS = 8
 # A mode with more of the mass matters to a run's error, and is worth annealing.
 _NOTABLE_SHARE = 0.003
-# The share of the allowance for each validation sample, of which there are up to six.
+# A validation sample takes this share of the allowance, which must pay for several.
 _VALIDATION_SHARE = 0.04
 # So many points measure the relative variance as closely as any choice needs.
 _MAX_VALIDATION = 10_000

@@ -14,7 +14,7 @@ from ..._exploration.survey import FEWEST_HITS, Sample, Survey
 from ..._numerics.metropolis import adapted_step, metropolis_update
 from ..._numerics.mixtures.components import Components
 from ..._numerics.mixtures.em import distant_points, em_step
-from ..._numerics.resampling import resample
+from ..._numerics.resampling import pick_distinct, resample
 from ..._numerics.tempering import flattening
 from ..._numerics.weights import normalised, unseen_share
 from ..._sampling.defensive_mixture import DefensiveMixture
@@ -75,7 +75,7 @@ def _starts(
 ) -> Array:
     """Start half the chains at known points of their target, and half at the mixture's tips."""
     odds = hits.log_weights - mixture.log_density(hits.z)
-    chosen = np.argsort(-odds - rng.gumbel(size=len(hits)))[: n // 2]
+    chosen = pick_distinct(odds, n // 2, rng)
     return np.vstack([hits.z[chosen], _tips(fitted, n - len(chosen), rng)])
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..._typing import Array
+from ..resampling import pick_distinct
 from ..weights import kish_size
 from .components import Components
 
@@ -62,7 +63,7 @@ def add_components(
     current: Components, z: Array, weights: Array, count: int, rng: np.random.Generator
 ) -> Components:
     """Start `count` new components at heavy points, which are which the mixture under-covers."""
-    chosen = z[np.argsort(rng.exponential(size=len(z)) / (weights**2 + 1e-300))[:count]]
+    chosen = z[pick_distinct(np.log(weights**2 + 1e-300), count, rng)]
     parents = current.log_parts(chosen).argmax(axis=0)
     # In many dimensions most of a point's offset is chance, so a component moves only part way.
     pull = min(1.0, 2 / np.sqrt(current.dim))
