@@ -8,7 +8,9 @@ from ._estimator.integrate import integrate
 from ._estimator.model_selection import WholeSample, log_evidence_scorer
 from ._estimator.posterior import Posterior
 from ._exceptions import CheckpointError, ReliabilityWarning
+from ._pickling import load_state as _load_state  # noqa: F401
 from ._sampling.grid import SamplerGrid
+from ._storage import old_pickles as _old_pickles
 from ._table import Table
 from .ledger import Draws
 from .problems import (
@@ -21,6 +23,8 @@ from .problems import (
 )
 
 __version__ = "0.1.0"
+
+_old_pickles.install()
 
 __all__ = [
     "AdaptiveMCEstimator",

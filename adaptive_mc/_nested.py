@@ -5,6 +5,8 @@ from typing import Any, ClassVar, Self
 
 from sklearn.base import BaseEstimator
 
+from ._pickling import Portable
+
 
 def is_named(item: Any) -> bool:
     return isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], str)
@@ -14,7 +16,7 @@ def is_list(items: Any) -> bool:
     return isinstance(items, list | tuple) and not is_named(items)
 
 
-class NestedList(BaseEstimator):
+class NestedList(Portable, BaseEstimator):
     """Adds ``LIST__0__parameter`` and ``LIST__name__parameter``."""
 
     #: The parameter that may hold the list.

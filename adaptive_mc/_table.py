@@ -4,6 +4,8 @@ import html
 import importlib
 from typing import Any
 
+from ._pickling import PublicName
+
 _LONGEST_LABEL = 45
 
 
@@ -12,6 +14,9 @@ class Table(dict):
 
     ``table["mean"]`` is a column, and ``table.row("mu")`` a dict.
     """
+
+    def __reduce__(self) -> tuple:
+        return PublicName(Table), (dict(self),)
 
     def row(self, name: Any) -> dict[str, Any]:
         """The entries beside one name."""

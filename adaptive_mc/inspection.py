@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._exploration.survey import Survey
 from ._methods.reliability.design_points import DesignPoints, find_design_points, least_cost
 from ._numerics.differences import central_jacobian
+from ._pickling import Portable
 from ._table import Table, optional, plain
 from ._typing import Array
 from .distributions._base import Distribution
@@ -24,7 +25,7 @@ _LEAST_SHARE = 0.005  # The search does not polish design points with less of th
 
 
 @dataclass(frozen=True)
-class FailureAnalysis:
+class FailureAnalysis(Portable):
     """What `failure_analysis` returns.
 
     Attributes

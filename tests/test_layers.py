@@ -33,7 +33,7 @@ LAYERS = {
         ["distributions", "ledger"],
         ["_numerics"],
         ["_native", "_ranges", "_nested", "_table"],
-        ["_validation", "_exceptions", "_typing"],
+        ["_validation", "_exceptions", "_typing", "_pickling"],
     ],
     "adaptive_mc._engine": [
         ["__init__", "driver"],
@@ -47,7 +47,7 @@ LAYERS = {
     "adaptive_mc._methods": [[path.stem for path in (ROOT / "_methods").iterdir()]],
 }
 #: Of other libraries: named tuples, the stack, numba's cache and SciPy's subclass hook.
-FOREIGN = {"_replace", "_asdict", "_getframe", "_cache", "_pdf"}
+FOREIGN = {"_replace", "_asdict", "_getframe", "_cache", "_pdf", "_fields", "_reconstructor"}
 
 
 def dotted(path):

@@ -10,7 +10,6 @@ from .._typing import Array
 from ..ledger._book import Book
 from ..ledger._draws import from_columns
 from ..ledger._estimate import Estimate
-from ..problems._contract import calling
 
 
 def unscale(values: Array, exponent: Array) -> Array:
@@ -22,9 +21,9 @@ def unscale(values: Array, exponent: Array) -> Array:
 class Shaper:
     """Turns arrays whose last axis runs over the ledger's real outputs into the user's shape."""
 
-    def __init__(self, book: Book, problem: Any = None) -> None:
+    def __init__(self, book: Book, matrix: tuple[int, ...] | None = None) -> None:
+        """`matrix` is the shape of the outputs before they were laid in a row."""
         self.shape = () if book.shape in (None, (1,)) else tuple(book.shape or ())
-        matrix = calling(problem).output_shape
         if matrix and math.prod(matrix) == math.prod(self.shape):
             self.shape = matrix
         self.is_complex = book.is_complex
@@ -58,9 +57,8 @@ def _plain(array: Array) -> Any:
 class Answer:
     """The headline figures."""
 
-    def __init__(self, estimate: Estimate, book: Book, problem: Any = None) -> None:
-        self.estimate, self._shaper = estimate, Shaper(book, problem)
-        shaper, exponent = self._shaper, estimate.exponent
+    def __init__(self, estimate: Estimate, shaper: Shaper) -> None:
+        self.estimate, self._shaper, exponent = estimate, shaper, estimate.exponent
         self.value = shaper.values(unscale(estimate.mean, exponent))
         self.error = shaper.sizes(unscale(estimate.error, exponent))
         self.log_value = shaper.log_sizes(estimate.mean, exponent)

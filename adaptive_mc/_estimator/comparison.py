@@ -13,7 +13,7 @@ from .._exceptions import ReliabilityWarning
 from .._table import Table
 from ..problems import PosteriorExpectation
 from ..problems._contract import traits
-from .estimator import AdaptiveMCEstimator
+from .estimator import AdaptiveMCEstimator, run_of
 
 
 def compare_models(models: Mapping[Any, Any], prior: Mapping[Any, float] | None = None) -> Table:
@@ -78,8 +78,9 @@ def _evidence(name: Any, est: Any) -> tuple[float, float]:
     if not isinstance(est, AdaptiveMCEstimator):
         raise ValueError(f"The model {name!r:.80} is not an AdaptiveMCEstimator: {est!r:.80}.")
     check_is_fitted(est, msg=f"The model {name!r:.80} is not fitted.".replace("%", "%%"))
-    is_single = np.ndim(est.log_estimate_) == 0 or isinstance(est.problem_, PosteriorExpectation)
-    if not (is_single and (est.problem_ is None or traits(est.problem_).log_domain)):
+    problem = run_of(est).problem
+    is_single = np.ndim(est.log_estimate_) == 0 or isinstance(problem, PosteriorExpectation)
+    if not (is_single and (problem is None or traits(problem).log_domain)):
         raise ValueError(f"The problem of the model {name!r:.80} is not one evidence.")
     for text in est.warnings_:
         warnings.warn(f"Model {name!r:.80}: {text}", ReliabilityWarning, stacklevel=4)

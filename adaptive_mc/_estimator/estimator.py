@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import dataclasses
+import functools
 import warnings
 from typing import Any, Self
 
@@ -15,11 +16,12 @@ from .._engine.execution.interrupts import Abandoned
 from .._engine.state import Run
 from .._engine.stopping import StoppingRule
 from .._exceptions import CheckpointError, ReliabilityWarning
+from .._storage import old_pickles
 from .._storage.fingerprints import digest
 from .._validation import check_real, resolve
 from ..combiners._names import COMBINERS
 from ..problems._contract import traits
-from . import callers, inputs, messages, tables
+from . import callers, inputs, messages, pickling, tables
 from .answer import Answer
 from .nested import NestedSamplers
 from .posterior import points_to_keep, posterior_of
@@ -127,9 +129,6 @@ class AdaptiveMCEstimator(NestedSamplers):
 
     #: See `Run.drops_unchosen`.
     _drops_unchosen = False
-    # For estimators that were pickled before these were parameters.
-    verify_checkpoint = True
-    posterior_size: Any = "auto"
 
     def __init__(
         self,
@@ -180,7 +179,8 @@ class AdaptiveMCEstimator(NestedSamplers):
         X, amount = inputs.split_budget(X, budget, self.budget)
         limits = inputs.make_stopping_rule(self, amount)
         X, y = self._check_data(X, y, reset=True)
-        return self._spend(inputs.make_run(self, X, y), limits, self._hash(X, y))
+        data = self._kept_data(X, y)
+        return self._spend(inputs.make_run(self, X, y), limits, data)
 
     def partial_fit(self, X: Any = None, y: Any = None, *, budget: float | None = None) -> Self:
         """Spend a further budget, keeping the arms and all their draws.
@@ -191,23 +191,27 @@ class AdaptiveMCEstimator(NestedSamplers):
         if not hasattr(self, "_run"):
             return self.fit(X, y, budget=budget)
         X, amount = inputs.split_budget(X, budget, self.budget)
-        run = self._run
-        limits = inputs.make_stopping_rule(self, run.spent + amount)
-        if X is not None and self._hash(*self._check_data(X, y, reset=False)) != self._data_hash:
-            raise ValueError(
-                "partial_fit spends more on the same problem, but X or y has changed; call fit."
-            )
+        limits = inputs.make_stopping_rule(self, self._run.spent + amount)
+        if X is not None:
+            data = self._kept_data(*self._check_data(X, y, reset=False))
+            if data.digest != self._data.digest:
+                raise ValueError(
+                    "partial_fit spends more on the same problem, but X or y has changed; call fit."
+                )
+            # An old pickle may have held the data only up to the signs of their rows.
+            self._data: inputs.Data = data
         if changed := self._changed_since(self._fitted_job):
             raise ValueError(
                 f"partial_fit keeps the arms and their draws, but {changed[-1]} has changed; "
                 "call fit."
             )
+        run = self._equipped_run()
         run.combiner = resolve(self.combiner, "combiner", COMBINERS, "weights")
-        return self._spend(run, limits, self._data_hash)
+        return self._spend(run, limits, self._data)
 
-    def _spend(self, run: Run, limits: StoppingRule, data_hash: str | None) -> Self:
+    def _spend(self, run: Run, limits: StoppingRule, data: inputs.Data) -> Self:
         run.n_kept = points_to_keep(self.posterior_size, run.problem)
-        checkpoint = inputs.open_checkpoint(self, run, data_hash, limits.budget)
+        checkpoint = inputs.open_checkpoint(self, run, data.digest, limits.budget)
         self._checkpoint: Any = None
         spent = run.spent
         try:
@@ -225,11 +229,11 @@ class AdaptiveMCEstimator(NestedSamplers):
             if not isinstance(error, KeyboardInterrupt) or callers.in_a_larger_job():
                 # The fault may be in the combiner, and must not hide behind a second one.
                 with contextlib.suppress(Exception):
-                    self._publish(run, limits, "interrupted", data_hash)
+                    self._publish(run, limits, "interrupted", data)
                 raise
             reason = "interrupted"
         self._checkpoint, self._fitted_job = checkpoint, self._job()
-        return self._publish(run, limits, reason, data_hash)._warn()
+        return self._publish(run, limits, reason, data)._warn()
 
     def recombine(self, combiner: Any) -> Self:
         """Return a fitted copy whose answer is another combiner's, from the same draws.
@@ -240,11 +244,9 @@ class AdaptiveMCEstimator(NestedSamplers):
         other = copy.copy(self)
         # Two estimators cannot go on in one file.
         other.checkpoint = other._checkpoint = None
-        other.combiner, run = combiner, self._run.fork()
+        other.combiner, run = combiner, self._equipped_run().fork()
         run.combiner = resolve(combiner, "combiner", COMBINERS, "weights")
-        return other._publish(
-            run, StoppingRule(self.cost_), self.stop_reason_, self._data_hash
-        )._warn()
+        return other._publish(run, StoppingRule(self.cost_), self.stop_reason_, self._data)._warn()
 
     def ratio(self) -> Ratio:
         """Each further output over the first, as a named pair ``(estimate, std_error)``.
@@ -294,6 +296,36 @@ class AdaptiveMCEstimator(NestedSamplers):
         check_is_fitted(self)
         return summarise(self)
 
+    @functools.cached_property
+    def problem_(self) -> Any:
+        """The fitted problem. One from another release's pickle is fitted when it is first used."""
+        return self._equipped_run().problem
+
+    def _equipped_run(self) -> Run:
+        run = self._run
+        if run.arm_source is inputs.NO_ARM_SOURCE:
+            inputs.equip(run, self.samplers, self._data.X, self._data.y)
+        return run
+
+    def _stable_state(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        if "_run" not in attributes:
+            return super()._stable_state(attributes)
+        return pickling.plain_attributes(attributes) | {"_fit": pickling.fit_of(self)}
+
+    def _set_stable_state(self, state: dict[str, Any]) -> None:
+        super()._set_stable_state({k: v for k, v in state.items() if k != "_fit"})
+        if "_fit" in state:
+            pickling.set_fit(self, state["_fit"])
+
+    def _set_unversioned_state(self, attributes: dict[str, Any]) -> None:
+        if "_run" not in attributes:
+            return super()._set_unversioned_state(attributes)
+        self._set_stable_state(pickling.plain_attributes(attributes))
+        # Releases add parameters and change defaults, which is no change by the user.
+        job = attributes["_fitted_job"]
+        changed = [k for k in self._changed_since(job) if k in job and "pilot_share" not in k]
+        pickling.set_fit(self, old_pickles.fit_of(attributes) | {"changed": changed})
+
     @property
     def _takes_data(self) -> bool:
         return traits(self.problem).takes_data
@@ -311,19 +343,20 @@ class AdaptiveMCEstimator(NestedSamplers):
             return validate_data(self, X, reset=reset, dtype=np.float64), None
         return validate_data(self, X, y, reset=reset, dtype=np.float64)
 
-    def _hash(self, X: Any, y: Any) -> str | None:
+    def _kept_data(self, X: Any, y: Any) -> inputs.Data:
         if not self._takes_data:
-            return None
+            return inputs.Data(None, None, None)
         if y is None or not traits(self.problem).takes_labels:
-            return digest(X)
-        return f"{digest(X)} {digest(np.unique(y, return_inverse=True)[1])}"
+            return inputs.Data(X.copy(), None, digest(X))
+        labels = np.unique(y, return_inverse=True)[1]
+        return inputs.Data(X.copy(), y.copy(), f"{digest(X)} {digest(labels)}")
 
-    def _publish(self, run: Run, limits: StoppingRule, reason: str, data_hash: str | None) -> Self:
+    def _publish(self, run: Run, limits: StoppingRule, reason: str, data: inputs.Data) -> Self:
         # A run that goes on must not remember where it happened to pause.
         original, run = run, dataclasses.replace(run, history=list(run.history))
         estimate, doubts = run.record()
-        self._run, self._data_hash = original, data_hash
-        self._answer = answer = Answer(estimate, run.book, run.problem)
+        self._run, self._data = original, data
+        self._answer = answer = Answer(estimate, tables.shaper_of(run))
         self.estimate_, self.std_error_ = answer.value, answer.error
         self.log_estimate_, self.relative_error_ = answer.log_value, answer.relative_error
         self.arm_results_ = tables.arm_table(run, estimate)

@@ -4,7 +4,7 @@ import copy
 import os
 import warnings
 from numbers import Integral, Number
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,17 @@ from ..portfolio._sources import CombinedArms
 from ..problems import Problem
 from ..problems._contract import traits
 from . import callers
+
+#: Stands in for the source of arms of a run until `equip` has made one.
+NO_ARM_SOURCE: Any = None
+
+
+class Data(NamedTuple):
+    """A copy of the data of a problem that takes any, from which a later release can fit it."""
+
+    X: Any
+    y: Any
+    digest: str | None
 
 
 def split_budget(X: Any, budget: Any, default: Any) -> tuple[Any, float]:
@@ -68,17 +79,21 @@ def make_run(est: Any, X: Any, y: Any) -> Run:
             f"adaptive_mc.models; got {est.problem!r:.80}."
         )
     # A shallow copy, because the user's function and its data may be large or hold state.
-    problem = copy.copy(est.problem)
-    arm_source = CombinedArms(est.samplers, problem)
+    run = Run(seed, copy.copy(est.problem), NO_ARM_SOURCE, allocator, combiner, unit)
+    run.drops_unchosen = est._drops_unchosen
+    return equip(run, est.samplers, X, y)
+
+
+def equip(run: Run, samplers: Any, X: Any, y: Any) -> Run:
+    """Fit the run's problem and give it a source of arms."""
+    problem, arm_source = run.problem, CombinedArms(samplers, run.problem)
     if problem is not None:
         size = len(arm_source.listed.arms) * problem.fit(X, y).n_outputs_
         check_limit(size, MAX_ARMS_TIMES_OUTPUTS, "arms times outputs")
-    run = Run(
-        seed, problem, arm_source, allocator, combiner, unit, drops_unchosen=est._drops_unchosen
-    )
-    if problem is not None and traits(problem).takes_data:
+    if traits(problem).takes_data:
         # Even without a checkpoint, because `partial_fit` may be given one and no data.
         run.data = outline_data(X, y if traits(problem).takes_labels else None)
+    run.arm_source = arm_source
     return run
 
 

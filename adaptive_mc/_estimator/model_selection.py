@@ -8,10 +8,11 @@ from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._pickling import Portable
 from .._typing import Array
 
 
-class WholeSample(BaseCrossValidator):
+class WholeSample(Portable, BaseCrossValidator):
     """A ``cv`` with one split, in which every row is in both halves.
 
     An evidence needs no held-out data. For a problem without data, search with

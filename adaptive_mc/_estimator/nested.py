@@ -39,6 +39,9 @@ class NestedSamplers(NestedList):
 
     def _changed_since(self, job: dict[str, Any]) -> list[str]:
         def differ(a: Any, b: Any) -> bool:
+            if a is not b and isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
+                # joblib's pickles make a new array for each reference to one.
+                return a.shape != b.shape or a.tobytes() != b.tobytes()
             return a is not b and not (np.isscalar(a) and np.isscalar(b) and a == b)
 
         now = self._job()

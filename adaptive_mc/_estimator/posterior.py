@@ -8,6 +8,7 @@ import numpy as np
 from .._engine.state import Run
 from .._numerics.resampling import resample
 from .._numerics.weights import kish_size
+from .._pickling import Portable
 from .._table import Table, optional
 from .._typing import Array
 from .._validation import check_count, check_limit
@@ -20,7 +21,7 @@ from ..problems._contract import as_shown, traits
 _USUAL_SIZE, _MOST_USUAL_NUMBERS, _MOST_NUMBERS = 10_000, 2 * 10**6, 10**8
 
 
-class Posterior:
+class Posterior(Portable):
     """Weighted points from the posterior, or in general from the integrand's magnitude.
 
     An estimator makes it, as its `posterior_`.

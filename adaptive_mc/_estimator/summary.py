@@ -73,7 +73,7 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 
 
 def _headlines(est: Any, log_domain: bool) -> list[str]:
-    if isinstance(est.problem_, PosteriorExpectation):
+    if isinstance(est._run.problem, PosteriorExpectation):
         evidence = _figures("log Z", est.log_estimate_[0], est.relative_error_[0])
         found = est.log_estimate_[0] > -math.inf
         return evidence + (_figures("posterior mean", *est.ratio()) if found else [])

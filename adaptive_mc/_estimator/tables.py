@@ -10,8 +10,12 @@ from .._typing import Array
 from ..ledger._assessment import assess, over_outputs
 from ..ledger._estimate import Estimate
 from ..ledger._tail import pareto_k
-from ..problems._contract import traits
+from ..problems._contract import calling, traits
 from .answer import Shaper, unscale
+
+
+def shaper_of(run: Run) -> Shaper:
+    return Shaper(run.book, calling(run.problem).output_shape)
 
 
 class Units:
@@ -64,7 +68,7 @@ def best_arm(run: Run, estimate: Estimate) -> int:
 def arm_table(run: Run, estimate: Estimate) -> dict[str, Any]:
     book, rows = run.book, _leading_rows(run, estimate)
     view, assessment = book.view, assess(book)
-    units, shaper = Units(run, estimate), Shaper(book, run.problem)
+    units, shaper = Units(run, estimate), shaper_of(run)
     variance = units.variances(_variances(run)[rows])
     errors = np.sqrt(view.draws.variance / np.maximum(view.draws.count, 1))
     errors = np.where(view.draws.count > 1, errors, np.nan)
@@ -109,7 +113,7 @@ def pilot_table(run: Run) -> dict[str, Array]:
 
 
 def history_table(run: Run) -> dict[str, Array]:
-    shaper, costs = Shaper(run.book, run.problem), run.book.cost
+    shaper, costs = shaper_of(run), run.book.cost
     means, errors, exponents = (
         np.array([getattr(point, name) for point in run.history])
         for name in ("mean", "error", "exponent")

@@ -7,10 +7,11 @@ from typing import Any
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import ParameterGrid
 
+from .._pickling import Portable
 from .._validation import MAX_ARMS, check_limit
 
 
-class SamplerGrid(BaseEstimator):
+class SamplerGrid(Portable, BaseEstimator):
     """One arm for each combination of a sampler's parameters.
 
     Parameters

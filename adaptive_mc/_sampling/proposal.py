@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._pickling import Portable
 from .._typing import Array
 from ..distributions._scipy import as_distribution
 from ..ledger import Draws
@@ -39,7 +40,7 @@ class ProposalTags:
     level: Draws | None = None
 
 
-class Proposal(BaseEstimator):
+class Proposal(Portable, BaseEstimator):
     """A distribution to draw from in place of the base, given as a map from the unit cube.
 
     A subclass sets `n_uniforms_` in `fit` and supplies `transform`. A built-in proposal that needs

@@ -8,13 +8,14 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._pickling import Portable
 from ..ledger import Draws
 from ..problems import Problem
 from ..problems._contract import ensure_fitted
 from .tags import USUAL_SIZE, SamplerTags
 
 
-class Sampler(BaseEstimator):
+class Sampler(Portable, BaseEstimator):
     """A way to make independent, unbiased estimates of a problem's value.
 
     The constructor holds method parameters only. `fit` does any pilot work, which is charged to

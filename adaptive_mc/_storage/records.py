@@ -124,7 +124,9 @@ def from_record(run: Run, header: dict[str, Any], arrays: dict[str, Array]) -> N
 
 
 def _is_understood(continuation: dict[str, Any], run: Run) -> bool:
-    if continuation["revision"] != REVISION or continuation["schedule"] != _schedule(run):
+    # An old pickle names no schedule, since it holds the allocator itself.
+    is_same_schedule = continuation.get("schedule") in (None, _schedule(run))
+    if continuation["revision"] != REVISION or not is_same_schedule:
         return False
     fields = dataclasses.fields(Situation)
     needed = {field.name for field in fields if field.default is dataclasses.MISSING}

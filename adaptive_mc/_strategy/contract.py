@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._exploration.survey import Survey
+from .._pickling import Portable
 from .._sampling.sampler import Sampler
 from ..ledger._caveats import Caveat
 
@@ -139,7 +140,7 @@ class Offer:
     resolves: Sequence[type[Caveat] | str] = ()
 
 
-class Strategy(BaseEstimator):
+class Strategy(Portable, BaseEstimator):
     """One way to make arms for a problem.
 
     Each run works on a clone, which may keep state between calls. What it does must depend only on

@@ -3,11 +3,12 @@
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._pickling import Portable
 from .._typing import Array
 from ..ledger import Ledger
 
 
-class Allocator(BaseEstimator):
+class Allocator(Portable, BaseEstimator):
     """Decides how the next round's cost is split. Every arm has had at least one draw.
 
     Examples

@@ -3,11 +3,12 @@
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._pickling import Portable
 from .._typing import Array
 from ..ledger import Ledger
 
 
-class Combiner(BaseEstimator):
+class Combiner(Portable, BaseEstimator):
     """Decides each arm's weight in the estimate. The standard error follows from the weights.
 
     Examples

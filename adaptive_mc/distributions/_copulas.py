@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, stats
 
 from .._numerics.normal import log_standard_normal
+from .._pickling import Portable
 from .._typing import Array
 from .._validation import check_real
 from ._base import Distribution
@@ -15,7 +16,7 @@ from ._scipy import as_distribution
 _FURTHEST = 37.0
 
 
-class NormalCopula(Distribution):
+class NormalCopula(Portable, Distribution):
     """Marginals whose normal scores are jointly normal: the Nataf model.
 
     Parameters
@@ -54,6 +55,17 @@ class NormalCopula(Distribution):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.dim} marginals)"
+
+    def _stable_state(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in attributes.items() if not name.startswith("_")}
+
+    def _set_stable_state(self, state: dict[str, Any]) -> None:
+        vars(self).update(self._stable_state(state))
+        named = self.layout and dict(zip(self.layout, self.marginals, strict=True))
+        if isinstance(self, StudentCopula):
+            StudentCopula.__init__(self, named or self.marginals, self.correlation, self.df)
+        else:
+            NormalCopula.__init__(self, named or self.marginals, self.correlation)
 
     def from_normal(self, z: Array) -> Array:
         return self._own.from_normal((self._root @ z.T).T)

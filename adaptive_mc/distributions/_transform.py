@@ -7,13 +7,14 @@ import numpy as np
 from scipy import special
 
 from .._exceptions import InvalidValueError
+from .._pickling import Portable
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_count
 from ._base import Distribution
 from ._user_maps import mended
 
 
-class PriorTransform(Distribution):
+class PriorTransform(Portable, Distribution):
     """The distribution of ``transform(u)`` for uniform u, as for dynesty, nautilus or UltraNest.
 
     It has no density, which only a `Gibbs` move, a proposal given as a distribution, and `start`

@@ -8,13 +8,14 @@ from scipy.optimize import brentq
 from scipy.special import erf, erfinv, gammainc
 from sklearn.base import BaseEstimator
 
+from .._pickling import Portable
 from .._sampling.tags import SamplerTags
 from .._typing import Array
 from .._validation import check_real
 from ..ledger import Draws
 
 
-class _TestArm(BaseEstimator):
+class _TestArm(Portable, BaseEstimator):
     """A sampler that needs no problem. It is also a plain function ``(n, rng) -> values``."""
 
     def __init__(self, mean: float = 0.5, variance: float = 0.02, *, cost: float = 1.0) -> None:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._pickling import Portable
 from .._typing import Array
 from .._validation import check_count, check_real
 
 
 @dataclass(frozen=True)
-class PMCResult:
+class PMCResult(Portable):
     """What `rao_blackwellised_pmc` returns.
 
     Attributes

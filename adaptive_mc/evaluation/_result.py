@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._pickling import Portable
 from .._typing import Array
 from .._validation import check_option, check_real
 
@@ -12,7 +13,7 @@ _CURVES = ("squared_error", "regret", "allocation_regret", "estimated_regret", "
 
 
 @dataclass(frozen=True, repr=False)
-class Evaluation:
+class Evaluation(Portable):
     """Repeated runs of one estimator against the truth, as `evaluate` returns them.
 
     A *curve* has shape ``(n_runs, n_checkpoints)``; `mean`, `std_error` and `band` summarise one

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._pickling import Portable
 from .._typing import Array
 from ..problems import Problem
 from ._space import ChainSpace
@@ -37,7 +38,7 @@ class Chains:
         return Chains(self.states.take(rows, axis=0), self.log_f[rows], np.zeros(n), np.zeros(n))
 
 
-class Move(BaseEstimator):
+class Move(Portable, BaseEstimator):
     """A Markov transition for the targets ``base(x) * |f(x)| ** beta``.
 
     `AIS`, `SMC` and `Splitting` take one as `move`. Their pilot measures each target's mean and

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator.estimator import AdaptiveMCEstimator
+from .._estimator.estimator import AdaptiveMCEstimator, run_of
 from .._typing import Array
 from .._validation import check_count
 from ..problems._contract import traits
@@ -45,7 +45,7 @@ def fitted(estimator: Any) -> Any:
 
 
 def is_log_domain(estimator: Any) -> bool:
-    return traits(estimator.problem_).log_domain
+    return traits(run_of(estimator).problem).log_domain
 
 
 def cost_label(estimator: Any) -> str:

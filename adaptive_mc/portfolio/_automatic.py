@@ -46,6 +46,11 @@ class Automatic(NestedList):
         self.strategies = strategies
         self.pilot_share = pilot_share
 
+    def _set_unversioned_state(self, attributes: dict[str, Any]) -> None:
+        # A share of 0.3 was the default then, and no cap.
+        kept = {k: v for k, v in attributes.items() if (k, str(v)) != ("pilot_share", "0.3")}
+        super()._set_unversioned_state(kept)
+
     def _name_of(self, item: Any) -> str | None:
         return item.name if isinstance(item, Strategy) else super()._name_of(item)
 

@@ -10,6 +10,7 @@ from .._evaluation.evaluator import Evaluator, Function
 from .._evaluation.function import BatchFunction
 from .._evaluation.values import refuse_invalid
 from .._exceptions import InvalidValueError
+from .._pickling import Portable
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
 from ..distributions._base import Distribution
@@ -68,7 +69,7 @@ def define(problem: Any, name: str, base: Distribution, kind: type = BatchFuncti
     return Definition(base, kind(by_name(getattr(problem, name), base), name, *calling), gradient)
 
 
-class Problem(BaseEstimator):
+class Problem(Portable, BaseEstimator):
     """The mean of a batch function under a base distribution.
 
     Samplers use the attributes and methods listed here, and so serve every problem.

@@ -36,8 +36,6 @@ class Evidence(Problem):
     """
 
     _traits = Traits(log_domain=True)
-    # For problems that were pickled before this was a parameter.
-    start: Any = None
 
     def __init__(
         self,

@@ -10,8 +10,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
+from ..._pickling import LivePickler
 from ...problems._contract import evaluator
 
 _OPENING = threading.RLock()
@@ -33,7 +32,7 @@ def pack(contents: Any, problem: Any = None) -> bytes:
     """Pickle `contents`, lambdas and all, leaving out `problem`."""
     names = {id(part): f"problem.{name}" for name, part in _shared_parts(problem).items()}
 
-    class Packer(cloudpickle.Pickler):
+    class Packer(LivePickler):
         def persistent_id(self, item: Any) -> str | None:
             return names.get(id(item))
 
