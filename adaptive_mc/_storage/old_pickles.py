@@ -61,6 +61,8 @@ def old_names() -> dict[str, dict[str, str]]:
 
 
 def _old_attribute(module: str, name: str) -> Any:
+    if name == "__path__" and any(old.startswith(f"{module}.") for old in old_names()):
+        return []  # It was a package.
     home = None if name.startswith("__") else old_names().get(module, {}).get(name)
     if home is None:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
@@ -82,8 +84,15 @@ class _OldModules:
         if spec is None or spec.origin is None:  # An upgrade may leave an empty folder.
             loader: Any = SimpleNamespace(exec_module=lambda module: None)
             spec = ModuleSpec(name, loader, is_package=True)
-        spec.loader.create_module = lambda spec: _with_old_names(ModuleType(spec.name))
+        spec.loader.create_module = self._create
         return spec
+
+    @staticmethod
+    def _create(spec: ModuleSpec) -> ModuleType:
+        module = ModuleType(spec.name)
+        if spec.submodule_search_locations is not None:  # Before `__getattr__` can answer for it.
+            module.__path__ = spec.submodule_search_locations
+        return _with_old_names(module)
 
 
 def install() -> None:
@@ -104,7 +113,7 @@ def fit_of(attributes: dict[str, Any]) -> dict[str, Any]:
     is_first = hasattr(run, "ledger")  # Of the two releases.
     arms = [_fields(arm) for arm in run.arms + run.retired]
     header, arrays = _record(run, arms, is_first)
-    tags = [{} if is_first else vars(arm.tags) for arm in arms]
+    tags: list[dict] = [{} if is_first else vars(arm.tags) for arm in arms]
     return {
         "format": 1 if is_first else 4,
         "header": header,

@@ -1,5 +1,6 @@
 """Recognising the arms that a user lists."""
 
+import dataclasses
 import enum
 import re
 from typing import Any
@@ -8,9 +9,18 @@ from ..._sampling.sampler import FunctionSampler
 from ...portfolio import Automatic, default_strategies
 from .describing import outline, outline_sampler
 from .format_1_arms import arm_text
-from .outlines import Branch, Outline, difference
+from .outlines import Branch, Outline, collection, difference
 
 Arms = list[tuple[str, Any]]
+# The defaults of `Automatic` in the files of release 1c4b29b.
+_OLD_SHARE = 0.3
+_OLD_DEFAULTS = {
+    f"{name}Strategy"
+    for name in (
+        "Quick", "Plain", "Widened", "Lattice", "Rotation", "Radial", "Polynomial", "Vegas",
+        "Mixture", "Ray", "Line", "Level", "Flow", "Annealing",
+    )
+}  # fmt: skip
 
 
 class Match(enum.IntEnum):
@@ -48,16 +58,45 @@ def outline_arms(arms: Arms, automatic: Automatic | None) -> Outline:
     return Branch(f"{len(parts)} arms", parts)
 
 
+def _without_defaults(node: Outline) -> Outline:
+    """Remove from each `Automatic` whatever has been a default in one release and not another."""
+    if not isinstance(node, Branch):
+        return node
+    parts = {name: _without_defaults(part) for name, part in node.parts.items()}
+    if node.kind != "Automatic":
+        return dataclasses.replace(node, parts=parts)
+    share, strategies = parts["pilot_share"], parts["strategies"]
+    if "pilot_share" in (node.defaults or ()) or difference(share, outline(_OLD_SHARE)) is None:
+        share = "default"
+    if isinstance(strategies, Branch):
+        now = {type(strategy).__name__ for strategy in default_strategies()}
+        own = [s for s in strategies.parts.values() if _plain_class(s) not in now ^ _OLD_DEFAULTS]
+        is_default = set(map(_plain_class, own)) == now & _OLD_DEFAULTS
+        listed = collection("list", {str(k): strategy for k, strategy in enumerate(own)})
+        strategies = "None" if is_default else listed
+    if share == "default" and strategies == "None":
+        return "auto"
+    return dataclasses.replace(node, parts=parts | {"pilot_share": share, "strategies": strategies})
+
+
+def _plain_class(node: Outline) -> str | None:
+    """Return the class of an object that has all its parameters at their defaults."""
+    if isinstance(node, Branch) and set(node.parts) <= set(node.defaults or ()):
+        return node.kind
+    return None
+
+
 def match(old: Outline, new: Outline) -> Match:
     if difference(old, new) is None:
         return Match.SAME
+    old, new = _without_defaults(old), _without_defaults(new)
     is_excused = difference(old, new, excuse_defaults=True) is None
     return Match.NEW_DEFAULTS if is_excused else Match.OTHER
 
 
 def match_format_1(texts: Any, arms: Arms, automatic: Automatic | None) -> Match:
     if automatic is not None:
-        return Match.SAME if texts == "auto" == outline_arms(arms, automatic) else Match.OTHER
+        return match("auto", outline_arms(arms, automatic)) if texts == "auto" else Match.OTHER
     if not isinstance(texts, list) or len(texts) != len(arms):
         return Match.OTHER
     return min(_match_text(str(text), *arm) for text, arm in zip(texts, arms, strict=True))
