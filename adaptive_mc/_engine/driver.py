@@ -10,7 +10,7 @@ from ..ledger._diagnostics import Diagnostic
 from ..ledger._estimate import Estimate
 from . import resuming
 from .execution import interrupts, pilots
-from .execution.pools import Deserted
+from .execution.pools import NoWorkersError
 from .execution.workers import Workers
 from .progress import Progress
 from .scheduling.schedules import schedule_for
@@ -35,7 +35,7 @@ class Checkpoint(Protocol):
 
 def drive(
     run: Run,
-    limits: StoppingRule,
+    rule: StoppingRule,
     n_jobs: int | None,
     verbose: bool,
     checkpoint: Checkpoint | None = None,
@@ -54,20 +54,20 @@ def drive(
 
     def work() -> str:
         if run.is_stale:
-            resuming.refit_samplers(run, workers.tape, _is_finished(run, limits))
-        reason = _take_up(run, limits)
+            resuming.refit_samplers(run, workers.cache, _is_finished(run, rule))
+        reason = _take_up(run, rule)
         if checkpoint is not None and not (reason and checkpoint.is_current):
             checkpoint.begin(run)
         try:
-            return reason or _spend(run, limits, workers, progress, on_progress)
-        except Deserted as error:
-            if limits.time_left > 0 or not run.book.n_samples.any():
+            return reason or _spend(run, rule, workers, progress, on_progress)
+        except NoWorkersError as error:
+            if rule.time_left > 0 or not run.book.n_samples.any():
                 raise
             warnings.warn(str(error), UserWarning, stacklevel=2)
             return "max_time"
 
     forget_load()
-    workers = Workers(run, n_jobs, on_progress, is_saved=checkpoint is not None, limits=limits)
+    workers = Workers(run, n_jobs, on_progress, is_saved=checkpoint is not None, rule=rule)
     with (
         interrupts.shielded(also_termination=checkpoint is not None or workers.need_clearing_up),
         contextlib.nullcontext() if checkpoint is None else checkpoint.session(),
@@ -75,8 +75,8 @@ def drive(
         try:
             with (
                 workers,
-                Progress(run, limits, verbose) as progress,
-                pilots.recorded(run, workers.tape),
+                Progress(run, rule, verbose) as progress,
+                pilots.recorded(run, workers.cache),
             ):
                 reason = run.stop_reason = work()
         except BaseException as error:
@@ -88,30 +88,30 @@ def drive(
     return reason
 
 
-def _is_finished(run: Run, limits: StoppingRule) -> bool:
+def _is_finished(run: Run, rule: StoppingRule) -> bool:
     """Whether it is plain, even without the samplers, that nothing will be drawn."""
-    if run.goal == [limits.budget, limits.rtol, limits.atol]:
+    if run.goal == [rule.budget, rule.rtol, rule.atol]:
         return run.stop_reason in ("budget", "tolerance")
     if run.pending or not run.book.n_samples.any():
         return False
-    return run.spent >= limits.budget or limits.is_met(run, *run.answer())
+    return run.spent >= rule.budget or rule.is_met(run, *run.answer())
 
 
-def _take_up(run: Run, limits: StoppingRule) -> str | None:
+def _take_up(run: Run, rule: StoppingRule) -> str | None:
     """Make an earlier run ready to go on, or return the reason why it need not."""
-    goal: list = [limits.budget, limits.rtol, limits.atol]
+    goal: list = [rule.budget, rule.rtol, rule.atol]
     earlier = run.goal
     if goal == earlier and run.stop_reason in ("budget", "tolerance"):
         return run.stop_reason
     # Under the same limits nothing is looked at again, so the run goes on as if unbroken.
     if goal != earlier and run.book.n_samples.any():
         still_covered = bool(earlier) and run.stop_reason != "budget" and goal[0] >= earlier[0]
-        if run.pending and not still_covered and not resuming.pending_fit(run, limits):
+        if run.pending and not still_covered and not resuming.pending_fit(run, rule):
             resuming.cancel_pending(run)
-            if not resuming.pending_fit(run, limits):
+            if not resuming.pending_fit(run, rule):
                 run.goal = goal
                 return "budget"
-        if not run.pending and (reason := _reached(run, limits, *run.record())):
+        if not run.pending and (reason := _reached(run, rule, *run.record())):
             run.goal = goal
             return reason
     run.goal, run.stop_reason = goal, None
@@ -120,32 +120,32 @@ def _take_up(run: Run, limits: StoppingRule) -> str | None:
 
 def _spend(
     run: Run,
-    limits: StoppingRule,
+    rule: StoppingRule,
     workers: Workers,
     progress: Progress,
     on_progress: Callable[[], None],
 ) -> str:
     if run.retired and not run.arms:
-        resuming.replace_retired(run, limits)
+        resuming.replace_retired(run, rule)
     advance = schedule_for(run.allocator)
-    while advance(run, limits, workers, on_progress):
-        if run.spent >= limits.budget:
+    while advance(run, rule, workers, on_progress):
+        if run.spent >= rule.budget:
             resuming.cancel_pending(run)
-        estimate, doubts = run.record()
+        estimate, diagnostics = run.record()
         progress.show(estimate)
-        if reason := _reached(run, limits, estimate, doubts):
+        if reason := _reached(run, rule, estimate, diagnostics):
             return reason
         on_progress()
         interrupts.check()
-    out_of_time = limits.max_time is not None and limits.time_left < 0.2 * limits.max_time
-    return "max_time" if out_of_time and run.spent < 0.9 * limits.budget else "budget"
+    out_of_time = rule.max_time is not None and rule.time_left < 0.2 * rule.max_time
+    return "max_time" if out_of_time and run.spent < 0.9 * rule.budget else "budget"
 
 
 def _reached(
-    run: Run, limits: StoppingRule, estimate: Estimate, doubts: list[Diagnostic]
+    run: Run, rule: StoppingRule, estimate: Estimate, diagnostics: list[Diagnostic]
 ) -> str | None:
-    if limits.is_met(run, estimate, doubts):
+    if rule.is_met(run, estimate, diagnostics):
         return "tolerance"
-    if run.spent >= limits.budget:
+    if run.spent >= rule.budget:
         return "budget"
-    return "max_time" if limits.time_left <= 0 else None
+    return "max_time" if rule.time_left <= 0 else None

@@ -12,14 +12,14 @@ from .stopping import StoppingRule
 class Progress:
     """Shows cost spent and relative error on standard error, if `verbose`."""
 
-    def __init__(self, run: Run, limits: StoppingRule, verbose: bool) -> None:
+    def __init__(self, run: Run, rule: StoppingRule, verbose: bool) -> None:
         self._run, self._start = run, run.spent
         self._bar: Any = None
         if verbose:
             from tqdm import tqdm
 
             unit = " evals" if run.unit == "evals" else " s"
-            self._bar = tqdm(total=max(limits.budget - run.spent, 0), unit=unit, unit_scale=True)
+            self._bar = tqdm(total=max(rule.budget - run.spent, 0), unit=unit, unit_scale=True)
 
     def __enter__(self) -> Self:
         return self

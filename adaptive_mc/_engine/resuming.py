@@ -8,7 +8,7 @@ import numpy as np
 from .._sampling.tags import SamplerTags
 from ..problems._contract import evaluator
 from .execution.cache import EvaluationCache
-from .scheduling.new_arms import add_arms, enlist
+from .scheduling.new_arms import add_arms, call_arm_source
 from .state import Arm, Block, Run
 from .stopping import StoppingRule
 
@@ -24,8 +24,8 @@ def refit_samplers(run: Run, tape: EvaluationCache, is_finished: bool) -> None:
     replay = run.blank()
     try:
         with tape.for_replay(is_optional=is_finished):
-            for situation in run.recruitments:
-                enlist(replay, situation)
+            for situation in run.situations:
+                call_arm_source(replay, situation)
     except Exception:
         if not is_finished:
             raise
@@ -59,28 +59,28 @@ def retire(run: Run) -> None:
     run.retired, run.arms = run.retired + run.arms, []
     run.retired_caveats, run.caveats = run.retired_caveats + run.caveats, []
     run.row_owners = [-1] * len(run.row_owners)
-    run.pending, run.recruitments, run.n_plans = [], [], 0
-    run.schedule_state, run.tape = {}, {}
+    run.pending, run.situations, run.n_plans = [], [], 0
+    run.schedule_state, run.cached = {}, {}
     run.keep_rows(run.book.n_samples > 0)
     run.retired = [arm for arm in run.retired if arm.rows]
     # New arms are numbered from 0 again, and must not repeat the old ones' streams.
     run.seed = int.from_bytes(hashlib.sha256(str(run.seed).encode()).digest()[:16], "little")
 
 
-def replace_retired(run: Run, limits: StoppingRule) -> None:
+def replace_retired(run: Run, rule: StoppingRule) -> None:
     """NewArm for a run whose arms are all retired, as if it began with the budget it has left."""
     fresh = run.blank()
-    blocks = add_arms(fresh, dataclasses.replace(limits, budget=limits.budget - run.spent))
+    blocks = add_arms(fresh, dataclasses.replace(rule, budget=rule.budget - run.spent))
     n_old = len(run.row_owners)
     run.arms = [dataclasses.replace(arm, rows=[]) for arm in fresh.arms]
     run.add_rows(fresh.row_owners, fresh.row_sizes)
     run.pending = [block._replace(row=block.row + n_old) for block in blocks]
-    run.recruitments = fresh.recruitments
+    run.situations = fresh.situations
     run.caveats, run.reports = fresh.caveats, fresh.reports
     run.spent, run.pilot_cost = run.spent + fresh.spent, run.pilot_cost + fresh.pilot_cost
 
 
-def pending_fit(run: Run, limits: StoppingRule) -> bool:
+def pending_fit(run: Run, rule: StoppingRule) -> bool:
     """Whether what is left of the budget should pay for the pending blocks."""
     costs, n_samples = run.book.cost, run.book.n_samples
     points = run.by_arm(n_samples * np.maximum(run.row_sizes, 1))
@@ -94,7 +94,7 @@ def pending_fit(run: Run, limits: StoppingRule) -> bool:
             return rates[block.arm] * max(block.size, 1)
         return arm.sampler.cost_at(block.size) if block.size else arm.tags.least_cost
 
-    return run.spent + sum(block.n * price(block) for block in run.pending) <= limits.budget
+    return run.spent + sum(block.n * price(block) for block in run.pending) <= rule.budget
 
 
 def cancel_pending(run: Run) -> None:

@@ -97,7 +97,7 @@ class Run:
     spent: float = 0.0
     pilot_cost: float = 0.0
     #: What each call told the source of arms, and what the latest one gave back.
-    recruitments: list[Situation] = field(default_factory=list)
+    situations: list[Situation] = field(default_factory=list)
     caveats: list[Caveat] = field(default_factory=list)
     reports: list[PilotReport] = field(default_factory=list)
     n_plans: int = 0
@@ -115,7 +115,7 @@ class Run:
     goal: list = field(default_factory=list)
     stop_reason: str | None = None
     #: Values of the function that pilots asked for.
-    tape: dict[bytes, Array] = field(default_factory=dict)
+    cached: dict[bytes, Array] = field(default_factory=dict)
     #: Whether the pilots must be replayed first: after loading, or if one was cut short.
     is_stale: bool = False
     #: An outline of the problem's data, by which a checkpoint recognises them.
@@ -150,7 +150,7 @@ class Run:
 
     def fork(self) -> "Run":
         """A copy that can go on by itself. It shares only what is frozen."""
-        frozen = [self.problem, *(arm.sampler for arm in self.arms), *self.tape.values()]
+        frozen = [self.problem, *(arm.sampler for arm in self.arms), *self.cached.values()]
         return copy.deepcopy(self, {id(item): item for item in frozen})
 
     def add_rows(self, arms: list[int], sizes: list[int]) -> None:
@@ -227,15 +227,15 @@ class Run:
             self.book, self.combiner if combiner is None else combiner, self.precision
         )
         proven = np.array([arm.tags.is_proven for arm in arms])[owners]
-        doubts = examine(self.book, estimate, proven, self.placed_caveats)
+        diagnostics = examine(self.book, estimate, proven, self.placed_caveats)
         if traits(self.problem).is_zero:
             estimate.error[:] = 0.0
-            doubts = [Diagnostic("corners", 0)] if traits(self.problem).may_be_corners else []
-        return estimate, doubts
+            diagnostics = [Diagnostic("corners", 0)] if traits(self.problem).may_be_corners else []
+        return estimate, diagnostics
 
     def record(self) -> tuple[Estimate, list[Diagnostic]]:
         """Add the present answer to the history."""
-        estimate, doubts = self.answer()
+        estimate, diagnostics = self.answer()
         if self.history and self.history[-1].cost == self.spent:
             self.history.pop()
         self.history.append(
@@ -244,4 +244,4 @@ class Run:
                 estimate.weights, self.book.n_samples,
             )
         )  # fmt: skip
-        return estimate, doubts
+        return estimate, diagnostics

@@ -49,9 +49,9 @@ class StoppingRule:
             worst = np.where(errors == -np.inf, -np.inf, errors - allowed).max()
         return math.exp(min(worst, 300.0))
 
-    def is_met(self, run: Run, estimate: Estimate, doubts: list[Diagnostic]) -> bool:
+    def is_met(self, run: Run, estimate: Estimate, diagnostics: list[Diagnostic]) -> bool:
         """Whether the error is within tolerance, and can be trusted to be."""
-        if not self.has_tolerance or doubts:
+        if not self.has_tolerance or diagnostics:
             return False
         view = run.book.view
         lead = int(estimate.weights.argmax())

@@ -28,7 +28,7 @@ _MOST_IN_A_BATCH, _MOST_KEPT, _MORE_ANCHORS = 3, 32, 256
 
 
 @dataclass(frozen=True)
-class _Pardon:
+class _Tolerated:
     kind: Literal["faded", "spot"]
     #: In normal space: the edge beyond which all has faded, or the spot.
     place: Array
@@ -41,8 +41,8 @@ class _Pardon:
 
     def stands(self, z: Array, logs: Array) -> bool:
         """Whether none of these points shows mass beyond the edge after all."""
-        heights = _heights(z, logs[:, self.outputs])[self._is_beyond(z)]
-        return not (heights > self.peak - _FADED / 2).any()
+        densities = _log_densities(z, logs[:, self.outputs])[self._is_beyond(z)]
+        return not (densities > self.peak - _FADED / 2).any()
 
     def covers(self, z: Array, invalid: Array) -> Array:
         if self.kind == "faded":
@@ -54,7 +54,7 @@ class _Pardon:
         return inside & ~(invalid & ~self.outputs).any(axis=1)
 
 
-def _heights(z: Array, logs: Array) -> Array:
+def _log_densities(z: Array, logs: Array) -> Array:
     return logs - 0.5 * (z * z).sum(axis=1, keepdims=True)
 
 
@@ -71,7 +71,7 @@ class NonFiniteScreen:
     """The verdicts so far on one problem. A new one takes about 30 evaluations."""
 
     def __init__(self) -> None:
-        self._granted: list[_Pardon] = []
+        self._tolerated: list[_Tolerated] = []
         self._n_trials = 0
 
     def first_harmful(self, base: Distribution, look: Look, x: Array, logs: Array) -> int | None:
@@ -87,18 +87,20 @@ class NonFiniteScreen:
             return int(rows[0])
         # The likeliest points are the likeliest to have mass.
         rows = rows[np.argsort((everywhere[rows] ** 2).sum(axis=1), kind="stable")]
-        for earlier in self._granted:
+        for earlier in self._tolerated:
             if len(rows) and earlier.stands(everywhere, logs):
                 rows = rows[~earlier.covers(everywhere[rows], invalid[rows])]
         for _ in range(_MOST_IN_A_BATCH):
             if not len(rows) or not self._is_due(everywhere[rows[0]]):
                 break
             row, rows = int(rows[0]), rows[1:]
-            pardon = _Trial(base, look, x[row], everywhere[row], invalid[row]).run(everywhere, logs)
-            if pardon is None:
+            tolerated = _Trial(base, look, x[row], everywhere[row], invalid[row]).run(
+                everywhere, logs
+            )
+            if tolerated is None:
                 return row
-            self._granted = [*self._granted[1 - _MOST_KEPT :], pardon]
-            rows = rows[~pardon.covers(everywhere[rows], invalid[rows])]
+            self._tolerated = [*self._tolerated[1 - _MOST_KEPT :], tolerated]
+            rows = rows[~tolerated.covers(everywhere[rows], invalid[rows])]
         return None
 
     def _is_due(self, z: Array) -> bool:
@@ -106,7 +108,7 @@ class NonFiniteScreen:
         self._n_trials += 1
         if self._n_trials <= _MOST_KEPT or self._n_trials.bit_count() <= 2:
             return True
-        return all(z @ z < pardon.place @ pardon.place for pardon in self._granted)
+        return all(z @ z < tolerated.place @ tolerated.place for tolerated in self._tolerated)
 
 
 @dataclass
@@ -119,38 +121,38 @@ class _Trial:
     z: Array
     outputs: Array
 
-    def run(self, z: Array, logs: Array) -> _Pardon | None:
+    def run(self, z: Array, logs: Array) -> _Tolerated | None:
         """`z` and `logs` are of known points, the highest of which stands for the mass."""
         if not np.isnan(self.look(self.x[None])[0, self.outputs]).all():
             return None  # It fails at random, and counting that as zero would be a bias.
-        if (pardon := self._from_highest(z, logs)) is not None:
-            return pardon
+        if (tolerated := self._from_highest(z, logs)) is not None:
+            return tolerated
         z = np.random.default_rng(0).standard_normal((_MORE_ANCHORS, len(self.z)))
         return self._from_highest(z, self.look(self.base.from_normal(z)))
 
     def _along(self, start: Array, parts: Array) -> Array:
         z = start + parts[:, None] * (self.z - start)
-        return _heights(z, self.look(self.base.from_normal(z))[:, self.outputs])
+        return _log_densities(z, self.look(self.base.from_normal(z))[:, self.outputs])
 
-    def _from_highest(self, z: Array, logs: Array) -> _Pardon | None:
-        heights = _heights(z, logs[:, self.outputs])
-        heights[np.isnan(heights).any(axis=1)] = -np.inf
-        peaks = heights.max(axis=0)
+    def _from_highest(self, z: Array, logs: Array) -> _Tolerated | None:
+        densities = _log_densities(z, logs[:, self.outputs])
+        densities[np.isnan(densities).any(axis=1)] = -np.inf
+        peaks = densities.max(axis=0)
         if not (peaks > -np.inf).any():
             return None
         # The way must start at the nearest mass, which may lie beyond a gap from the highest.
-        tops = heights.max(axis=1)
+        tops = densities.max(axis=1)
         gaps = np.where(tops > tops.max() - _FADED / 3, ((z - self.z) ** 2).sum(axis=1), np.inf)
         return self._faded(z[gaps.argmin()], peaks) or self._spot(z[tops.argmax()])
 
-    def _faded(self, anchor: Array, peaks: Array) -> _Pardon | None:
+    def _faded(self, anchor: Array, peaks: Array) -> _Tolerated | None:
         """The last values that are not zero must be negligible, and not only at their very end."""
         low, high = 0.0, 1.0
         for _ in range(2):
             parts = low + (high - low) * _RUNGS
-            heights = self._along(anchor, parts)
-            peaks = np.fmax(peaks, np.fmax.reduce(heights, axis=0))
-            alive = (heights > -np.inf).any(axis=1) & ~np.isnan(heights).any(axis=1)
+            densities = self._along(anchor, parts)
+            peaks = np.fmax(peaks, np.fmax.reduce(densities, axis=0))
+            alive = (densities > -np.inf).any(axis=1) & ~np.isnan(densities).any(axis=1)
             if not alive.all():
                 first = int(alive.argmin())
                 low, high = parts[first - 1] if first else low, parts[first]
@@ -160,13 +162,13 @@ class _Trial:
         edge = anchor + low * (self.z - anchor)
         # The half-space beyond the edge must not hold the mass itself.
         place = edge if anchor @ edge < edge @ edge else self.z
-        return _Pardon("faded", place, self.outputs, float(peaks.max()))
+        return _Tolerated("faded", place, self.outputs, float(peaks.max()))
 
-    def _spot(self, anchor: Array) -> _Pardon | None:
+    def _spot(self, anchor: Array) -> _Tolerated | None:
         """Valid values lie all but at the point, and it is a pole or lies in one small patch."""
         x = self.x + _NEARBY[:, None] * (self.base.from_normal(anchor[None])[0] - self.x)
         logs = self.look(self.base.from_normal(self.base.to_normal(x)))[:, self.outputs]
         is_pole = (logs[1] > logs[3] + 0.1).all()
         if np.isnan(logs[1:]).any() or not (is_pole or np.isnan(logs[0]).all()):
             return None
-        return _Pardon("spot", self.z, self.outputs)
+        return _Tolerated("spot", self.z, self.outputs)

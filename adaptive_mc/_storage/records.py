@@ -56,9 +56,9 @@ def to_record(run: Run) -> tuple[dict[str, Any], dict[str, Array]]:
             "revision": REVISION,
             "schedule": _schedule(run),
             "arms": [[arm.n_blocks, arm.credit] for arm in run.arms],
-            "recruitments": [dataclasses.asdict(situation) for situation in run.recruitments],
+            "recruitments": [dataclasses.asdict(situation) for situation in run.situations],
             "n_plans": run.n_plans,
-            "tape": [[key.hex(), v.shape, v.dtype.kind == "c"] for key, v in run.tape.items()],
+            "tape": [[key.hex(), v.shape, v.dtype.kind == "c"] for key, v in run.cached.items()],
         },
     }
     arrays = {name: getattr(book, name) for name in Book.ARRAYS}
@@ -66,7 +66,7 @@ def to_record(run: Run) -> tuple[dict[str, Any], dict[str, Array]]:
         arrays[f"history/{name}"] = _joined([getattr(point, name) for point in history])
     arrays["kept"] = _joined([p.reshape(-1) for own in run.kept.values() for p in own.pieces])
     arrays["continuation/pending"] = np.array(list(run.pending), np.int64).reshape(-1, 6)
-    arrays["continuation/tape"] = _joined([v.reshape(-1).view(float) for v in run.tape.values()])
+    arrays["continuation/tape"] = _joined([v.reshape(-1).view(float) for v in run.cached.values()])
     return header, arrays | {_SCHEDULE + name: array for name, array in run.schedule_state.items()}
 
 
@@ -201,7 +201,7 @@ def _continue(run: Run, saved: dict[str, Any], arrays: dict[str, Array]) -> None
     run.row_owners = [k if k < n_live else -1 for k in run.row_owners]
     for arm, (n_blocks, credit) in zip(run.arms, saved["arms"], strict=True):
         arm.n_blocks, arm.credit = int(n_blocks), float(credit)
-    run.recruitments = [Situation(**fields) for fields in saved["recruitments"]]
+    run.situations = [Situation(**fields) for fields in saved["recruitments"]]
     run.n_plans = int(saved["n_plans"])
     run.pending = [Block(*map(int, row)) for row in arrays["continuation/pending"].tolist()]
     for block in run.pending:
@@ -210,6 +210,6 @@ def _continue(run: Run, saved: dict[str, Any], arrays: dict[str, Array]) -> None
     sizes = [math.prod(shape) * (1 + is_complex) for _, shape, is_complex in saved["tape"]]
     parts = _split(arrays["continuation/tape"], sizes)
     for (key, shape, is_complex), part in zip(saved["tape"], parts, strict=True):
-        run.tape[bytes.fromhex(key)] = part.view(complex if is_complex else float).reshape(shape)
+        run.cached[bytes.fromhex(key)] = part.view(complex if is_complex else float).reshape(shape)
     names = [name for name in arrays if name.startswith(_SCHEDULE)]
     run.schedule_state = {name.removeprefix(_SCHEDULE): arrays[name] for name in names}

@@ -83,7 +83,7 @@ def test_a_pilot_that_is_cut_short_is_taken_up_by_partial_fit():
 
     def spy(x):
         frame = inspect.currentframe()
-        while frame and frame.f_code.co_name != "enlist":
+        while frame and frame.f_code.co_name != "call_arm_source":
             frame = frame.f_back
         pilots.append(bool(frame and frame.f_locals["run"].history))
         return peak(x)

@@ -208,10 +208,10 @@ def test_sigterm_leaves_no_files_or_workers_and_nothing_warns_of_fork(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
-def test_on_linux_a_parcel_has_no_name_to_leave_behind(monkeypatch, tmp_path):
+def test_on_linux_a_payload_has_no_name_to_leave_behind(monkeypatch, tmp_path):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     pool = backends.pool_for(2, False)
-    parcels = [pool.send(np.arange(n)) for n in (3, 4)]
+    payloads = [pool.send(np.arange(n)) for n in (3, 4)]
     assert not list(tmp_path.iterdir())
-    assert list(itertools.chain(*(parcel.open() for parcel in parcels))) == [0, 1, 2, 0, 1, 2, 3]
+    assert list(itertools.chain(*(payload.open() for payload in payloads))) == [0, 1, 2, 0, 1, 2, 3]
     pool.close()

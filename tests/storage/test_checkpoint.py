@@ -20,8 +20,7 @@ from adaptive_mc import (
     Integral,
     integrate,
 )
-from adaptive_mc._engine.execution import cache as tape
-from adaptive_mc._engine.execution import workers
+from adaptive_mc._engine.execution import cache, workers
 from adaptive_mc._storage import checkpoint, container, records
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS, ImportanceSampler, MonteCarlo
@@ -117,14 +116,14 @@ def test_a_long_block_is_saved_as_it_goes(monkeypatch, path, vectorized):
     unbroken = fit(whole)
     monkeypatch.setattr(workers, "_LONG_BLOCK", 0.0)
     monkeypatch.setattr(workers, "_SHORT_PIECE", 1e-5)
-    monkeypatch.setattr(tape, "_WORTH_TAPING", 0.0)
+    monkeypatch.setattr(cache, "_WORTH_CACHING", 0.0)
     broken, mended = Tripwire(two_outputs, whole.n_calls), Tripwire(two_outputs)
     with pytest.raises(ZeroDivisionError):
         fit(broken, checkpoint=path)
     resumed = fit(mended, checkpoint=path)
     assert_same_bits(resumed, unbroken)
     assert mended.n_points < 0.3 * resumed.samplers_[0].n_points
-    assert not resumed._run.tape
+    assert not resumed._run.cached
 
 
 @pytest.mark.parametrize("arms", [[crude, careful], [priced, crude]])

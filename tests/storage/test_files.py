@@ -14,7 +14,7 @@ import pytest
 
 from adaptive_mc import AdaptiveMCEstimator, CheckpointError, integrate
 from adaptive_mc._arm_source import NewArms
-from adaptive_mc._engine.execution import cache as tape
+from adaptive_mc._engine.execution import cache
 from adaptive_mc._storage import container, lock
 from adaptive_mc.portfolio import Caveat
 from adaptive_mc.portfolio._raced import RacedArms
@@ -62,7 +62,7 @@ def test_opening_under_another_portfolio_changes_nothing(monkeypatch, path, chan
     with monkeypatch.context() as patch:
         patch.setattr(RacedArms, "add_arms", other)
         if change == "dear pilots":
-            patch.setattr(tape, "_LONGEST_DETOUR", 0.0)
+            patch.setattr(cache, "_LONGEST_DETOUR", 0.0)
         opened = auto(path, function := Tripwire(peak))
     assert (function.n_points > first._run.pilot_cost / 4) == (change == "other arms")
     assert (opened.estimate_, opened.std_error_) == (first.estimate_, first.std_error_)

@@ -14,7 +14,7 @@ from .processes import LocalProcesses, LokyProcesses
 
 
 def pool_for(
-    n_jobs: int | None, prefer_threads: bool, limits: StoppingRule | None = None
+    n_jobs: int | None, prefer_threads: bool, rule: StoppingRule | None = None
 ) -> Pool | None:
     """None for no workers."""
     if n_jobs == 1:
@@ -23,7 +23,7 @@ def pool_for(
     if type(backend).__name__ == "DaskDistributedBackend" and hasattr(backend, "client"):
         from .cluster import cluster_pool  # It imports distributed, which is optional.
 
-        return cluster_pool(backend, limits)
+        return cluster_pool(backend, rule)
     size = joblib.effective_n_jobs(n_jobs)
     if size < 2:
         return None

@@ -21,14 +21,14 @@ from ..state import Run
 _MOST_PIECES, _FEWEST_ROWS = 8, 128
 # Numbers that the tape may hold. A call counts as `_CALL` more than its values.
 _FOR_ANY_FUNCTION, _FOR_A_SLOW_FUNCTION, _CALL = 2**17, 2**22, 32
-_WORTH_TAPING = 2e-5
+_WORTH_CACHING = 2e-5
 _PILOT, _BLOCK = b"", b"block"
 _KEY_SIZE = 16
 # Seconds of evaluations that an optional replay may make after it has left the tape.
 _LONGEST_DETOUR = 1.0
 
 
-class Strayed(Exception):
+class ReplayDiverged(Exception):
     """An optional replay asks for other points than the pilots did, and they are dear."""
 
 
@@ -38,7 +38,7 @@ class EvaluationCache:
     def __init__(self, run: Run, workers: Any, on_progress: Callable[[], None], keep: bool) -> None:
         self._run, self._workers, self._on_progress = run, workers, on_progress
         self._least_room = _FOR_ANY_FUNCTION if keep else 0
-        self._used = sum(values.size + _CALL for values in run.tape.values())
+        self._used = sum(values.size + _CALL for values in run.cached.values())
         self._detour = math.inf
 
     @contextlib.contextmanager
@@ -58,8 +58,8 @@ class EvaluationCache:
         """Its values are dropped once it is finished."""
         with self._routing(_BLOCK):
             yield
-        for key in [key for key in self._run.tape if key[_KEY_SIZE:] == _BLOCK]:
-            self._used -= self._run.tape.pop(key).size + _CALL
+        for key in [key for key in self._run.cached if key[_KEY_SIZE:] == _BLOCK]:
+            self._used -= self._run.cached.pop(key).size + _CALL
 
     @contextlib.contextmanager
     def _routing(self, kind: bytes) -> Iterator[None]:
@@ -73,7 +73,7 @@ class EvaluationCache:
             evaluator(problem).route = None
 
     def _evaluate(self, function: Any, x: Array, kind: bytes, call: int) -> Array:
-        tape = self._run.tape
+        tape = self._run.cached
         key = _key(x, kind, call) if tape else None
         parts = [tape[key]] if key in tape else []
         done = len(parts[0]) if parts else 0
@@ -83,7 +83,7 @@ class EvaluationCache:
             return parts[0].copy()
         self._detour -= self._workers.point_seconds * (len(x) - done)
         if self._detour < 0:
-            raise Strayed
+            raise ReplayDiverged
         edges = None
         if getattr(function, "vectorized", True):
             # A block must come out as it would on a worker, where its batches stay whole.
@@ -101,7 +101,7 @@ class EvaluationCache:
         return np.concatenate(parts)
 
     def _has_room(self) -> bool:
-        slow = self._workers.point_seconds > _WORTH_TAPING
+        slow = self._workers.point_seconds > _WORTH_CACHING
         return self._used < (_FOR_A_SLOW_FUNCTION if slow else self._least_room)
 
 

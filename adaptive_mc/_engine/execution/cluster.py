@@ -1,6 +1,6 @@
 """A Dask cluster as a pool.
 
-It talks to the client that ``joblib.parallel_config(backend="dask")`` found. Parcels travel as
+It talks to the client that ``joblib.parallel_config(backend="dask")`` found. Payloads travel as
 worker plugins, because the scheduler hands those to each worker that joins, and never takes them
 back. Scattered data would be dropped between rounds, and lost with the worker that held it.
 """
@@ -20,34 +20,34 @@ from distributed import WorkerPlugin, get_worker
 from ..stopping import StoppingRule
 from .interrupts import exposed
 from .payloads import Payload, pack
-from .pools import AHEAD, Deserted, Pool
+from .pools import AHEAD, NoWorkersError, Pool
 
 _ATTEMPTS = 3
 # Seconds of waiting between counts of the workers, and without any before the user is told.
-_ROLL_CALL, _SILENCE = 0.2, 5.0
+_POLL_SECONDS, _SILENCE = 0.2, 5.0
 
 
-class _Delivery(WorkerPlugin):
-    def __init__(self, parcel: Payload) -> None:
-        self.parcel = parcel
+class _PayloadPlugin(WorkerPlugin):
+    def __init__(self, payload: Payload) -> None:
+        self.payload = payload
 
 
-class _Ticket:
-    """Names a parcel that every worker has."""
+class _PayloadName:
+    """Names a payload that every worker has."""
 
     def __init__(self) -> None:
         self.name = f"adaptive_mc-{uuid.uuid4().hex}"
 
     def open(self, problem: Any = None) -> Any:
-        delivery: Any = get_worker().plugins[self.name]
-        return delivery.parcel.open(problem)
+        plugin: Any = get_worker().plugins[self.name]
+        return plugin.payload.open(problem)
 
 
 class ClusterPool(Pool):
     task_overhead = 3e-3
 
-    def __init__(self, backend: Any, limits: StoppingRule | None) -> None:
-        self._client, self._limits = backend.client, limits
+    def __init__(self, backend: Any, rule: StoppingRule | None) -> None:
+        self._client, self._rule = backend.client, rule
         self._options = {**getattr(backend, "submit_kwargs", {}), "pure": False}
         #: How long to wait for the first worker. Later ones are waited for until the time is up.
         self._patience = getattr(backend, "wait_for_workers_timeout", None) or math.inf
@@ -59,22 +59,22 @@ class ClusterPool(Pool):
         return count
 
     def send(self, contents: Any, problem: Any = None) -> Any:
-        ticket, delivery = _Ticket(), _Delivery(Payload(pack(contents, problem)))
-        self._stack.callback(self._withdraw, ticket)
+        key, plugin = _PayloadName(), _PayloadPlugin(Payload(pack(contents, problem)))
+        self._stack.callback(self._withdraw, key)
         for attempt in range(1, _ATTEMPTS + 1):
             try:
                 with exposed():
-                    self._client.register_plugin(delivery, name=ticket.name)
+                    self._client.register_plugin(plugin, name=key.name)
                 break
             except OSError:  # A worker died meanwhile.
                 if attempt == _ATTEMPTS:
                     raise
-        return ticket
+        return key
 
-    def _withdraw(self, ticket: _Ticket) -> None:
+    def _withdraw(self, key: _PayloadName) -> None:
         # The answer is in hand, and a cluster that has gone must not spoil it.
         with contextlib.suppress(Exception):
-            self._client.unregister_worker_plugin(ticket.name)
+            self._client.unregister_worker_plugin(key.name)
 
     def map(self, task: Callable[..., Any], arguments: Sequence[tuple]) -> Generator:
         self.size = max(self._count(), 1)  # A cluster may grow.
@@ -98,32 +98,32 @@ class ClusterPool(Pool):
 
     def _wait(self, future: Any) -> None:
         """Ctrl-C inside the client's own wait would leave it logging errors."""
-        counted = manned = time.monotonic()
+        counted = last_seen = time.monotonic()
         has_told = False
         while not future.done():
             time.sleep(0.001)
-            if (now := time.monotonic()) < counted + _ROLL_CALL:
+            if (now := time.monotonic()) < counted + _POLL_SECONDS:
                 continue
             counted = now
             if self._count():
-                manned = now
-            elif self._limits is not None and self._limits.time_left <= 0:
-                raise Deserted("max_time ran out while the Dask cluster had no workers.")
-            elif now - manned > self._patience:
-                raise Deserted(
+                last_seen = now
+            elif self._rule is not None and self._rule.time_left <= 0:
+                raise NoWorkersError("max_time ran out while the Dask cluster had no workers.")
+            elif now - last_seen > self._patience:
+                raise NoWorkersError(
                     f"The Dask cluster has no workers after {self._patience:g} seconds. Start "
                     "some, or raise wait_for_workers_timeout in joblib.parallel_config."
                 )
-            elif now - manned > _SILENCE and not has_told:
+            elif now - last_seen > _SILENCE and not has_told:
                 has_told = True
                 text = "The Dask cluster has no workers; waiting for one to join."
                 warnings.warn(text, UserWarning, stacklevel=2)
 
 
-def cluster_pool(backend: Any, limits: StoppingRule | None) -> Pool | None:
+def cluster_pool(backend: Any, rule: StoppingRule | None) -> Pool | None:
     """None inside a task: if all tasks waited for others, no worker would be free to run those."""
     try:
         get_worker()
     except ValueError:
-        return ClusterPool(backend, limits)
+        return ClusterPool(backend, rule)
     return None

@@ -1,6 +1,6 @@
 """Getting the problem and the samplers to each worker once.
 
-A parcel is pickled once for a whole fit, and unpickled once in each worker process. Tasks only
+A payload is pickled once for a whole fit, and unpickled once in each worker process. Tasks only
 refer to it.
 """
 
@@ -14,7 +14,7 @@ from ..._pickling import LivePickler
 from ...problems._contract import evaluator
 
 _OPENING = threading.RLock()
-# In a worker process: the parcels of the fit that it served last, by (fit, number).
+# In a worker process: the payloads of the fit that it served last, by (fit, number).
 _ARRIVED: dict[tuple[str, int], "Payload"] = {}
 
 
@@ -50,7 +50,7 @@ def pack(contents: Any, problem: Any = None) -> bytes:
 class Payload:
     """Packed contents, given outright or as a file that the workers can read.
 
-    With a `key`, a worker process recognises the parcel when it comes again.
+    With a `key`, a worker process recognises the payload when it comes again.
     """
 
     def __init__(self, source: bytes | Path, key: tuple[str, int] | None = None) -> None:
@@ -85,7 +85,7 @@ def _arrive(source: bytes | Path, key: tuple[str, int] | None) -> Payload:
 
 
 class Loan:
-    """Stands in for a parcel where the workers are threads."""
+    """Stands in for a payload where the workers are threads."""
 
     def __init__(self, contents: Any) -> None:
         self._contents = contents

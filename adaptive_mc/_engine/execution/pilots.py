@@ -38,11 +38,11 @@ class _Recorder:
         run.has_pilots_going = not was_stale
         try:
             with evaluator(problem).counting_from_zero(), self._tape.for_pilots(), exposed():
-                intake = self._arm_source.add_arms(rng, situation)
+                new = self._arm_source.add_arms(rng, situation)
         finally:
             run.has_pilots_going = False
         run.is_stale = was_stale
-        return intake
+        return new
 
 
 @contextlib.contextmanager

@@ -18,7 +18,7 @@ from .payloads import Loan, Payload, pack
 AHEAD = 2
 
 
-class Deserted(TimeoutError):
+class NoWorkersError(TimeoutError):
     """There are no workers, and no more time to wait for any."""
 
 

@@ -25,7 +25,7 @@ _OWN_PROCESS = Path("/proc/self")
 
 
 class LocalProcesses(JoblibPool):
-    """They can read this machine's files, so a parcel need not travel with every task."""
+    """They can read this machine's files, so a payload need not travel with every task."""
 
     needs_clearing_up = True
 
@@ -37,7 +37,7 @@ class LocalProcesses(JoblibPool):
             file.flush()
             return descriptors / str(file.fileno())
         folder = tempfile.TemporaryDirectory(prefix="adaptive_mc-", ignore_cleanup_errors=True)
-        path = Path(self._stack.enter_context(folder), "parcel")
+        path = Path(self._stack.enter_context(folder), "payload")
         path.write_bytes(packed)
         return path
 

@@ -83,11 +83,11 @@ class Report:
 
     results: list[Any] = field(default_factory=list)
     error: BaseException | None = None
-    witnesses: Any = None
+    fingerprint_points: Any = None
 
     def __reduce__(self) -> tuple:
         if self.error is None:
-            return Report, (self.results, None, self.witnesses)
+            return Report, (self.results, None, self.fingerprint_points)
         text = "".join(traceback.format_exception(self.error))
         try:
             packed = pack(self.error)
@@ -106,18 +106,21 @@ def _failed_report(results: list[Any], packed: bytes, text: str) -> Report:
 def run_blocks(
     stop: Any, drawing: Drawing, blocks: list[Block], problem: Any, *samplers: Any
 ) -> Report:
-    """Run blocks, given parcels of the problem and of ``{arm: (sampler, name)}``."""
+    """Run blocks, given payloads of the problem and of ``{arm: (sampler, name)}``."""
     report = Report()
     try:
         problem = problem.open()
-        known = [parcel.open(problem) for parcel in samplers]
+        known = [payload.open(problem) for payload in samplers]
         for block in blocks:
             if stop is not None and stop.is_set():
                 break
             sampler, name = next(arms[block.arm] for arms in known if block.arm in arms)
             report.results.append(run_block(sampler, name, drawing, block))
-        if problem is not None and (witnesses := evaluator(problem).fingerprint_points) is not None:
-            report.witnesses = witnesses.news()
+        if (
+            problem is not None
+            and (fingerprint_points := evaluator(problem).fingerprint_points) is not None
+        ):
+            report.fingerprint_points = fingerprint_points.news()
     except BaseException as error:
         report.error = error
     return report
@@ -129,7 +132,7 @@ def timed_call(function: Any, x: Array) -> tuple[Array, float]:
 
 
 def evaluate(name: str, x: Array, problem: Any) -> Report:
-    """Call the function that a parcelled problem's wiring has as the attribute `name`."""
+    """Call the function that a sent problem's evaluator has as the attribute `name`."""
     try:
         return Report([timed_call(getattr(evaluator(problem.open()), name), x)])
     except BaseException as error:

@@ -44,13 +44,13 @@ class Workers:
         n_jobs: int | None,
         on_progress: Callable[[], None] = lambda: None,
         is_saved: bool = False,
-        limits: StoppingRule | None = None,
+        rule: StoppingRule | None = None,
     ) -> None:
-        self._run, self.tape = run, EvaluationCache(run, self, on_progress, keep=is_saved)
-        self._pool = pool_for(n_jobs, calling(run.problem).is_compiled, limits)
-        self._problem_parcel: Any = None
-        #: The parcel that holds each arm sent so far.
-        self._arm_parcels: list[Any] = []
+        self._run, self.cache = run, EvaluationCache(run, self, on_progress, keep=is_saved)
+        self._pool = pool_for(n_jobs, calling(run.problem).is_compiled, rule)
+        self._problem_payload: Any = None
+        #: The payload that holds each arm sent so far.
+        self._arm_payloads: list[Any] = []
         self._open: list[Generator] = []
         # Seconds and points of the evaluations that were made through `evaluate`.
         probe = 0.0 if run.problem is None else evaluator(run.problem).probe_seconds
@@ -80,7 +80,7 @@ class Workers:
         self._cancel()
         if self._pool is None:
             return (
-                self._run_taped(block) if self._is_long(block, seconds) else self._run_here(block)
+                self._run_cached(block) if self._is_long(block, seconds) else self._run_here(block)
                 for block, seconds in zip(blocks, self._forecast(blocks).tolist(), strict=True)
             )
         self._open.append(self._share_out(self._pool, list(blocks)))
@@ -110,8 +110,8 @@ class Workers:
         if pool is None or len(pieces) < 2:
             results = (tasks.timed_call(function, piece) for piece in pieces)
         else:
-            parcel = self._send_problem(pool)
-            results = self._collect(pool, tasks.evaluate, [(names[0], p, parcel) for p in pieces])
+            payload = self._send_problem(pool)
+            results = self._collect(pool, tasks.evaluate, [(names[0], p, payload) for p in pieces])
         with contextlib.closing(results):
             for values, taken in results:
                 self._seconds, self._points = self._seconds + taken, self._points + len(values)
@@ -152,7 +152,7 @@ class Workers:
         for divided, group in itertools.groupby(range(len(blocks)), divide.__getitem__):
             members = list(group)
             if divided:
-                yield from (self._run_taped(blocks[k]) for k in members)
+                yield from (self._run_cached(blocks[k]) for k in members)
             else:
                 yield from self._run_there(pool, [blocks[k] for k in members], seconds[members])
 
@@ -183,24 +183,24 @@ class Workers:
             and (seconds > 0.4 * total / pool.size or self._is_long(block, seconds))
         )
 
-    def _run_taped(self, block: Block) -> Entry:
+    def _run_cached(self, block: Block) -> Entry:
         """Run a block here, with its evaluations on the tape and, if they divide, on the pool."""
         before = self._seconds
-        with self.tape.for_block():
+        with self.cache.for_block():
             entry = self._run_here(block)
         entry.seconds = max(entry.seconds, self._seconds - before)
         return entry
 
     def _send_problem(self, pool: Any) -> Any:
-        if self._problem_parcel is None:
-            self._problem_parcel = pool.send(self._run.problem)
-        return self._problem_parcel
+        if self._problem_payload is None:
+            self._problem_payload = pool.send(self._run.problem)
+        return self._problem_payload
 
     def _run_there(self, pool: Pool, blocks: list[Block], seconds: Array) -> Generator:
-        run, parcels = self._run, self._arm_parcels
+        run, payloads = self._run, self._arm_payloads
         problem = self._send_problem(pool)
-        if new := {k: (a.sampler, a.name) for k, a in enumerate(run.arms) if k >= len(parcels)}:
-            parcels += [pool.send(new, run.problem)] * len(new)
+        if new := {k: (a.sampler, a.name) for k, a in enumerate(run.arms) if k >= len(payloads)}:
+            payloads += [pool.send(new, run.problem)] * len(new)
         length = seconds.sum() / (_TASKS_FOR_A_WORKER * pool.size)
         length = min(max(length, 10 * pool.task_overhead), pool.longest_task)
         slots = np.cumsum(np.where(seconds > 0, seconds, length)) // length
@@ -208,7 +208,7 @@ class Workers:
         arguments = []
         for _, group in itertools.groupby(zip(slots, blocks, strict=True), lambda pair: pair[0]):
             members = [block for _, block in group]
-            needed = {id(parcels[block.arm]): parcels[block.arm] for block in members}
+            needed = {id(payloads[block.arm]): payloads[block.arm] for block in members}
             arguments.append((stop, run.drawing, members, problem, *needed.values()))
         try:
             yield from self._collect(pool, tasks.run_blocks, arguments)
@@ -223,9 +223,9 @@ class Workers:
             while left:
                 with exposed():
                     report, left = next(reports), left - 1
-                if report.witnesses is not None and not pool.uses_threads:
-                    witnesses: Any = evaluator(problem).fingerprint_points
-                    witnesses.merge(report.witnesses)
+                if report.fingerprint_points is not None and not pool.uses_threads:
+                    fingerprint_points: Any = evaluator(problem).fingerprint_points
+                    fingerprint_points.merge(report.fingerprint_points)
                 yield from report.results
                 if report.error is not None:
                     raise report.error

@@ -23,12 +23,12 @@ _FIRST_OPENING, _LATER_OPENING = 0.15, 0.04
 _DISTANT = 1e5
 
 
-def add_arms(run: Run, limits: StoppingRule) -> list[Block]:
+def add_arms(run: Run, rule: StoppingRule) -> list[Block]:
     """Ask the source of arms for arms, and return the blocks that open them."""
     watch = Stopwatch(run.unit)
-    situation = _situation(run, limits)
+    situation = _situation(run, rule)
     before = run.problem.n_evaluations_ if run.arms else 0
-    enlist(run, situation)
+    call_arm_source(run, situation)
     if run.problem is not None:
         cost = run.problem.n_evaluations_ - before if run.unit == "evals" else watch.seconds
         run.pilot_cost += cost
@@ -40,23 +40,23 @@ def add_arms(run: Run, limits: StoppingRule) -> list[Block]:
         # Arms must open large enough to be told apart, even if the run so far was tiny.
         paid = run.problem.n_evaluations_ - before
         amount = min(max(situation.upcoming / 2, 2 * paid), _LATER_OPENING * situation.remaining)
-        return plan_opening(run, limits, amount)
+        return plan_opening(run, rule, amount)
     if run.unit == "evals":
         least = sum(arm.tags.least_cost for arm in new)
         # What a draw of a plain function costs is not known until it is made.
-        if run.spent + least > limits.budget:
-            raise too_small(run, limits, run.spent + least)
-    return plan_opening(run, limits, _FIRST_OPENING * situation.remaining)
+        if run.spent + least > rule.budget:
+            raise too_small(run, rule, run.spent + least)
+    return plan_opening(run, rule, _FIRST_OPENING * situation.remaining)
 
 
-def enlist(run: Run, situation: Situation) -> None:
-    """Call the source of arms. Repeating the calls in `Run.recruitments` rebuilds the same arms."""
-    rng = stream(run.seed, PILOT_STREAM, len(run.recruitments))
-    intake = run.arm_source.add_arms(rng, situation)
-    check_limit(len(run.arms) + len(intake.arms), MAX_ARMS, "arms")
-    run.arms += [_arm(*recruit) for recruit in intake.arms]
-    run.recruitments.append(situation)
-    run.caveats, run.reports = intake.caveats, intake.reports
+def call_arm_source(run: Run, situation: Situation) -> None:
+    """Call the source of arms. Repeating the calls in `Run.situations` rebuilds the same arms."""
+    rng = stream(run.seed, PILOT_STREAM, len(run.situations))
+    new = run.arm_source.add_arms(rng, situation)
+    check_limit(len(run.arms) + len(new.arms), MAX_ARMS, "arms")
+    run.arms += [_arm(*arm) for arm in new.arms]
+    run.situations.append(situation)
+    run.caveats, run.reports = new.caveats, new.reports
 
 
 def _arm(name: str, params: dict[str, Any], sampler: Any) -> Arm:
@@ -64,30 +64,30 @@ def _arm(name: str, params: dict[str, Any], sampler: Any) -> Arm:
         return Arm(name, params, sampler, tags=tags_of(sampler))
 
 
-def too_small(run: Run, limits: StoppingRule, needed: float) -> ValueError:
+def too_small(run: Run, rule: StoppingRule, needed: float) -> ValueError:
     pilots = f", after {run.pilot_cost:,.0f} on pilots" if run.pilot_cost else ""
     return ValueError(
-        f"The budget of {limits.budget:,g} is too small for one draw from each of the "
+        f"The budget of {rule.budget:,g} is too small for one draw from each of the "
         f"{len(run.arms)} arms{pilots}. Give a budget of at least {needed:,g}, or fewer or "
         "cheaper arms."
     )
 
 
-def _situation(run: Run, limits: StoppingRule) -> Situation:
+def _situation(run: Run, rule: StoppingRule) -> Situation:
     if not run.arms:
-        remaining, price = _first_forecast(run, limits)
+        remaining, price = _first_forecast(run, rule)
         upcoming, settled, loss = 0.0, True, None
         spent = 0.0 if run.problem is None else run.problem.n_evaluations_
     else:
-        purse, lead = budget_for_round(run, limits), int(run.history[-1].weights.argmax())
-        price = float(purse.prices[run.row_owners[lead]]) if purse.in_seconds else None
-        upcoming, remaining = purse.amount / (price or 1.0), purse.remaining / (price or 1.0)
+        budget, lead = budget_for_round(run, rule), int(run.history[-1].weights.argmax())
+        price = float(budget.prices[run.row_owners[lead]]) if budget.in_seconds else None
+        upcoming, remaining = budget.amount / (price or 1.0), budget.remaining / (price or 1.0)
         spent = run.spent / (price or 1.0)
         if run.unit == "evals":
-            spent, remaining = run.spent, min(remaining, limits.budget - run.spent)
+            spent, remaining = run.spent, min(remaining, rule.budget - run.spent)
         settled = bool(assess(run.book).trusted[lead].any())
         loss = _loss(run, lead) if settled else None
-    seconds = min(limits.time_left, math.inf if run.unit == "evals" else limits.budget - run.spent)
+    seconds = min(rule.time_left, math.inf if run.unit == "evals" else rule.budget - run.spent)
     # Rounded, so that a distant deadline leaves the plan reproducible.
     rough = None if seconds > _DISTANT else 2.0 ** round(math.log2(max(seconds, 1e-3)))
     return Situation(
@@ -95,10 +95,10 @@ def _situation(run: Run, limits: StoppingRule) -> Situation:
         float(upcoming),
         price,
         settled,
-        limits.has_tolerance,
+        rule.has_tolerance,
         loss,
         rough,
-        limits.rtol,
+        rule.rtol,
         float(spent),
     )
 
@@ -113,10 +113,10 @@ def _loss(run: Run, lead: int) -> float | None:
     return loss if loss < math.inf else None
 
 
-def _first_forecast(run: Run, limits: StoppingRule) -> tuple[float, float | None]:
-    remaining, seconds = limits.budget, limits.time_left
+def _first_forecast(run: Run, rule: StoppingRule) -> tuple[float, float | None]:
+    remaining, seconds = rule.budget, rule.time_left
     if run.unit != "evals":
-        remaining, seconds = MAX_BUDGET, min(seconds, limits.budget)
+        remaining, seconds = MAX_BUDGET, min(seconds, rule.budget)
     if run.problem is None:
         return remaining, None
     # The probe's few points overstate the price of a cheap function.

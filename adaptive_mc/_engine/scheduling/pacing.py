@@ -38,43 +38,43 @@ class RoundBudget:
     final: bool
 
 
-def budget_for_round(run: Run, limits: StoppingRule) -> RoundBudget:
+def budget_for_round(run: Run, rule: StoppingRule) -> RoundBudget:
     book, staged = run.book, any(arm.grows for arm in run.arms)
-    remaining, in_seconds = limits.budget - run.spent, run.unit != "evals"
+    remaining, in_seconds = rule.budget - run.spent, run.unit != "evals"
     costs = prices = _prices(run, book.spent, in_seconds)
     spent = run.spent if staged else run.spent - run.pilot_cost
-    amount = _amount(run, limits, spent, remaining, staged)
+    amount = _amount(run, rule, spent, remaining, staged)
 
-    if limits.max_time is not None:
+    if rule.max_time is not None:
         seconds = _prices(run, book.seconds, True)
         lead = run.row_owners[int(run.history[-1].weights.argmax())] if run.history else 0
         rate = seconds[lead] / costs[lead]
-        time_left = 0.97 * limits.time_left * limits.pace
+        time_left = 0.97 * rule.time_left * rule.pace
         # A distant deadline is ignored, so that it leaves the plan reproducible.
         if time_left < rate * min(remaining, amount * (60 if staged else 2)):
             prices, remaining, in_seconds = seconds, time_left, True
             spent = min(spent * rate, float(book.seconds.sum()) * 1.3)
-            amount = _amount(run, limits, spent, remaining, staged)
-    final = amount >= remaining or 1 < _excess(run, limits) < math.sqrt(_STAGE_GROWTH_FOR_TOLERANCE)
+            amount = _amount(run, rule, spent, remaining, staged)
+    final = amount >= remaining or 1 < _excess(run, rule) < math.sqrt(_STAGE_GROWTH_FOR_TOLERANCE)
     return RoundBudget(prices, amount, remaining, staged, in_seconds, final)
 
 
-def _excess(run: Run, limits: StoppingRule) -> float:
-    if not (limits.has_tolerance and run.history):
+def _excess(run: Run, rule: StoppingRule) -> float:
+    if not (rule.has_tolerance and run.history):
         return math.inf
     last = run.history[-1]
-    return limits.excess(run, last.mean, last.error, last.exponent)
+    return rule.excess(run, last.mean, last.error, last.exponent)
 
 
-def _amount(run: Run, limits: StoppingRule, spent: float, remaining: float, staged: bool) -> float:
+def _amount(run: Run, rule: StoppingRule, spent: float, remaining: float, staged: bool) -> float:
     if not staged:
         # Mistakes cost little while the rounds are a tiny part of the whole, so those double.
-        early = 0.0 if limits.has_tolerance else min(spent, _NEGLIGIBLE * remaining)
+        early = 0.0 if rule.has_tolerance else min(spent, _NEGLIGIBLE * remaining)
         return min(max(_GROWTH * spent, early), remaining)
-    growth = _STAGE_GROWTH_FOR_TOLERANCE if limits.has_tolerance else _STAGE_GROWTH
+    growth = _STAGE_GROWTH_FOR_TOLERANCE if rule.has_tolerance else _STAGE_GROWTH
     n_stages = max(round(math.log1p(max(remaining, 0.0) / spent) / math.log(growth) + 0.2), 1)
     amount = remaining if n_stages == 1 else remaining * (growth - 1) / (growth**n_stages - 1)
-    return min(amount, spent * max(2 * _excess(run, limits) ** 2, 1.0))
+    return min(amount, spent * max(2 * _excess(run, rule) ** 2, 1.0))
 
 
 def _prices(run: Run, totals: Array, timed: bool) -> Array:

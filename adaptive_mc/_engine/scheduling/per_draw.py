@@ -29,19 +29,19 @@ _BUFFERED, _LEAST_CAPACITY = 2**17, 16
 _MOST_EVALUATIONS, _MOST_SECONDS = 2**16, 0.1
 
 
-def advance(run: Run, limits: StoppingRule, workers: Workers, on_block: Callable[[], None]) -> bool:
+def advance(run: Run, rule: StoppingRule, workers: Workers, on_block: Callable[[], None]) -> bool:
     """Run one round, or the rest of one. Return False if nothing more can be afforded."""
     player, state = Player(run.allocator, run.schedule_state), run.schedule_state
     in_round = bool(state) and state["purse"][loop.PAUSE] > 0
-    recruiting = run.arm_source.is_open and len(run.recruitments) < run.n_plans
+    recruiting = run.arm_source.is_open and len(run.situations) < run.n_plans
     if not (run.pending or in_round) and (not run.arms or recruiting):
-        run.pending = add_arms(run, limits)
+        run.pending = add_arms(run, rule)
     if run.pending:
-        _open(run, limits, player, on_block)
+        _open(run, rule, player, on_block)
         return True
     if not in_round:
-        _start_round(run, limits, player)
-    _play_round(run, limits, player, on_block)
+        _start_round(run, rule, player)
+    _play_round(run, rule, player, on_block)
     for arm in np.flatnonzero(state["cursors"][:, loop.NEXT] > state["cursors"][:, loop.UNPAID]):
         _enter_chosen(run, int(arm))
     state["purse"][loop.PAUSE] = 0.0
@@ -56,7 +56,7 @@ def _one_for_each_arm(blocks: list[Block]) -> list[Block]:
     return list(joined.values())
 
 
-def _open(run: Run, limits: StoppingRule, player: Player, on_block: Callable[[], None]) -> None:
+def _open(run: Run, rule: StoppingRule, player: Player, on_block: Callable[[], None]) -> None:
     """Every arm's first draws enter the ledger at once, and the rule then takes them for free.
 
     A point set keeps the size that it opens with, since the rules need alike draws.
@@ -76,8 +76,8 @@ def _open(run: Run, limits: StoppingRule, player: Player, on_block: Callable[[],
         run.pending.pop(0)
         if run.allocator.reward == "auto" and not run.n_plans:
             state["clock"][loop.GROUP] = max(state["clock"][loop.GROUP], _group(run, block, draws))
-        if not run.history and run.unit == "evals" and run.spent > limits.budget:
-            raise too_small(run, limits, run.spent + len(run.pending) * cost)
+        if not run.history and run.unit == "evals" and run.spent > rule.budget:
+            raise too_small(run, rule, run.spent + len(run.pending) * cost)
         # A run saved after the last block would go on without the record of this round.
         if run.pending:
             on_block()
@@ -99,23 +99,21 @@ def _group(run: Run, block: Block, draws: Draws) -> int:
     return 1 if draws.costs == run.schedule_state["costs"][0, 0] else 2
 
 
-def _start_round(run: Run, limits: StoppingRule, player: Player) -> None:
+def _start_round(run: Run, rule: StoppingRule, player: Player) -> None:
     player.set_bounds()
     run.n_plans += 1
     state, drawn = run.schedule_state, run.spent - run.pilot_cost
     amount = _ROUND_GROWTH * drawn
-    if not limits.has_tolerance:
-        amount = max(amount, min(drawn, _NEGLIGIBLE * (limits.budget - run.spent)))
-    player.expect((limits.budget - run.pilot_cost) * run.book.n_samples.sum() / drawn)
+    if not rule.has_tolerance:
+        amount = max(amount, min(drawn, _NEGLIGIBLE * (rule.budget - run.spent)))
+    player.expect((rule.budget - run.pilot_cost) * run.book.n_samples.sum() / drawn)
     state["round_start"][0] = run.spent
     state["purse"][[loop.PAID, loop.PAUSE]] = run.spent, run.spent + amount
 
 
-def _play_round(
-    run: Run, limits: StoppingRule, player: Player, on_block: Callable[[], None]
-) -> None:
+def _play_round(run: Run, rule: StoppingRule, player: Player, on_block: Callable[[], None]) -> None:
     state = run.schedule_state
-    state["purse"][loop.BUDGET] = limits.budget
+    state["purse"][loop.BUDGET] = rule.budget
     rng = stream(run.seed, ALLOCATOR_STREAM)
     rng.bit_generator.state = {**rng.bit_generator.state, "state": {"state": state["random"]}}
     choices = np.empty(steps_in_a_call(len(run.arms)), dtype=np.int64)
@@ -123,11 +121,11 @@ def _play_round(
         status = player.play(choices, rng)
         state["random"] = _words(rng)
         if status >= 0:
-            _refill(run, limits, player, status)
-        elif status == loop.UNAFFORDABLE and state["purse"][loop.PAID] < limits.budget:
+            _refill(run, rule, player, status)
+        elif status == loop.UNAFFORDABLE and state["purse"][loop.PAID] < rule.budget:
             _enter_unchosen(run)
         on_block()
-        if status in (loop.PAUSED, loop.UNAFFORDABLE) or limits.time_left <= 0:
+        if status in (loop.PAUSED, loop.UNAFFORDABLE) or rule.time_left <= 0:
             return
 
 
@@ -135,10 +133,10 @@ def _words(rng: np.random.Generator) -> np.ndarray:
     return rng.bit_generator.state["state"]["state"]
 
 
-def _refill(run: Run, limits: StoppingRule, player: Player, k: int) -> None:
+def _refill(run: Run, rule: StoppingRule, player: Player, k: int) -> None:
     _enter_chosen(run, k)
     arm, row = run.arms[k], run.arms[k].rows[-1]
-    n = _block_size(run, limits, player, k)
+    n = _block_size(run, rule, player, k)
     if not n:
         _enter_unchosen(run)
         return
@@ -147,29 +145,29 @@ def _refill(run: Run, limits: StoppingRule, player: Player, k: int) -> None:
     arm.n_blocks += 1
 
 
-def _block_size(run: Run, limits: StoppingRule, player: Player, k: int) -> int:
+def _block_size(run: Run, rule: StoppingRule, player: Player, k: int) -> int:
     """As many draws as keep within the lookahead; 0 if the buffers hold the rest of the budget."""
     state = run.schedule_state
     n, spent, paid = state["table"][k, DRAWS], state["table"][k, SPENT], state["purse"][loop.PAID]
     seconds = run.book.seconds[run.arms[k].rows[-1]] / n
     # With a tolerance the budget is only a ceiling.
-    horizon = paid if limits.has_tolerance else limits.budget
+    horizon = paid if rule.has_tolerance else rule.budget
     if run.drops_unchosen:
-        cost = min(player.lookahead * (spent + horizon / len(run.arms)) / 2, limits.budget - paid)
+        cost = min(player.lookahead * (spent + horizon / len(run.arms)) / 2, rule.budget - paid)
     else:
         table, cursors = state["table"], state["cursors"]
         waiting = cursors[:, loop.END] - cursors[:, loop.NEXT]
         held = waiting @ (table[:, SPENT] / np.maximum(table[:, DRAWS], 1))
-        if held and limits.budget - paid - held < spent / n:
+        if held and rule.budget - paid - held < spent / n:
             return 0
         # Even a poor arm's draws grow as the log of the total, so early ones will be wanted.
         early = math.log1p((horizon - paid) / paid) / math.log1p(table[:, DRAWS].sum())
-        cost = min(player.lookahead * (1 + 10 * early) * spent, limits.budget - paid - held)
+        cost = min(player.lookahead * (1 + 10 * early) * spent, rule.budget - paid - held)
     if run.unit != "evals":
         cost = min(cost, _MOST_SECONDS)
     elif run.problem is not None:
         cost = min(cost, _MOST_EVALUATIONS)
-    in_time = limits.time_left / 4 / seconds if seconds else math.inf
+    in_time = rule.time_left / 4 / seconds if seconds else math.inf
     return int(max(min(cost * n / spent, 3 * n, in_time, state["values"].shape[1]), 1))
 
 

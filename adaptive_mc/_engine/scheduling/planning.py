@@ -23,7 +23,7 @@ _TELLING_SIZE = 32
 # A round is cut into this many blocks if they would be small, for the sake of slow functions.
 _BLOCKS_IN_A_ROUND, _QUICK_BLOCK = 8, 384
 # This part of a budget is left if it is too little for one more of the leading sets.
-_CRUMBS = 0.05
+_LEFTOVER_SHARE = 0.05
 _MOST_DRAWS = 2**16
 _MOST_NUMBERS = 2**20
 _MOST_SECONDS = 0.1
@@ -31,25 +31,25 @@ _MOST_SECONDS = 0.1
 _MOST_BLOCKS = 2**16
 
 
-def _replicates(limits: StoppingRule) -> int:
-    return growth.REPLICATES_FOR_TOLERANCE if limits.has_tolerance else growth.REPLICATES
+def _replicates(rule: StoppingRule) -> int:
+    return growth.REPLICATES_FOR_TOLERANCE if rule.has_tolerance else growth.REPLICATES
 
 
-def plan_opening(run: Run, limits: StoppingRule, evaluations: float) -> list[Block]:
+def plan_opening(run: Run, rule: StoppingRule, evaluations: float) -> list[Block]:
     """First draws of the arms that have none; point sets share about `evaluations`."""
     new = [k for k, arm in enumerate(run.arms) if not arm.rows]
-    replicates, weights = _replicates(limits), {k: growth.opening_weight(run.arms[k]) for k in new}
+    replicates, weights = _replicates(rule), {k: growth.opening_weight(run.arms[k]) for k in new}
     if evaluations < _TELLING_SIZE * replicates * sum(weights.values()):
         weights = dict.fromkeys(new, 1.0)
     each = evaluations / sum(weights.values())
     if not run.history:
         each = min(each, _FIRST_SIZE * replicates)
     counts, sizes = np.zeros(len(run.arms), dtype=np.int64), []
-    room = limits.budget - run.spent if run.unit == "evals" else math.inf
+    room = rule.budget - run.spent if run.unit == "evals" else math.inf
     for k in new:
         arm = run.arms[k]
         points, count = each * weights[k], replicates
-        if limits.has_tolerance and (first := arm.growth.first_size):
+        if rule.has_tolerance and (first := arm.growth.first_size):
             count = arm.growth.replicates or count
             points = min(first * count, max(points, room / 2 / len(new)))
         sizes.append(growth.size_for(arm, points, count) if arm.grows else 0)
@@ -60,78 +60,78 @@ def plan_opening(run: Run, limits: StoppingRule, evaluations: float) -> list[Blo
     return _cut(run, counts, np.maximum(np.array(run.row_sizes)[run.current_rows], 1.0), False)
 
 
-def plan_round(run: Run, limits: StoppingRule) -> list[Block]:
+def plan_round(run: Run, rule: StoppingRule) -> list[Block]:
     """The next round, or nothing if no wanted draw is affordable."""
-    purse = budget_for_round(run, limits)
-    if purse.remaining <= 0 or (purse.in_seconds and purse.remaining < 0.01 * _whole(run, limits)):
+    budget = budget_for_round(run, rule)
+    if budget.remaining <= 0 or (budget.in_seconds and budget.remaining < 0.01 * _whole(run, rule)):
         return []
     run.n_plans += 1
-    if run.n_plans == 1 and (blocks := _plan_warm_up(run, purse)):
+    if run.n_plans == 1 and (blocks := _plan_warm_up(run, budget)):
         return blocks
     sizes = np.array(run.row_sizes)[run.current_rows]
-    if purse.staged and not purse.in_seconds and _only_crumbs_are_left(run, limits, purse):
+    if budget.staged and not budget.in_seconds and _is_leftover_too_small(run, rule, budget):
         return []
-    shares = _shares(run, limits, purse, sizes)
-    shares = np.where(purse.prices * np.maximum(sizes, 1) <= purse.remaining, shares, 0.0)
+    shares = _shares(run, rule, budget, sizes)
+    shares = np.where(budget.prices * np.maximum(sizes, 1) <= budget.remaining, shares, 0.0)
     if not shares.any():
         return []
     shares /= shares.sum()
 
     grown = [k for k, arm in enumerate(run.arms) if arm.grows]
     for k in grown:
-        points = shares[k] * purse.amount / purse.prices[k]
-        replicates = growth.replicates_for(run.arms[k], _replicates(limits))
-        if purse.final and not limits.has_tolerance and points > _LARGE_SET * replicates:
+        points = shares[k] * budget.amount / budget.prices[k]
+        replicates = growth.replicates_for(run.arms[k], _replicates(rule))
+        if budget.final and not rule.has_tolerance and points > _LARGE_SET * replicates:
             replicates -= 1
         sizes[k] = max(sizes[k], growth.size_for(run.arms[k], points, replicates))
-    counts = _counts(run, purse, shares, purse.prices * np.maximum(sizes, 1))
-    if run.unit == "evals" and purse.in_seconds:
+    counts = _counts(run, budget, shares, budget.prices * np.maximum(sizes, 1))
+    if run.unit == "evals" and budget.in_seconds:
         costs = run.book.cost[run.current_rows]
         costs[grown] = [run.arms[k].sampler.cost_at(int(sizes[k])) for k in grown]
-        room = (limits.budget - run.spent) / max(float(counts @ costs), 1e-300)
+        room = (rule.budget - run.spent) / max(float(counts @ costs), 1e-300)
         counts = counts if room >= 1 else (counts * room).astype(np.int64)
     grown = [k for k in grown if counts[k] and sizes[k] > run.row_sizes[run.arms[k].rows[-1]]]
     run.add_rows(grown, sizes[grown].tolist())
-    return _cut(run, counts, purse.prices * np.maximum(sizes, 1), purse.in_seconds)
+    return _cut(run, counts, budget.prices * np.maximum(sizes, 1), budget.in_seconds)
 
 
-def _only_crumbs_are_left(run: Run, limits: StoppingRule, purse: RoundBudget) -> bool:
-    if run.unit != "evals" or not run.history or purse.remaining > _CRUMBS * limits.budget:
+def _is_leftover_too_small(run: Run, rule: StoppingRule, budget: RoundBudget) -> bool:
+    if run.unit != "evals" or not run.history or budget.remaining > _LEFTOVER_SHARE * rule.budget:
         return False
     lead = int(run.history[-1].weights.argmax())
-    return run.row_sizes[lead] > 0 and run.book.cost[lead] > purse.remaining
+    return run.row_sizes[lead] > 0 and run.book.cost[lead] > budget.remaining
 
 
-def _whole(run: Run, limits: StoppingRule) -> float:
-    return min(limits.max_time or math.inf, math.inf if run.unit == "evals" else limits.budget)
+def _whole(run: Run, rule: StoppingRule) -> float:
+    return min(rule.max_time or math.inf, math.inf if run.unit == "evals" else rule.budget)
 
 
-def _plan_warm_up(run: Run, purse: RoundBudget) -> list[Block]:
+def _plan_warm_up(run: Run, budget: RoundBudget) -> list[Block]:
     """A few draws of every arm, but only as many as a small part of the budget buys."""
-    each = _WARM_UP_SHARE * purse.remaining / len(run.arms)
-    most = _WARM_UP_DRAWS * (4 if purse.staged else 1) - 1
-    counts = np.minimum(each / purse.prices, most).astype(np.int64)
+    each = _WARM_UP_SHARE * budget.remaining / len(run.arms)
+    most = _WARM_UP_DRAWS * (4 if budget.staged else 1) - 1
+    counts = np.minimum(each / budget.prices, most).astype(np.int64)
     counts[[arm.grows for arm in run.arms]] = 0
-    return _cut(run, counts, purse.prices, purse.in_seconds)
+    return _cut(run, counts, budget.prices, budget.in_seconds)
 
 
-def _shares(run: Run, limits: StoppingRule, purse: RoundBudget, sizes: Array) -> Array:
+def _shares(run: Run, rule: StoppingRule, budget: RoundBudget, sizes: Array) -> Array:
     book = run.book.select(run.current_rows)
     n_arms = len(run.arms)
     gains, spreads = np.zeros(n_arms), np.zeros(n_arms)
-    if purse.in_seconds:
-        book.priced(purse.prices * np.maximum(sizes, 1))
-    if purse.staged:
-        reach = purse.remaining if not limits.has_tolerance else purse.amount
-        reach = min(reach, 8 * purse.amount)
-        replicates = [growth.replicates_for(arm, _replicates(limits)) for arm in run.arms]
-        gains, spreads = growth.projected_gains(run, reach / purse.prices / replicates)
-        if not purse.in_seconds and run.arm_source.is_open:
+    if budget.in_seconds:
+        book.priced(budget.prices * np.maximum(sizes, 1))
+    if budget.staged:
+        reach = budget.remaining if not rule.has_tolerance else budget.amount
+        reach = min(reach, 8 * budget.amount)
+        replicates = [growth.replicates_for(arm, _replicates(rule)) for arm in run.arms]
+        gains, spreads = growth.projected_gains(run, reach / budget.prices / replicates)
+        if not budget.in_seconds and run.arm_source.is_open:
             # Between near equals, prefer the quicker arm. The clock must not enter the plan, so
             # the budget stands in for it: only a cheap function is given a large one.
-            gains -= 0.7 * np.log1p(overheads(run) / max(CHEAP_POINT, 0.4 / limits.budget))
+            gains -= 0.7 * np.log1p(overheads(run) / max(CHEAP_POINT, 0.4 / rule.budget))
     kinds = np.unique([arm.tags.kind or arm.name for arm in run.arms], return_inverse=True)[1]
-    ledger = ledger_of(book, Outlook(kinds, gains, spreads, purse.staged, purse.final))
+    ledger = ledger_of(book, Outlook(kinds, gains, spreads, budget.staged, budget.final))
     rng = stream(run.seed, ALLOCATOR_STREAM, run.n_plans)
     shares = np.array(run.allocator.allocate(ledger, rng), dtype=float)
     if shares.shape != (n_arms,) or not (shares >= 0).all() or not 0 < shares.sum() < math.inf:
@@ -142,16 +142,16 @@ def _shares(run: Run, limits: StoppingRule, purse: RoundBudget, sizes: Array) ->
     return shares
 
 
-def _counts(run: Run, purse: RoundBudget, shares: Array, prices: Array) -> Array:
+def _counts(run: Run, budget: RoundBudget, shares: Array, prices: Array) -> Array:
     """Whole numbers of draws, at least one in all, that keep within what remains."""
     rows = run.current_rows
     n_so_far, spread = run.book.n_samples[rows], run.book.cost_spread[rows]
     fixed = np.array([arm.grows for arm in run.arms]) | ((spread < 1e-6) & (n_so_far > 3))
     # A random cost may run over, so the end of the budget is approached in steps.
-    room = purse.remaining * (1.0 if fixed[shares > 0].all() else 0.7)
-    amount = min(max(purse.amount, prices[shares.argmax()]), room)
+    room = budget.remaining * (1.0 if fixed[shares > 0].all() else 0.7)
+    amount = min(max(budget.amount, prices[shares.argmax()]), room)
     wanted = shares * amount
-    carry = amount < 0.5 * purse.remaining and not purse.in_seconds and not purse.staged
+    carry = amount < 0.5 * budget.remaining and not budget.in_seconds and not budget.staged
     if carry:
         wanted = np.where(shares > 0, np.maximum(wanted + [a.credit for a in run.arms], 0), 0)
         wanted *= min(1.0, room / max(wanted.sum(), 1e-300))

@@ -12,25 +12,25 @@ from .new_arms import add_arms, too_small
 from .planning import plan_round
 
 
-def advance(run: Run, limits: StoppingRule, workers: Workers, on_block: Callable[[], None]) -> bool:
+def advance(run: Run, rule: StoppingRule, workers: Workers, on_block: Callable[[], None]) -> bool:
     """Run one round, or the rest of one. Return False if nothing more can be afforded."""
     if not run.pending and (not run.arms or _may_recruit(run)):
-        run.pending = add_arms(run, limits)
+        run.pending = add_arms(run, rule)
     if not run.pending:
-        run.pending = plan_round(run, limits)
+        run.pending = plan_round(run, rule)
     if not run.pending:
         return False
-    run_pending(run, limits, workers, on_block)
+    run_pending(run, rule, workers, on_block)
     return True
 
 
 def _may_recruit(run: Run) -> bool:
     """Once between rounds of the allocator's."""
-    return run.arm_source.is_open and len(run.recruitments) < run.n_plans
+    return run.arm_source.is_open and len(run.situations) < run.n_plans
 
 
 def run_pending(
-    run: Run, limits: StoppingRule, workers: Workers, on_block: Callable[[], None]
+    run: Run, rule: StoppingRule, workers: Workers, on_block: Callable[[], None]
 ) -> None:
     """Merge the pending blocks into the ledger, in order, until a limit is passed."""
     blocks, opening = list(run.pending), not run.history
@@ -46,9 +46,9 @@ def run_pending(
             run.spent += entry.cost
             queue.popleft()
             seconds += entry.seconds
-            if opening and run.unit == "evals" and run.spent > limits.budget:
-                raise too_small(run, limits, run.spent + len(run.pending) * entry.cost)
-            if not opening and (run.spent >= limits.budget or limits.time_left <= 0):
+            if opening and run.unit == "evals" and run.spent > rule.budget:
+                raise too_small(run, rule, run.spent + len(run.pending) * entry.cost)
+            if not opening and (run.spent >= rule.budget or rule.time_left <= 0):
                 break
             # A saved run goes on with `advance`, which would skip the record of a finished round.
             if run.pending:
@@ -56,4 +56,4 @@ def run_pending(
     finally:
         run.pending = list(run.pending)
     if seconds > 0.01:
-        limits.pace = seconds / (time.perf_counter() - started)
+        rule.pace = seconds / (time.perf_counter() - started)
