@@ -1,59 +1,77 @@
-"""What the scan and the look at the ends say of the integrand as a whole."""
+"""What the scan and the probe of the tails say of the integrand as a whole."""
 
 import numpy as np
 
 from ..distributions._base import Box
 from ..problems import Integral
 from ..problems._contract import traits
-from .survey import FEWEST_HITS, Sample, Survey
+from .survey import FEWEST_HITS, Survey
 from .tails import tails_of
 
-#: The effective share of the base's points below which an integrand counts as sharp.
+#: Under this relative effective sample size (ESS), the base's points may have missed whole peaks.
 PEAKED = 0.03
-#: Growth of this power towards an end leaves the base's own draws without a variance.
+#: Growth of this power in a tail leaves the base's own draws without a variance.
 NO_VARIANCE = 0.55
 #: And growth of this power leaves them without a fourth moment.
 NO_FOURTH_MOMENT = 0.25
-_GENTLE = 0.25
+# From this relative ESS on, importance weights have little to gain.
+_EVEN = 0.3
+# The same in one dimension, where a point set resolves a far narrower peak.
+_EVEN_ON_A_LINE = 0.06
 # This many hits leave little room for a region that none of them found.
 _MANY_HITS = 100
-# Effective shares of the base's points, and a range of logarithms.
-_EVEN, _EVEN_ON_A_LINE, _FADED = 0.3, 0.06, 12.0
+# A function that falls by this much in its log before it is zero has faded, and does not jump.
+_FADED = 12.0
 
 
-def is_peaked(survey: Survey) -> bool:
-    """Whether so few of the base's points count that they may have missed whole peaks."""
-    scan = survey.scanned
-    return scan.quality < max(PEAKED, 3 / len(scan))
+class Shape:
+    """What kind of integrand a `Survey` has seen so far. Reading it evaluates nothing.
 
+    Attributes
+    ----------
+    log_domain, is_limit_state : bool
+        Whether the function is a log density; and whether the problem is a `FailureProbability`.
+    is_box, is_over_a_region : bool
+        Whether the base is uniform on a box; and whether it is that or stands for the limits of an
+        `Integral`, so that normal space is only a device.
+    """
 
-def is_better_unweighted(survey: Survey) -> bool:
-    """Without weights, outputs that sum to a constant do so exactly in the estimate too."""
-    several = survey.problem.n_outputs_ > 1
-    return (
-        several and survey.scanned.quality > _GENTLE and tails_of(survey).power < NO_FOURTH_MOMENT
-    )
+    def __init__(self, survey: Survey) -> None:
+        self._survey, self._scan, problem = survey, survey.scanned, survey.problem
+        self.log_domain = traits(problem).log_domain
+        self.is_limit_state = traits(problem).is_limit_state
+        self.is_box = isinstance(problem.base_, Box)
+        self.is_over_a_region = self.is_box or isinstance(problem, Integral)
 
+    @property
+    def tail_power(self) -> float:
+        """The steepest power with which the function grows in a tail, at a bound or at a pole."""
+        return tails_of(self._survey).power
 
-def is_over_a_region(survey: Survey) -> bool:
-    """Whether the problem is stated over a region, so that normal space is only a device."""
-    return isinstance(survey.problem, Integral) or isinstance(survey.problem.base_, Box)
+    @property
+    def is_peaked(self) -> bool:
+        """Whether so few of the base's points count that they may have missed whole peaks."""
+        return self._scan.quality < max(PEAKED, 3 / len(self._scan))
 
+    @property
+    def is_rare_event(self) -> bool:
+        """Whether the function is zero at nearly all points, or at most and level at the rest."""
+        if traits(self._survey.problem).start is not None:
+            return False
+        n, n_hits = len(self._scan), len(self._scan.hits())
+        is_plateau = n_hits < min(_MANY_HITS, n / 4) and self._scan.quality * n > n_hits / 2
+        return n_hits < FEWEST_HITS or is_plateau
 
-def is_rare_event(survey: Survey) -> bool:
-    """Whether the function is zero at nearly all points, or at most and level at the rest."""
-    if traits(survey.problem).start is not None:
-        return False
-    scan = survey.scanned
-    n_hits = len(scan.hits())
-    is_plateau = n_hits < min(_MANY_HITS, len(scan) / 4) and scan.quality * len(scan) > n_hits / 2
-    return n_hits < FEWEST_HITS or is_plateau
+    @property
+    def is_gentle(self) -> bool:
+        """Whether a few hundred evenly spread points are likely to resolve the function."""
+        logs = self._scan.hits().log_f
+        if len(logs) < len(self._scan) and not (len(logs) > 1 and np.ptp(logs) > _FADED):
+            return False
+        return self._scan.quality > (_EVEN if self._survey.dim > 1 else _EVEN_ON_A_LINE)
 
-
-def has_even_weights(scan: Sample) -> bool:
-    """Whether a few hundred even points are likely to resolve the function."""
-    logs = scan.hits().log_f
-    # Zeros mean a jump, unless the function has faded away on its way to them.
-    if len(logs) < len(scan) and not (len(logs) > 1 and np.ptp(logs) > _FADED):
-        return False
-    return scan.quality > (_EVEN if scan.z.shape[1] > 1 else _EVEN_ON_A_LINE)
+    @property
+    def is_better_unweighted(self) -> bool:
+        """Whether it has several outputs and needs no weights, which would spoil an exact sum."""
+        is_even = self._survey.problem.n_outputs_ > 1 and self._scan.quality > _EVEN
+        return is_even and self.tail_power < NO_FOURTH_MOMENT

@@ -1,5 +1,7 @@
 """Strategies, which make arms for a problem, and `Automatic`, in which they compete."""
 
+from .._exploration.findings import KnownMass, MissedModes
+from .._exploration.shape import Shape
 from .._exploration.survey import Sample, Survey
 from .._methods.active_subspace.strategy import RotationStrategy
 from .._methods.annealing.strategy import AnnealingStrategy
@@ -16,7 +18,7 @@ from .._methods.reliability.directional_sampling import RayStrategy
 from .._methods.reliability.line_sampling import LineStrategy
 from .._methods.vegas.strategy import VegasStrategy
 from .._strategy.contract import Bid, Forecast, Offer, Strategy, Terms
-from .._strategy.trial import Trial, try_out
+from .._strategy.trial import Trial, offer_after_trial, try_out
 from ..ledger._caveats import Caveat
 from ._automatic import Automatic
 from ._defaults import default_strategies
@@ -28,9 +30,11 @@ __all__ = [
     "Caveat",
     "FlowStrategy",
     "Forecast",
+    "KnownMass",
     "LatticeStrategy",
     "LevelStrategy",
     "LineStrategy",
+    "MissedModes",
     "MixtureStrategy",
     "Offer",
     "PlainStrategy",
@@ -40,6 +44,7 @@ __all__ = [
     "RayStrategy",
     "RotationStrategy",
     "Sample",
+    "Shape",
     "Strategy",
     "Survey",
     "Terms",
@@ -47,5 +52,6 @@ __all__ = [
     "VegasStrategy",
     "WidenedStrategy",
     "default_strategies",
+    "offer_after_trial",
     "try_out",
 ]

@@ -1,7 +1,6 @@
 """The default strategies. Each knows the survey, and no other strategy."""
 
 from .._methods.active_subspace.strategy import RotationStrategy
-from .._methods.annealing.strategy import AnnealingStrategy
 from .._methods.flow.strategy import FlowStrategy
 from .._methods.mixture.strategy import MixtureStrategy
 from .._methods.polynomial.strategy import PolynomialStrategy
@@ -24,7 +23,7 @@ def default_strategies() -> list[Strategy]:
     --------
     >>> print(*(each.name for each in default_strategies()))  # doctest: +NORMALIZE_WHITESPACE
     quick plain widened lattice rotation radial polynomial
-    vegas mixture ray line level flow annealing
+    vegas mixture ray line level flow
     """
     return [
         QuickStrategy(),
@@ -40,5 +39,4 @@ def default_strategies() -> list[Strategy]:
         LineStrategy(),
         LevelStrategy(),
         FlowStrategy(),
-        AnnealingStrategy(),
     ]

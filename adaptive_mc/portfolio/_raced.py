@@ -12,7 +12,7 @@ from sklearn.base import clone
 from .._arm_source import NewArm, NewArms, PilotReport, Situation
 from .._evaluation.evaluator import AllowanceExceeded
 from .._exceptions import blaming
-from .._exploration.shape import has_even_weights
+from .._exploration.shape import Shape
 from .._exploration.survey import Survey
 from .._exploration.tails import probe_tails, tails_of
 from .._sampling.monte_carlo import MonteCarlo
@@ -101,7 +101,8 @@ class RacedArms:
         if traits(problem).is_limit_state or situation.remaining < policy.first_try:
             return []
         with blaming("auto"):
-            if not has_even_weights(survey.scan(policy.first_try_scan, rng)):
+            survey.scan(policy.first_try_scan, rng)
+            if not Shape(survey).is_gentle:
                 return []
             probe_tails(survey, max(policy.first_try, _FOR_AN_AXIS * (survey.dim + 2)), rng)
         tails = tails_of(survey)

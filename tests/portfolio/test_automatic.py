@@ -10,7 +10,7 @@ from sklearn.preprocessing import scale
 
 from adaptive_mc import AdaptiveMCEstimator, Evidence, ReliabilityWarning, integrate
 from adaptive_mc.models import LogisticEvidence
-from adaptive_mc.portfolio import Automatic, default_strategies
+from adaptive_mc.portfolio import AnnealingStrategy, Automatic, default_strategies
 from benchmarks.problems.awkward import AWKWARD, RARE, bent_ridges, funnel, normal_modes
 from benchmarks.problems.genz import FIXED, genz, suite
 from benchmarks.problems.genz import problems as genz_problems
@@ -132,7 +132,9 @@ def test_mass_beyond_the_last_float_is_reported():
 def test_a_shape_that_no_proposal_fits_is_annealed():
     known = bent_ridges(5)
     with pytest.warns(ReliabilityWarning) as caught:
-        no_flow = Automatic([s for s in default_strategies() if s.name != "flow"])
+        no_flow = Automatic(
+            [*(s for s in default_strategies() if s.name != "flow"), AnnealingStrategy()]
+        )
         est = AdaptiveMCEstimator(no_flow, problem=known.problem, random_state=0).fit(2_000_000)
     assert any("annealed" in str(warning.message) for warning in caught)
     assert abs(est.log_estimate_ - known.value) < 5 * est.relative_error_ < 0.5

@@ -5,7 +5,14 @@ import pytest
 
 from adaptive_mc import AdaptiveMCEstimator, ReliabilityWarning
 from adaptive_mc._methods.mixture import strategy as mixture
-from adaptive_mc.portfolio import AnnealingStrategy, FlowStrategy, MixtureStrategy, VegasStrategy
+from adaptive_mc.portfolio import (
+    AnnealingStrategy,
+    Automatic,
+    FlowStrategy,
+    MixtureStrategy,
+    VegasStrategy,
+    default_strategies,
+)
 from benchmarks.problems.awkward import RIDGES, bent_ridges
 from benchmarks.runners import coverage
 
@@ -35,7 +42,8 @@ def test_a_fringe_left_uncovered_widens_the_error_and_warns(monkeypatch, tmp_pat
 
 def test_annealed_draws_warn_for_as_long_as_they_count(monkeypatch):
     monkeypatch.setattr(FlowStrategy, "bid", lambda *arguments: None)
-    est = AdaptiveMCEstimator(problem=bent_ridges(5).problem, random_state=0).fit(1_000_000)
+    auto = Automatic([*default_strategies(), AnnealingStrategy()])
+    est = AdaptiveMCEstimator(auto, problem=bent_ridges(5).problem, random_state=0).fit(1_000_000)
     assert list(est.arm_results_["name"]) == ["SMC"]
     # A later pilot that finds no reason to anneal, and nothing better either.
     for strategy in (AnnealingStrategy, MixtureStrategy, VegasStrategy):

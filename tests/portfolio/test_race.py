@@ -13,6 +13,7 @@ from scipy import stats
 
 from adaptive_mc import AdaptiveMCEstimator, Expectation, Integral, ReliabilityWarning
 from adaptive_mc.portfolio import (
+    AnnealingStrategy,
     Automatic,
     Bid,
     Caveat,
@@ -106,7 +107,9 @@ def test_a_gain_must_repay_the_part_of_the_budget_that_it_takes():
     assert is_served(200) and not is_served(4000)
 
 
-@pytest.mark.parametrize("strategy", default_strategies(), ids=lambda strategy: strategy.name)
+@pytest.mark.parametrize(
+    "strategy", [*default_strategies(), AnnealingStrategy()], ids=lambda strategy: strategy.name
+)
 @pytest.mark.parametrize("name", ["gaussian-3", "peak", "continuous-8"])
 def test_each_default_strategy_works_alone(strategy, name):
     known = genz.problems(seed=5)[name]

@@ -3,13 +3,12 @@
 import numpy as np
 
 from ..._exploration.findings import KnownMass
-from ..._exploration.shape import is_over_a_region
+from ..._exploration.shape import Shape
 from ..._exploration.survey import FEWEST_HITS, Survey
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ..._strategy.trial import offer_after_trial, trial_cost
 from ..._validation import MAX_DENSE_DIMENSIONS
-from ...problems._contract import traits
 from .fit import GradientSampler, gradient_cost, has_gradients
 from .proposal import RotationProposal
 
@@ -24,9 +23,9 @@ class RotationStrategy(Strategy):
     """A `RotationProposal`, if a few gradients show that the function is nearly a ridge."""
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
-        problem, own = survey.problem, traits(survey.problem)
+        problem, shape = survey.problem, Shape(survey)
         # Over a region, normal space is only a device, and rotating it makes steep corners.
-        if terms.turn or is_over_a_region(survey) or own.log_domain or own.is_limit_state:
+        if terms.turn or shape.is_over_a_region or shape.log_domain or shape.is_limit_state:
             return None
         if not (_LEAST_DIMENSIONS <= survey.dim <= MAX_DENSE_DIMENSIONS and has_gradients(problem)):
             return None

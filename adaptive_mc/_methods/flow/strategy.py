@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._exploration.findings import KnownMass, MassEstimate, MissedModes
 from ..._exploration.modes.hidden import HiddenModeSearch
-from ..._exploration.shape import is_peaked, is_rare_event
+from ..._exploration.shape import Shape
 from ..._exploration.survey import Survey
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
@@ -39,7 +39,7 @@ class FlowStrategy(Strategy):
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         if terms.turn or survey.dim > MAX_FLOW_DIMENSIONS:
             return None
-        if not is_peaked(survey) or is_rare_event(survey):
+        if not Shape(survey).is_peaked or Shape(survey).is_rare_event:
             return None
         usual, hope = usual_cost(survey), terms.forecast(_USUAL_VARIANCE).likely
         in_time = _TIME_SHARE * terms.seconds / (_SECONDS_PER_POINT * survey.dim**1.5)

@@ -11,7 +11,7 @@ import numpy as np
 from ..._exploration.findings import KnownMass
 from ..._exploration.modes.hidden import search_hidden_modes
 from ..._exploration.modes.search import Modes, cost_of_a_start, search_modes, signs_of_other_modes
-from ..._exploration.shape import is_peaked, is_rare_event
+from ..._exploration.shape import Shape
 from ..._exploration.survey import Survey
 from ..._numerics.mixtures.components import Components
 from .adaptation import MAX_COMPONENTS
@@ -34,14 +34,14 @@ def run_pilot(
     survey: Survey, usual: float, most: float, horizon: float, rng: np.random.Generator
 ) -> Pilot:
     """Plan for `usual` evaluations and stop by `most`, for a run of `horizon`."""
-    search = _for_an_event if is_rare_event(survey) else _for_peaks
+    search = _for_an_event if Shape(survey).is_rare_event else _for_peaks
     return search(survey, usual, most, horizon, rng)
 
 
 def _for_peaks(
     survey: Survey, usual: float, most: float, horizon: float, rng: np.random.Generator
 ) -> Pilot:
-    dim, end, has_peak = survey.dim, survey.spent + most, is_peaked(survey)
+    dim, end, has_peak = survey.dim, survey.spent + most, Shape(survey).is_peaked
     known = earlier.components if (earlier := survey.latest(KnownMass)) else None
     n_optimised, unseen = 0, 0.0
     if has_peak and most > 20 * dim:

@@ -6,15 +6,13 @@ import numpy as np
 
 from ..._exploration.findings import MissedModes
 from ..._exploration.modes.hidden import HiddenModeSearch, most_search_points
-from ..._exploration.shape import NO_VARIANCE, is_better_unweighted, is_peaked, is_rare_event
+from ..._exploration.shape import NO_VARIANCE, Shape
 from ..._exploration.survey import Survey
 from ..._exploration.tails import tails_of
 from ..._numerics.mixtures.components import Components
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
-from ...distributions._base import Box
 from ...ledger._caveats import Caveat
-from ...problems._contract import traits
 from .box import BoxMixture, refit_in_cube
 from .fit import MixtureFit
 from .pilot import Pilot, continue_mode_search, run_pilot
@@ -46,21 +44,21 @@ class MixtureStrategy(Strategy):
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         if terms.turn:
             return _bid_for_mode_search(survey, terms)
-        if survey.dim > _MAX_DIMENSIONS or is_better_unweighted(survey):
+        if survey.dim > _MAX_DIMENSIONS or Shape(survey).is_better_unweighted:
             return None
         # A ridge that leads to a corner holds mass that a scan seldom shows.
         may_hide = (
-            is_peaked(survey)
-            or is_rare_event(survey)
+            Shape(survey).is_peaked
+            or Shape(survey).is_rare_event
             or tails_of(survey).corner_power > NO_VARIANCE
         )
-        if traits(survey.problem).is_limit_state:  # It sees only the indicator.
+        if Shape(survey).is_limit_state:  # It sees only the indicator.
             hope = terms.error(_INDICATOR_VARIANCE)
         elif may_hide or terms.is_running:
             hope = terms.forecast(_MIN_VARIANCE, _BEST_RATE).best
         else:
             # A posterior is seldom far from a normal.
-            is_posterior = traits(survey.problem).log_domain
+            is_posterior = Shape(survey).log_domain
             hope = terms.forecast(_MIN_VARIANCE / 3 if is_posterior else 1.0).likely
         return Bid(usual=0.7 * terms.usual, most=math.inf, hope=hope)
 
@@ -140,7 +138,7 @@ def _arms(survey: Survey, fitted: Components, is_short: bool) -> dict[str, Impor
 
 def _arms_in_the_box(survey: Survey, fit: MixtureFit) -> dict[str, ImportanceSampler]:
     problem = survey.problem
-    if not (isinstance(problem.base_, Box) and fit.has_arrived and fit.unpolished and fit.sample):
+    if not (Shape(survey).is_box and fit.has_arrived and fit.unpolished and fit.sample):
         return {}
     if (direct := refit_in_cube(fit.unpolished, fit.sample)) is None:
         return {}

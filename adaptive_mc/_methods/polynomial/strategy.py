@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ..._exploration.shape import NO_FOURTH_MOMENT, has_even_weights
+from ..._exploration.shape import NO_FOURTH_MOMENT, Shape
 from ..._exploration.survey import Survey
 from ..._exploration.tails import tails_of
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ..._strategy.trial import offer_after_trial, trial_cost
-from ...problems._contract import traits
 from .fit import MOST_DIMENSIONS, USUAL_PILOT, ForwardSelection, has_real_values
 from .sampler import PolynomialSampler
 
@@ -28,11 +27,11 @@ class PolynomialStrategy(Strategy):
             return None
         if not _LEAST_DIMENSIONS <= survey.dim <= MOST_DIMENSIONS:
             return None
-        if traits(problem).is_limit_state or not has_real_values(problem):
+        if Shape(survey).is_limit_state or not has_real_values(problem):
             return None
         tails = tails_of(survey)
         is_singular = bool(tails.poles) or tails.power > NO_FOURTH_MOMENT
-        if is_singular or scan.loss < 1e-9 or not has_even_weights(scan):
+        if is_singular or scan.loss < 1e-9 or not Shape(survey).is_gentle:
             return None
         hope = terms.forecast(_CLOSE * min(scan.loss, 1.0)).best
         return Bid(_first(survey), most=most + trial_cost(terms), hope=hope)

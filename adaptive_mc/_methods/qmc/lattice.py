@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._exploration.shape import Shape
 from ..._exploration.survey import Sample, Survey
 from ..._sampling.monte_carlo import MonteCarlo
 from ..._strategy.contract import Bid, Forecast, Offer, Strategy, Terms
@@ -31,7 +32,7 @@ class LatticeStrategy(Strategy):
         scan = survey.scanned
         # Zeros mean jumps, or peaks far too narrow, and a lattice resolves neither.
         has_smooth_peaks = scan.quality < _BROAD and len(scan.hits()) == len(scan)
-        suits = isinstance(survey.problem.base_, Box) and survey.dim <= _MOST_DIMENSIONS
+        suits = Shape(survey).is_box and survey.dim <= _MOST_DIMENSIONS
         if terms.turn or terms.is_running or not (suits and has_smooth_peaks):
             return None
         wanted = trial_cost(terms, share=0.05, largest=2**17)

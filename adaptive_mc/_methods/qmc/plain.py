@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 
-from ..._exploration.shape import NO_FOURTH_MOMENT, NO_VARIANCE, PEAKED
+from ..._exploration.shape import NO_FOURTH_MOMENT, NO_VARIANCE, PEAKED, Shape
 from ..._exploration.survey import Survey
-from ..._exploration.tails import tails_of
 from ..._sampling.monte_carlo import MonteCarlo
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
-from ...distributions._base import Box
 
 _MOST_PERIODIC = 12  # In more dimensions, few integrands vanish at all faces of the cube.
 
@@ -28,10 +26,10 @@ class PlainStrategy(Strategy):
             choices.append("iid")
         if scan.quality > PEAKED or (survey.dim <= 8 and not terms.is_short):
             choices.append("lattice")
-        if isinstance(problem.base_, Box) and survey.dim <= _MOST_PERIODIC and not terms.is_short:
+        if Shape(survey).is_box and survey.dim <= _MOST_PERIODIC and not terms.is_short:
             choices.append("periodic-lattice")
         arms = {f"plain, {points}": MonteCarlo(points).fit(problem, rng) for points in choices}
-        if (power := tails_of(survey).power) > NO_VARIANCE:
+        if (power := Shape(survey).tail_power) > NO_VARIANCE:
             return Offer(arms, terms.forecast(math.inf))
         # The point that comes nearest to a singularity limits the rate.
         rate = {"rate": max(1 - 2 * power, 0.0)} if power > NO_FOURTH_MOMENT else {}

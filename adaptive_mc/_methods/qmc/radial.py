@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from ..._exploration.shape import is_over_a_region
+from ..._exploration.shape import Shape
 from ..._exploration.survey import Sample, Survey
 from ..._numerics.normal import LOG_SQRT_2PI, unit_to_normal
 from ..._sampling.importance import ImportanceSampler
@@ -20,7 +20,6 @@ from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ..._strategy.trial import LEAST_TRIAL, offer_after_trial, trial_cost
 from ..._typing import Array
 from ...problems import Problem
-from ...problems._contract import traits
 
 _WIDTH = 1.5  # The radius is this much more spread than the base's, so its weights vanish.
 _LEAST_DIMENSIONS = 3  # In fewer, a lattice resolves every direction anyway.
@@ -78,13 +77,13 @@ class RadialStrategy(Strategy):
     """A `RadialProposal`, if the scan shows that the radius decides most of the function."""
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
-        own = traits(survey.problem)
+        shape = Shape(survey)
         if terms.turn or terms.is_running or terms.is_first_try or survey.dim < _LEAST_DIMENSIONS:
             return None
         # Over a region normal space is only a device, in which a peak is round just roughly.
-        if is_over_a_region(survey):
+        if shape.is_over_a_region:
             return None
-        if own.log_domain or own.is_limit_state or not _follows_the_radius(survey.scanned):
+        if shape.log_domain or shape.is_limit_state or not _follows_the_radius(survey.scanned):
             return None
         return Bid(least=LEAST_TRIAL, most=trial_cost(terms, largest=2**10))
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._exploration.shape import PEAKED, is_better_unweighted
+from ..._exploration.shape import PEAKED, Shape
 from ..._exploration.survey import Survey
 from ..._exploration.tails import tails_of
 from ..._exploration.tails.stretch import Stretch, lengthening
@@ -17,7 +17,6 @@ from ..._strategy.trial import LEAST_TRIAL, offer_after_trial, trial_cost
 from ..._typing import Array
 from ...distributions._base import Box, Normal
 from ...problems import Problem
-from ...problems._contract import traits
 
 _MOST_DIMENSIONS = 5  # The weights' variance grows with each dimension.
 _MOST_FOR_ANY_BASE = 2  # It outweighs the gain sooner if the base's map is not smooth.
@@ -64,9 +63,9 @@ class WidenedStrategy(Strategy):
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         tails = tails_of(survey)
-        if terms.turn or terms.is_running or tails.poles or is_better_unweighted(survey):
+        if terms.turn or terms.is_running or tails.poles or Shape(survey).is_better_unweighted:
             return None
-        if traits(survey.problem).is_limit_state:
+        if Shape(survey).is_limit_state:
             return None
         is_steep = Stretch.following(survey.dim, tails.growths, []) is not None
         suits = (is_steep or isinstance(survey.problem.base_, Box | Normal)) and not terms.is_short
@@ -83,7 +82,7 @@ class WidenedStrategy(Strategy):
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
-        proposal = WidenedProposal(tails_of(survey).power).fit(survey.problem, rng)
+        proposal = WidenedProposal(Shape(survey).tail_power).fit(survey.problem, rng)
         sampler = ImportanceSampler.from_fitted(survey.problem, proposal, "periodic-lattice")
         evaluations = instalment if instalment >= _LEAST_TRIAL else 0
         return offer_after_trial("widened, periodic-lattice", sampler, terms, evaluations, rng)

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from ..._exploration.shape import is_better_unweighted, is_peaked
+from ..._exploration.shape import Shape
 from ..._exploration.survey import Sample, Survey
 from ..._exploration.tails import tails_of
 from ..._exploration.tails.stretch import Stretch
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
-from ...problems._contract import traits
 from .fit import VegasMap, adapt_map
 from .proposal import VegasProposal
 
@@ -38,13 +37,13 @@ class VegasStrategy(Strategy):
         if terms.turn:
             return self._bid_again(terms)
         loss = survey.scanned.loss
-        if not 1e-9 < loss < math.inf or is_better_unweighted(survey):
+        if not 1e-9 < loss < math.inf or Shape(survey).is_better_unweighted:
             return None
-        if traits(survey.problem).is_limit_state:
+        if Shape(survey).is_limit_state:
             hope = terms.error(min(loss, 10.0) / 2)
-        elif not is_peaked(survey):
+        elif not Shape(survey).is_peaked:
             hope = terms.forecast(_HOPE * min(loss, 1.0)).best
-        elif terms.is_short and traits(survey.problem).log_domain:
+        elif terms.is_short and Shape(survey).log_domain:
             hope = terms.forecast(_LOSS_ON_A_POSTERIOR).likely
         else:  # A map may settle on one peak, so any search for more should be served first.
             hope = terms.forecast(_HOPE).likely
