@@ -101,7 +101,11 @@ class GradientSampler:
         n = int(min(n, (self._end - survey.spent) / (cost + 3)))
         z = self._centre + self._rng.standard_normal((3 * max(n, 0), survey.dim))
         if n > 0:
-            self._add(z[survey.log_f_normal(z) > -np.inf][:n], cost)
+            z = z[survey.log_f_normal(z) > -np.inf][:n]
+            if not (len(z) or len(self._gradients)):
+                # Where the function is mostly zero a few fresh points all miss, but the scan hit.
+                z = self._hits.z[:n]
+            self._add(z, cost)
 
     def _add(self, z: Array, cost: int) -> None:
         z = z[: max(int((self._end - self._survey.spent) / cost), 0)]
