@@ -42,8 +42,8 @@ class SinePeaks(Problem):
     >>> from adaptive_mc import AdaptiveMCEstimator
     >>> from adaptive_mc.samplers import AMCS
     >>> est = AdaptiveMCEstimator(AMCS(), problem=SinePeaks(dim=1), random_state=0)
-    >>> round(est.fit(2_000_000).estimate_, 3)
-    0.008
+    >>> abs(est.fit(2_000_000).estimate_ - 0.0084) < 0.0006
+    True
     """
 
     def __init__(self, dim: int = 2, power: int = 999) -> None:

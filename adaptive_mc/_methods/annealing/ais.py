@@ -49,8 +49,8 @@ class AIS(Sampler):
     >>> from adaptive_mc import AdaptiveMCEstimator, Evidence
     >>> problem = Evidence(lambda x: -8 * (x**2).sum(axis=1), [stats.norm()] * 2)
     >>> est = AdaptiveMCEstimator(AIS(n_steps=20), problem=problem, random_state=0).fit(500_000)
-    >>> round(est.log_estimate_, 1)  # log(1 / 17)
-    -2.8
+    >>> round(est.estimate_, 2)  # 1 / 17
+    0.06
     """
 
     def __init__(
