@@ -1,6 +1,16 @@
 """Shared by the tests."""
 
 import numpy as np
+import pytest
+
+
+def not_yet(reason):
+    """Mark a claim that the code cannot meet yet.
+
+    The test must fail on any seed, so it loops over enough of them to meet a failure for certain.
+    It stops at the first, which keeps it quick.
+    """
+    return pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
 
 
 def assert_agrees(est, truth, largest_error):

@@ -61,7 +61,7 @@ def test_theorem_1_through_the_estimator(allocator):
     variances = [0.001, 0.08]
     arms = [UniformArm(0.5, variance) for variance in variances]
     est = AdaptiveMCEstimator(arms, allocator=allocator, combiner="uniform", budget=50)
-    result = evaluate(est, 0.5, n_runs=100, variances=variances, random_state=0)
+    result = evaluate(est, 0.5, n_runs=300, variances=variances, random_state=0)
     implied, error = result.mean("allocation_regret")[-1], result.std_error("regret")[-1]
     assert abs(result.mean("regret")[-1] - implied) < 5 * error < implied
     tracked = (result.estimated_regret - result.allocation_regret)[:, -1]

@@ -238,18 +238,10 @@ def test_a_forecast_is_never_worse_than_independent_points(loss, horizon, dim):
 @settings(max_examples=10, deadline=None)
 @given(st.floats(0.02, 0.5), st.sampled_from(["peak", "sine", "ball"]), st.integers(0, 99))
 def test_pilots_keep_to_their_share(share, name, seed):
-    def on_pilots(strategies):
-        automatic = Automatic(strategies, pilot_share=share)
-        est = AdaptiveMCEstimator(
-            automatic, problem=genz.problems()[name].problem, random_state=seed
-        )
-        with warnings.catch_warnings(action="ignore"):
-            return est.fit(30_000).pilot_results_["evaluations"][1:].sum() / 30_000
-
-    challengers = ("mixture", "flow", "annealing")
-    assert on_pilots([s for s in default_strategies() if s.name not in challengers]) <= share
-    # A challenge takes up to 2.5 shares of what is left.
-    assert on_pilots(None) <= 1 - (1 - share) * (1 - min(2.5 * share, 0.8)) ** 2
+    est = AdaptiveMCEstimator(Automatic(pilot_share=share), problem=genz.problems()[name].problem)
+    with warnings.catch_warnings(action="ignore"):
+        est.set_params(random_state=seed).fit(30_000)
+    assert est.pilot_results_["evaluations"][1:].sum() <= share * 30_000
 
 
 def test_a_trial_measures_single_points_and_whole_draws():

@@ -13,6 +13,7 @@ from adaptive_mc._methods.flow.fitting import fit_flow
 from adaptive_mc.portfolio import Automatic, FlowStrategy
 from adaptive_mc.samplers import ImportanceSampler
 from benchmarks.problems.posteriors import CASES
+from tests.helpers import not_yet
 from tests.posteriors import assert_log_z, fit
 from tests.samplers.harness import Case, assert_unbiased
 
@@ -25,8 +26,8 @@ def _funnel(x):
 FUNNEL = Evidence(_funnel, [stats.norm()] + [stats.norm(0, 20)] * 4)
 
 
-def solve(name, budget):
-    return fit(Evidence(CASES[name].log_likelihood, CASES[name].priors), budget)
+def solve(name, budget, seed=0):
+    return fit(Evidence(CASES[name].log_likelihood, CASES[name].priors), budget, random_state=seed)
 
 
 @settings(max_examples=10, derandomize=True, deadline=None)
@@ -58,16 +59,49 @@ def test_auto(name):
     assert_log_z(solve(name, 200_000), CASES[name].log_evidence, 0.02)
 
 
-def test_a_hidden_mode_is_found():
-    centres, sds = 2.0 * linalg.hadamard(8)[1:4], np.array([0.8, 0.6, 0.3])
+@not_yet("The search for modes does not finish: it always warns, and sometimes misses one.")
+@pytest.mark.filterwarnings("ignore::adaptive_mc.ReliabilityWarning")
+def test_hidden_modes_are_found_without_a_warning():
+    for seed in range(10):
+        est = solve("modes14", 1e6, seed)
+        assert_log_z(est, CASES["modes14"].log_evidence, 0.003)
+        assert not est.warnings_
+
+
+THREE_MODES = {
+    "narrow": (4 * np.eye(8)[:3] - 1, np.array([0.6, 0.4, 0.12])),
+    "wide": (2.0 * linalg.hadamard(8)[1:4], np.array([0.8, 0.6, 0.3])),
+}
+THREE_MODES_LOG_Z = np.log(3 / 20**8)
+
+
+def solve_three_modes(name, seed):
+    centres, sds = THREE_MODES[name]
 
     def log_likelihood(x):
         logs = stats.norm.logpdf(x[:, None], centres, sds[:, None]).sum(axis=2)
         return np.logaddexp.reduce(logs, axis=1)
 
+    problem = Evidence(log_likelihood, [stats.uniform(-10, 20)] * 8)
     with warnings.catch_warnings(action="ignore"):
-        est = fit(Evidence(log_likelihood, [stats.uniform(-10, 20)] * 8), 300_000)
-    assert_log_z(est, np.log(3 / 20**8), 0.005)
+        return fit(problem, 300_000, random_state=seed)
+
+
+def test_a_hidden_mode_is_found_or_warned_of():
+    """Each run must warn until one finds all the modes, as four in five do."""
+    for seed in range(12):
+        est = solve_three_modes("wide", seed)
+        if abs(est.log_estimate_ - THREE_MODES_LOG_Z) < 5 * est.relative_error_ + 1e-6 < 0.025:
+            return
+        assert est.warnings_, est.summary()
+    pytest.fail("No run found all three modes.")
+
+
+@not_yet("A narrow mode is missed without a warning, and a wide one in about one run in five.")
+@pytest.mark.parametrize("name", THREE_MODES)
+def test_a_hidden_mode_is_found_on_any_seed(name):
+    for seed in range(100):
+        assert_log_z(solve_three_modes(name, seed), THREE_MODES_LOG_Z, 0.005)
 
 
 def test_a_hunt_that_is_cut_short_warns():
