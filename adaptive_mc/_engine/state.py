@@ -118,7 +118,7 @@ class Run:
     cached: dict[bytes, Array] = field(default_factory=dict)
     #: Whether the pilots must be replayed first: after loading, or if one was cut short.
     is_stale: bool = False
-    #: An outline of the problem's data, by which a checkpoint recognises them.
+    #: A fingerprint of the problem's data, by which a checkpoint recognises them.
     data: Any = None
     has_pilots_going: bool = False
     #: The most points for the posterior, and those that each row of the ledger has shown.

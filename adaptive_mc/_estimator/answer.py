@@ -32,7 +32,7 @@ class Shaper:
         return _plain(from_columns(columns, self.shape, self.is_complex))
 
     def sizes(self, columns: Array) -> Any:
-        """For magnitudes and errors, which are real."""
+        """Shape magnitudes or errors, which are real."""
         return _plain(np.abs(from_columns(columns, self.shape, self.is_complex)))
 
     def log_sizes(self, columns: Array, exponent: Array) -> Any:
@@ -43,7 +43,7 @@ class Shaper:
         return _plain(logs.reshape(logs.shape[:-1] + self.shape))
 
     def shared_exponent(self, exponent: Array, mean: Array) -> Array:
-        """One unit for the real and imaginary parts of each output."""
+        """Choose one unit for the real and imaginary parts of each output."""
         if not self.is_complex:
             return exponent
         largest = np.where(mean != 0, exponent, -np.inf).reshape(2, -1).max(axis=0)

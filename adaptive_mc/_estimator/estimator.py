@@ -110,7 +110,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         Why the run ended. After Ctrl-C, or an exception from the function, the estimator holds
         the work done so far and `partial_fit` goes on from there.
     warnings_ : list of str
-        The doubts that were raised as `ReliabilityWarning`.
+        The messages that were raised as `ReliabilityWarning`.
     posterior_ : Posterior or None
         Weighted points of the run itself. None if none were asked for, or no arm showed any.
     problem_ : Problem or None
@@ -177,21 +177,21 @@ class AdaptiveMCEstimator(NestedSamplers):
             Overrides the constructor's budget.
         """
         X, amount = inputs.split_budget(X, budget, self.budget)
-        limits = inputs.make_stopping_rule(self, amount)
+        stopping = inputs.make_stopping_rule(self, amount)
         X, y = self._check_data(X, y, reset=True)
         data = self._kept_data(X, y)
-        return self._spend(inputs.make_run(self, X, y), limits, data)
+        return self._spend(inputs.make_run(self, X, y), stopping, data)
 
     def partial_fit(self, X: Any = None, y: Any = None, *, budget: float | None = None) -> Self:
         """Spend a further budget, keeping the arms and all their draws.
 
         The parameters are those of `fit`. Data may be left out, and otherwise must be the same.
-        The limits, combiner, workers and checkpoint may change between calls.
+        The stopping rule, combiner, workers and checkpoint may change between calls.
         """
         if not hasattr(self, "_run"):
             return self.fit(X, y, budget=budget)
         X, amount = inputs.split_budget(X, budget, self.budget)
-        limits = inputs.make_stopping_rule(self, self._run.spent + amount)
+        stopping = inputs.make_stopping_rule(self, self._run.spent + amount)
         if X is not None:
             data = self._kept_data(*self._check_data(X, y, reset=False))
             if data.digest != self._data.digest:
@@ -207,15 +207,15 @@ class AdaptiveMCEstimator(NestedSamplers):
             )
         run = self._equipped_run()
         run.combiner = resolve(self.combiner, "combiner", COMBINERS, "weights")
-        return self._spend(run, limits, self._data)
+        return self._spend(run, stopping, self._data)
 
-    def _spend(self, run: Run, limits: StoppingRule, data: inputs.Data) -> Self:
+    def _spend(self, run: Run, stopping: StoppingRule, data: inputs.Data) -> Self:
         run.n_kept = points_to_keep(self.posterior_size, run.problem)
-        checkpoint = inputs.open_checkpoint(self, run, data.digest, limits.budget)
+        checkpoint = inputs.open_checkpoint(self, run, data.digest, stopping.budget)
         self._checkpoint: Any = None
         spent = run.spent
         try:
-            reason = drive(run, limits, self.n_jobs, self.verbose, checkpoint)
+            reason = drive(run, stopping, self.n_jobs, self.verbose, checkpoint)
         except Abandoned:
             if getattr(self, "_run", None) is run:
                 del self._run, self._answer
@@ -223,17 +223,17 @@ class AdaptiveMCEstimator(NestedSamplers):
         except BaseException as error:
             if isinstance(error, CheckpointError) and run.spent == spent:
                 raise
-            if not run.book.n_samples.any() or (not run.history and run.spent > limits.budget):
+            if not run.book.n_samples.any() or (not run.history and run.spent > stopping.budget):
                 raise
             self._fitted_job = self._job()
             if not isinstance(error, KeyboardInterrupt) or callers.in_a_larger_job():
                 # The fault may be in the combiner, and must not hide behind a second one.
                 with contextlib.suppress(Exception):
-                    self._publish(run, limits, "interrupted", data)
+                    self._publish(run, stopping, "interrupted", data)
                 raise
             reason = "interrupted"
         self._checkpoint, self._fitted_job = checkpoint, self._job()
-        return self._publish(run, limits, reason, data)._warn()
+        return self._publish(run, stopping, reason, data)._warn()
 
     def recombine(self, combiner: Any) -> Self:
         """Return a fitted copy whose answer is another combiner's, from the same draws.
@@ -292,7 +292,7 @@ class AdaptiveMCEstimator(NestedSamplers):
         return self._answer.interval(check_real(level, "level", high=1 - 1e-15), log)
 
     def summary(self) -> str:
-        """The answer, where the budget went, and any doubts, as a table."""
+        """The answer, where the budget went, and any warnings, as a table."""
         check_is_fitted(self)
         return summarise(self)
 
@@ -351,10 +351,10 @@ class AdaptiveMCEstimator(NestedSamplers):
         labels = np.unique(y, return_inverse=True)[1]
         return inputs.Data(X.copy(), y.copy(), f"{digest(X)} {digest(labels)}")
 
-    def _publish(self, run: Run, limits: StoppingRule, reason: str, data: inputs.Data) -> Self:
+    def _publish(self, run: Run, stopping: StoppingRule, reason: str, data: inputs.Data) -> Self:
         # A run that goes on must not remember where it happened to pause.
         original, run = run, dataclasses.replace(run, history=list(run.history))
-        estimate, doubts = run.record()
+        estimate, diagnostics = run.record()
         self._run, self._data = original, data
         self._answer = answer = Answer(estimate, tables.shaper_of(run))
         self.estimate_, self.std_error_ = answer.value, answer.error
@@ -370,8 +370,10 @@ class AdaptiveMCEstimator(NestedSamplers):
         self.posterior_ = posterior_of(run, estimate)
         self.history_ = tables.history_table(run)
         self.regret_curve_ = tables.regret_curve(run, estimate)
-        self.warnings_ = [messages.describe_diagnostic(doubt, run) for doubt in doubts]
-        self.warnings_ += messages.describe_shortfall(run, limits, estimate, reason)
+        self.warnings_ = [
+            messages.describe_diagnostic(diagnostic, run) for diagnostic in diagnostics
+        ]
+        self.warnings_ += messages.describe_shortfall(run, stopping, estimate, reason)
         return self
 
     def _warn(self) -> Self:

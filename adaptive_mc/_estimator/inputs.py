@@ -12,7 +12,7 @@ from .._engine.state import Run
 from .._engine.stopping import StoppingRule
 from .._storage import container
 from .._storage.checkpoint import Checkpoint
-from .._storage.fingerprints import JobIdentity, outline_data
+from .._storage.fingerprints import JobIdentity, fingerprint_data
 from .._validation import (
     MAX_ARMS_TIMES_OUTPUTS,
     MAX_BUDGET,
@@ -92,7 +92,7 @@ def equip(run: Run, samplers: Any, X: Any, y: Any) -> Run:
         check_limit(size, MAX_ARMS_TIMES_OUTPUTS, "arms times outputs")
     if traits(problem).takes_data:
         # Even without a checkpoint, because `partial_fit` may be given one and no data.
-        run.data = outline_data(X, y if traits(problem).takes_labels else None)
+        run.data = fingerprint_data(X, y if traits(problem).takes_labels else None)
     run.arm_source = arm_source
     return run
 

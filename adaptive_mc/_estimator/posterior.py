@@ -104,7 +104,7 @@ class Posterior(Portable):
 
 
 def points_to_keep(given: Any, problem: Any) -> int:
-    """For the estimator's `posterior_size`, and a fitted problem or None."""
+    """Resolve the estimator's `posterior_size`, for a fitted problem or None."""
     if isinstance(given, str) and given == "auto":
         if not (traits(problem).log_domain or traits(problem).is_limit_state):
             return 0
@@ -119,7 +119,7 @@ def points_to_keep(given: Any, problem: Any) -> int:
 
 
 def posterior_of(run: Run, estimate: Estimate) -> Posterior | None:
-    """Rows count as they do in the estimate. Those in doubt are left out, unless all are."""
+    """Pool the rows' points as the estimate weights them, without untrusted rows if it can."""
     rows = np.array([row for row, own in run.kept.items() if own.count], dtype=int)
     if not len(rows) or not run.n_kept:
         return None

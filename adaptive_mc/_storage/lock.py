@@ -1,4 +1,4 @@
-"""One writer for each checkpoint.
+"""A file lock gives each checkpoint one writer.
 
 The system holds the lock and drops it when its process dies, so a file that is left behind blocks
 nobody. POSIX record locks are used and not ``flock``, which a forked worker would inherit.
@@ -98,7 +98,7 @@ def _take(descriptor: int) -> bool:
 
 
 def _remove(path: Path, descriptor: int) -> None:
-    """In the order that keeps a newcomer's lock from being removed."""
+    """Remove the lock file, in the order that keeps a newcomer's lock from being removed."""
     if sys.platform == "win32":
         import msvcrt
 

@@ -37,7 +37,7 @@ class _Record:
         return type(self).__name__
 
     def __reduce__(self) -> tuple:
-        """One may stand among the parameters of an arm, and a copy keeps only its name."""
+        """Copy only the name, for a record that stands among the parameters of an arm."""
         return str, (repr(self),)
 
     def __iter__(self) -> Any:
@@ -52,7 +52,7 @@ class _Record:
 
 @functools.cache
 def old_names() -> dict[str, dict[str, str]]:
-    """For each old module and each name in it, the public module that has it, or ``""``."""
+    """Map each old module and each name in it to the public module that has it, or to ``""``."""
     lines = Path(__file__).with_name("old_names.txt").read_text().splitlines()
     return {
         module: dict(word.partition("=")[::2] for word in words)

@@ -71,7 +71,7 @@ class Conditional:
             return self._function(**{name: earlier[name].copy() for name in self._parents})
 
     def from_normal(self, z: Array, earlier: Mapping[str, Array]) -> Array:
-        """NaN where the parameters are invalid."""
+        """Map normal points to values, with NaN where the parameters are invalid."""
         given = self._given(earlier)
         with np.errstate(all="ignore"):
             if self._standard is not None and _family(given) == self._standard[0]:
@@ -109,7 +109,7 @@ def _arguments(given: Any) -> dict[str, Any]:
 
 
 def _family(given: Any) -> tuple[type, tuple] | None:
-    """Its class and shapes, if only the location and the scale vary. One table then serves all."""
+    """Identify the class and shapes if only location and scale vary, so one table serves."""
     if not isinstance(getattr(given, "dist", None), stats.rv_continuous):
         return None
     found = _arguments(given)

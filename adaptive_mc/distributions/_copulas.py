@@ -1,4 +1,14 @@
-"""Dependent inputs with given marginals."""
+"""Copulas make inputs with given marginals depend on each other.
+
+The Nataf transformation correlates independent standard normals by a Cholesky factor, and sends
+each through its marginal's quantile function. The Student copula correlates Student variables
+instead, which it draws one at a time, each given the earlier ones (a Rosenblatt transformation).
+
+References
+----------
+Liu and Der Kiureghian (1986). Multivariate distribution models with prescribed marginals and
+covariances. Probabilistic Engineering Mechanics 1(2).
+"""
 
 from typing import Any
 

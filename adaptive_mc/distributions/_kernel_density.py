@@ -44,7 +44,7 @@ class KernelDensity(Distribution):
 
 
 def read_kernel_density(kde: Any) -> Distribution:
-    """In one dimension a table is smooth, which suits point sets far better than a choice does."""
+    """Read a kernel density; in one dimension as a table, whose smoothness suits point sets."""
     if kde.d > 1:
         return KernelDensity(kde)
     data, width = np.asarray(kde.dataset[0], float), float(np.sqrt(kde.covariance[0, 0]))

@@ -26,7 +26,7 @@ def _width(place: int | slice) -> int:
 
 
 def split(x: Array, layout: Layout) -> dict[str, Any]:
-    """Of rows of points, or of one point."""
+    """Split rows of points, or one point, into a dict of named parameters."""
     return {name: x[place] if x.ndim == 1 else x[:, place] for name, place in layout.items()}
 
 

@@ -57,7 +57,7 @@ class PriorTransform(Portable, Distribution):
         return f"PriorTransform({getattr(self.transform, '__name__', '...')}, {self.dim})"
 
     def _check_rows(self, u: Array) -> None:
-        """One that was written for single points may run on a batch, and be wrong."""
+        """Refuse a transform for single points, which may run on a batch and be wrong."""
         advice = "If it takes one point at a time, pass vectorized=False."
         try:
             whole, alone = self._call(u), np.vstack([self._call(row[None]) for row in u])

@@ -80,7 +80,7 @@ def assess_draws(draws: Statistics, view: View, lineage: Lineage | None = None) 
     size, error = np.abs(draws.mean), np.sqrt(variance / n + noise)
     margin = (4 + 60 / dof) * error
     if lineage is not None and lineage.is_raced:
-        # A small set's replicates can be far from normal. It may raise a doubt about the largest
+        # A small set's replicates can be far from normal. It may raise a warning about the largest
         # row, but it takes much more for it to rule that row out.
         margin = np.where(is_set & is_far_smaller(view), _VETO_MARGIN * margin, margin)
     floor = np.where(trusted, size - margin, 0).max(axis=-2, keepdims=True)
@@ -103,7 +103,7 @@ def assess_draws(draws: Statistics, view: View, lineage: Lineage | None = None) 
 
 
 def over_outputs(assessment: Assessment, view: View) -> tuple[Array, Array]:
-    """One variance and its degrees of freedom for each row."""
+    """Pool the outputs into one variance and its degrees of freedom for each row."""
     variance, dof = assessment.variance, assessment.dof
     if variance.shape[-1] == 1:
         return np.maximum(variance[..., 0], 1e-250), dof[..., 0]

@@ -60,7 +60,7 @@ class Placed(NamedTuple):
 
 
 def unreachable(caveats: Sequence[Placed], n_outputs: int) -> Array:
-    """For each output, the share of its mass that no draw can reach."""
+    """Return for each output the share of its mass that no draw can reach."""
     shares = np.zeros(n_outputs)
     for caveat, _ in caveats:
         if caveat.output is not None and caveat.output < n_outputs:
@@ -69,7 +69,7 @@ def unreachable(caveats: Sequence[Placed], n_outputs: int) -> Array:
 
 
 def worst_fault(caveats: Sequence[Placed]) -> Caveat | None:
-    """Of those of the problem itself that deserve a warning."""
+    """Return the worst of the caveats on the problem itself that deserve a warning."""
     faults = [
         c for c, _ in caveats if c.output is not None and (c.share is None or c.share > c.slight)
     ]

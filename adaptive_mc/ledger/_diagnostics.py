@@ -21,7 +21,7 @@ _FEWEST_IN_SETS, _STEEPEST_ALLOWED_FOR, _VAGUE = 6.0, 0.75, 0.18
 
 @dataclass
 class Diagnostic:
-    """Its cause is "zeros", "few draws", "heavy tail", "disagreement" or a pilot's "caveat"."""
+    """A failed check: "zeros", "few draws", "heavy tail", "disagreement" or a "caveat"."""
 
     cause: str
     output: int
@@ -35,23 +35,23 @@ class Diagnostic:
 def examine(
     book: Book, estimate: Estimate, unbiased: Array, caveats: Sequence[Placed]
 ) -> list[Diagnostic]:
-    """List the doubts, and widen `estimate.error` for arms that disagree or may lack mass.
+    """List the diagnostics, and widen `estimate.error` for arms that disagree or may lack mass.
 
     `unbiased` marks the rows whose samplers are known to have the right mean.
     """
-    doubts = _zeros(book) + _weak(book, estimate) + _disagreement(book, estimate, unbiased)
+    diagnostics = _zeros(book) + _weak(book, estimate) + _disagreement(book, estimate, unbiased)
     if not caveats:
-        return doubts
+        return diagnostics
     mass = estimate.weights @ book.view.points.mean_abs
     added, messages = weigh(caveats, estimate.weights, mass, estimate.error)
     estimate.error = np.hypot(estimate.error, added)
-    doubts += [Diagnostic("caveat", 0, message=message) for message in messages]
+    diagnostics += [Diagnostic("caveat", 0, message=message) for message in messages]
     if (fault := worst_fault(caveats)) is None:
-        return doubts
+        return diagnostics
     # Every other sign of trouble follows from a fault of unknown size, and would only mislead.
     return [
         Diagnostic("caveat", 0, message=fault.message),
-        *([] if fault.share is None else doubts),
+        *([] if fault.share is None else diagnostics),
     ]
 
 

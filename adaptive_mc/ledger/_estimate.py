@@ -16,7 +16,7 @@ from ._resolution import unmet_range
 
 @dataclass
 class Estimate:
-    """One entry for each real output, in units of ``2 ** exponent``."""
+    """The combined answer has one entry for each real output, in units of ``2 ** exponent``."""
 
     mean: Array
     error: Array

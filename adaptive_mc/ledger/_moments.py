@@ -2,7 +2,13 @@
 
 A *record* is a float array of shape ``(outputs, N_FIELDS)``. Each output is held in units of
 ``2 ** EXPONENT``, so that fourth powers neither overflow nor underflow and a change of units is
-exact. Records merge by the pairwise formulas of Pebay (2008).
+exact. Records merge by the pairwise formulas of Pebay (2008), which update central moments without
+the cancellation that sums of powers suffer.
+
+References
+----------
+Pebay (2008). Formulas for robust, one-pass parallel computation of covariances and arbitrary-order
+statistical moments. Sandia report SAND2008-6212.
 """
 
 import math
@@ -70,7 +76,7 @@ def merge(total: Array, other: Array) -> None:
 
 @inline
 def _ordered(bits: int) -> int:
-    """Between a float's bits and an integer that sorts as the float does, either way."""
+    """Convert a float's bits to an integer that sorts as the float does, or back."""
     return bits ^ ((bits >> 63) & (2**63 - 1))
 
 

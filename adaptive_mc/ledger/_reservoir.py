@@ -1,8 +1,13 @@
-"""A bounded sample of weighted points, by priority sampling (Duffield, Lund and Thorup 2007).
+"""A bounded sample of weighted points, by priority sampling.
 
 A point's priority is its weight over a uniform number. Those above a threshold are kept, each with
 the larger of its weight and that threshold, which leaves every weighted sum unbiased. Raising the
 threshold later, or taking the higher of two, gives what that threshold would have given at once.
+
+References
+----------
+Duffield, Lund and Thorup (2007). Priority sampling for estimation of arbitrary subset sums. Journal
+of the ACM 54(6).
 """
 
 import math
@@ -67,7 +72,7 @@ class Reservoir:
 
 
 def pooled(reservoirs: list[Reservoir], shares: Array, size: int) -> tuple[Array, Array]:
-    """At most `size` points, and weights that sum to 1, of which each reservoir has its share."""
+    """Draw at most `size` points from the reservoirs, with weights that sum to their shares."""
     tables = []
     for reservoir, share in zip(reservoirs, shares, strict=True):
         table = reservoir.table.copy()

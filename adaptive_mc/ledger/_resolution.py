@@ -50,13 +50,13 @@ def _ramp(shape: Array, start: float) -> Array:
 
 
 def is_far_smaller(view: View) -> Array:
-    """Than the largest row, in points."""
+    """Tell for each row whether it has far fewer points than the largest."""
     n_points = view.points.count[:, :1]
     return _LARGER * n_points < n_points.max()
 
 
 def unmet_range(view: View, lineage: Lineage) -> Array:
-    """For a plain row of equal values, the range of those that other plain rows met."""
+    """Give each plain row of equal values the range of those that other plain rows met."""
     is_plain = np.array(lineage.is_plain)[:, None]
     ranges = (view.points.high - view.points.low) * is_plain
     return np.where(is_plain & (ranges == 0), ranges.max(axis=0), 0.0)

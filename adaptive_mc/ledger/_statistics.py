@@ -14,7 +14,7 @@ _NATURAL_RANGE = 60
 
 
 def common_exponent(records: Array) -> Array:
-    """For each output, the power of two that serves as the unit for all rows."""
+    """Choose for each output the power of two that serves as the unit of all rows."""
     own = np.where(records[..., m.MEAN_ABS] > 0, records[..., m.EXPONENT], -np.inf)
     largest = own.max(axis=0)
     return np.where(np.isfinite(largest) & (np.abs(largest) > _NATURAL_RANGE), largest, 0.0)
@@ -63,17 +63,17 @@ class View:
 
     @cached_property
     def tails(self) -> TailFit:
-        """Of the single points."""
+        """The Pareto fit to the tail of the single points."""
         return fit_tails(self._tails, self.points.count, self.exponent * math.log(2.0))
 
     @cached_property
     def folds(self) -> Statistics:
-        """Each fold alone, along a new first axis."""
+        """The statistics of each fold alone, along a new first axis."""
         return Statistics(self._folds.swapaxes(0, 1), self.exponent)
 
     @cached_property
     def other_folds(self) -> Statistics:
-        """All but one fold, for each fold along a new first axis."""
+        """The statistics of all folds but one, for each fold along a new first axis."""
         records = np.stack([m.pool_folds(self._folds, fold) for fold in range(m.N_FOLDS)])
         return Statistics(records, self.exponent)
 

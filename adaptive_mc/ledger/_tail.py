@@ -1,4 +1,13 @@
-"""The shape of an arm's tail, from its largest magnitudes."""
+"""The Pareto k diagnostic estimates the shape of an arm's tail from its largest magnitudes.
+
+The excesses over a high threshold follow a generalised Pareto distribution. Its shape k says that
+only moments of order below 1 / k exist, so above 0.5 a standard error means little.
+
+References
+----------
+Zhang and Stephens (2009). A new and efficient estimation method for the generalized Pareto
+distribution. Technometrics 51(3).
+"""
 
 import math
 from typing import NamedTuple

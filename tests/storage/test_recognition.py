@@ -15,8 +15,8 @@ from sklearn.decomposition import PCA
 from sklearn.preprocessing import PowerTransformer
 
 from adaptive_mc import AdaptiveMCEstimator, Integral, integrate
-from adaptive_mc._storage.fingerprints import outlines
-from adaptive_mc._storage.fingerprints.describing import outline
+from adaptive_mc._storage.fingerprints import trees
+from adaptive_mc._storage.fingerprints.describing import fingerprint
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS, MonteCarlo
 from tests.engine.support import assert_refused, assert_same_bits, made
@@ -32,8 +32,8 @@ def jiggled(array):
 
 def is_same(old, new):
     """As a file would have it."""
-    stored = outlines.from_record(*outlines.to_record(outline(old)))
-    return outlines.difference(stored, outline(new)) is None
+    stored = trees.from_record(*trees.to_record(fingerprint(old)))
+    return trees.difference(stored, fingerprint(new)) is None
 
 
 @pytest.mark.parametrize("name", jobs.DISTRIBUTIONS)
@@ -140,7 +140,7 @@ def test_one_entry_among_a_million():
     rng = np.random.default_rng(0)
     data = rng.normal(size=(250_000, 4)) * [1, 1e-4, 1e6, 1]
     data[0, 0] = 1e30
-    assert len(outlines.to_record(outline(data))[1]) <= 4096
+    assert len(trees.to_record(fingerprint(data))[1]) <= 4096
     assert is_same(data, np.asfortranarray(jiggled(data)))
     for column, scale in enumerate([1, 1e-4, 1e6]):
         edited = data.copy()

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..._sampling.sampler import FunctionSampler
 from ...portfolio import Automatic, default_strategies
-from .describing import outline, outline_sampler
+from .describing import fingerprint, fingerprint_sampler
 from .format_1_arms import arm_text
-from .outlines import Branch, Outline, collection, difference
+from .trees import Branch, Fingerprint, collection, difference
 
 Arms = list[tuple[str, Any]]
 # The defaults of `Automatic` in the files of release 1c4b29b.
@@ -36,29 +36,29 @@ def _given_name(name: str, sampler: Any) -> str:
     return "" if is_made else name
 
 
-def _outline_automatic(automatic: Automatic) -> Outline:
+def _fingerprint_automatic(automatic: Automatic) -> Fingerprint:
     """The default is named and not described, so that a file outlasts a change of strategies."""
     strategies, share = automatic.strategies, automatic.pilot_share
     is_default = share == Automatic().pilot_share and (
         strategies is None
-        or difference(outline(list(strategies)), outline(default_strategies())) is None
+        or difference(fingerprint(list(strategies)), fingerprint(default_strategies())) is None
     )
-    return "auto" if is_default else outline_sampler(automatic)
+    return "auto" if is_default else fingerprint_sampler(automatic)
 
 
-def outline_arms(arms: Arms, automatic: Automatic | None) -> Outline:
+def fingerprint_arms(arms: Arms, automatic: Automatic | None) -> Fingerprint:
     if automatic is not None and not arms:
-        return _outline_automatic(automatic)
-    parts: dict[str, Outline] = {}
+        return _fingerprint_automatic(automatic)
+    parts: dict[str, Fingerprint] = {}
     for place, (name, sampler) in enumerate(arms):
-        own = "function" if type(sampler) is FunctionSampler else outline_sampler(sampler)
+        own = "function" if type(sampler) is FunctionSampler else fingerprint_sampler(sampler)
         parts[str(place)] = Branch(_given_name(name, sampler), {"sampler": own})
     if automatic is not None:
-        parts["auto"] = _outline_automatic(automatic)
+        parts["auto"] = _fingerprint_automatic(automatic)
     return Branch(f"{len(parts)} arms", parts)
 
 
-def _without_defaults(node: Outline) -> Outline:
+def _without_defaults(node: Fingerprint) -> Fingerprint:
     """Remove from each `Automatic` whatever has been a default in one release and not another."""
     if not isinstance(node, Branch):
         return node
@@ -66,7 +66,7 @@ def _without_defaults(node: Outline) -> Outline:
     if node.kind != "Automatic":
         return dataclasses.replace(node, parts=parts)
     share, strategies = parts["pilot_share"], parts["strategies"]
-    if "pilot_share" in (node.defaults or ()) or difference(share, outline(_OLD_SHARE)) is None:
+    if "pilot_share" in (node.defaults or ()) or difference(share, fingerprint(_OLD_SHARE)) is None:
         share = "default"
     if isinstance(strategies, Branch):
         now = {type(strategy).__name__ for strategy in default_strategies()}
@@ -79,14 +79,14 @@ def _without_defaults(node: Outline) -> Outline:
     return dataclasses.replace(node, parts=parts | {"pilot_share": share, "strategies": strategies})
 
 
-def _plain_class(node: Outline) -> str | None:
+def _plain_class(node: Fingerprint) -> str | None:
     """Return the class of an object that has all its parameters at their defaults."""
     if isinstance(node, Branch) and set(node.parts) <= set(node.defaults or ()):
         return node.kind
     return None
 
 
-def match(old: Outline, new: Outline) -> Match:
+def match(old: Fingerprint, new: Fingerprint) -> Match:
     if difference(old, new) is None:
         return Match.SAME
     old, new = _without_defaults(old), _without_defaults(new)
@@ -96,7 +96,7 @@ def match(old: Outline, new: Outline) -> Match:
 
 def match_format_1(texts: Any, arms: Arms, automatic: Automatic | None) -> Match:
     if automatic is not None:
-        return match("auto", outline_arms(arms, automatic)) if texts == "auto" else Match.OTHER
+        return match("auto", fingerprint_arms(arms, automatic)) if texts == "auto" else Match.OTHER
     if not isinstance(texts, list) or len(texts) != len(arms):
         return Match.OTHER
     return min(_match_text(str(text), *arm) for text, arm in zip(texts, arms, strict=True))

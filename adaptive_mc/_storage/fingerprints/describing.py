@@ -1,4 +1,4 @@
-"""The outline of whatever a user passes: parameters, data, ``args`` and samplers."""
+"""The fingerprint of whatever a user passes: parameters, data, ``args`` and samplers."""
 
 import contextlib
 import dataclasses
@@ -16,30 +16,30 @@ import numpy as np
 from scipy import sparse
 
 from . import distributions
-from .outlines import Branch, Outline, collection
-from .sketches import hashed, sketch_data, sketch_parameters
+from .arrays import fingerprint_numbers, fingerprint_table, hashed
+from .trees import Branch, Fingerprint, collection
 
 # A vector this short is taken for parameters, whose scales may differ, and not for data.
 _MOST_PARAMETERS = 32
 _DEEPEST = 20
 
 
-def outline_data(X: Any, y: Any) -> Outline:
-    labels = "None" if y is None else sketch_parameters(np.unique(y, return_inverse=True)[1])
-    return Branch("data", {"X": sketch_data(X), "y": labels})
+def fingerprint_data(X: Any, y: Any) -> Fingerprint:
+    labels = "None" if y is None else fingerprint_numbers(np.unique(y, return_inverse=True)[1])
+    return Branch("data", {"X": fingerprint_table(X), "y": labels})
 
 
-def outline_bounds(bounds: Any) -> Outline:
-    """Only a few bits are forgiven, because the last gap before a pole may hold much mass."""
+def fingerprint_bounds(bounds: Any) -> Fingerprint:
+    """Fingerprint bounds to all but a few bits, since the last gap before a pole may hold mass."""
     limits = np.array(bounds, dtype=float, ndmin=2)
     with np.errstate(all="ignore"):
         width = np.nan_to_num(np.abs(np.diff(limits)), nan=0.0)
         slack = np.minimum(1e-13 * np.abs(limits), 1e-6 * width)
-    return dataclasses.replace(sketch_parameters(limits, slack), single_slack=None)
+    return dataclasses.replace(fingerprint_numbers(limits, slack), single_slack=None)
 
 
-def outline(value: Any, within: tuple[int, ...] = ()) -> Outline:
-    """`within` holds the ids of the containers around `value`."""
+def fingerprint(value: Any, within: tuple[int, ...] = ()) -> Fingerprint:
+    """Fingerprint any value. `within` holds the ids of the containers around it."""
     if value is None or isinstance(value, str | bytes):
         text = repr(str(value) if isinstance(value, str) else value)
         return text if len(text) <= 80 else hashed(text)
@@ -49,7 +49,7 @@ def outline(value: Any, within: tuple[int, ...] = ()) -> Outline:
         return _array(value, within)
     if id(value) in within or len(within) > _DEEPEST:
         return "..."
-    inner = functools.partial(outline, within=(*within, id(value)))
+    inner = functools.partial(fingerprint, within=(*within, id(value)))
     if isinstance(value, type | ModuleType):
         return "function"
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta | enum.Enum):
@@ -75,7 +75,7 @@ def outline(value: Any, within: tuple[int, ...] = ()) -> Outline:
 
 
 def _as_numbers(items: Any) -> Any:
-    """The array that a list of numbers stands for, or a long list of rows; or else None."""
+    """Return the array that a list of numbers or a long list of rows stands for, or None."""
     kinds = (float, int, np.number, *((list, tuple) if len(items) > _MOST_PARAMETERS else ()))
     if all(isinstance(item, kinds) for item in items):
         with contextlib.suppress(TypeError, ValueError):  # The rows are ragged.
@@ -85,14 +85,14 @@ def _as_numbers(items: Any) -> Any:
 
 
 def _key(key: Any) -> str:
-    """Other objects may show their addresses."""
+    """Name a key. Objects go by their class, because their text may show an address."""
     if isinstance(key, tuple):
         return repr(list(map(_key, key)))
     key = key.item() if isinstance(key, np.generic) else key
     return str(key) if isinstance(key, str | bytes | Number | None) else type(key).__name__
 
 
-def _array(value: Any, within: tuple[int, ...]) -> Outline:
+def _array(value: Any, within: tuple[int, ...]) -> Fingerprint:
     if np.ma.is_masked(value):
         parts = {"mask": np.ma.getmaskarray(value), "data": value.compressed()}
         return Branch("masked", {name: _array(part, within) for name, part in parts.items()})
@@ -108,16 +108,16 @@ def _array(value: Any, within: tuple[int, ...]) -> Outline:
         return f"{array.shape} {hashed(array.astype('<i8').tobytes())}"
     if kind in "biuf":
         is_data = array.ndim > 1 or array.size > _MOST_PARAMETERS
-        return sketch_data(array) if is_data else sketch_parameters(array)
+        return fingerprint_table(array) if is_data else fingerprint_numbers(array)
     if array.ndim == 0 and isinstance(value, Number):  # A fraction or a decimal.
         return str(value)
     items = array.ravel().tolist()
     if all(isinstance(item, str | bytes | int | None) for item in items):
         return f"{array.shape} {hashed(repr(items))}"
-    return Branch(str(array.shape), {"items": outline(items, (*within, id(value)))})
+    return Branch(str(array.shape), {"items": fingerprint(items, (*within, id(value)))})
 
 
-def _foreign_array(value: Any, within: tuple[int, ...]) -> Outline:
+def _foreign_array(value: Any, within: tuple[int, ...]) -> Fingerprint:
     try:
         array = np.asarray(value)
     except Exception:  # It is on another device, say.
@@ -125,16 +125,16 @@ def _foreign_array(value: Any, within: tuple[int, ...]) -> Outline:
     return _array(array, (*within, id(value)))
 
 
-def _sparse(matrix: Any) -> Outline:
+def _sparse(matrix: Any) -> Fingerprint:
     table = sparse.coo_array(matrix, copy=True)
     table.sum_duplicates()
     table.eliminate_zeros()
     places = hashed(np.array(table.coords, dtype="<i8").tobytes())
-    return Branch(f"sparse {table.shape} {places}", {"data": outline(table.data)})
+    return Branch(f"sparse {table.shape} {places}", {"data": fingerprint(table.data)})
 
 
-def _frame(frame: Any, inner: Any) -> Outline:
-    """Column by column, since their types differ."""
+def _frame(frame: Any, inner: Any) -> Fingerprint:
+    """Fingerprint a data frame column by column, since their types differ."""
     names = list(frame.columns)
     by_place = hasattr(frame, "iloc")  # Names may repeat.
     columns = [frame.iloc[:, k] if by_place else frame[name] for k, name in enumerate(names)]
@@ -142,19 +142,19 @@ def _frame(frame: Any, inner: Any) -> Outline:
     for place, (name, column) in enumerate(zip(names, columns, strict=True)):
         values = np.asarray(column)
         is_real = values.dtype.kind == "f"
-        parts[f"{place}:{_key(name)}"] = sketch_data(values) if is_real else inner(values)
+        parts[f"{place}:{_key(name)}"] = fingerprint_table(values) if is_real else inner(values)
     return collection("frame", parts)
 
 
-def _object(value: Any, inner: Any) -> Outline:
+def _object(value: Any, inner: Any) -> Fingerprint:
     name = type(value).__name__
     if distributions.is_distribution(value):
-        return distributions.outline(value, inner)
+        return distributions.fingerprint(value, inner)
     if hasattr(type(value), "get_params"):
         with contextlib.suppress(TypeError):  # Not every such method is scikit-learn's.
             return parameters(value, {k: inner(v) for k, v in value.get_params(deep=False).items()})
     if isinstance(value, functools.partial):
-        parts = {"args": outline_args(value.args, inner), "keywords": inner(value.keywords)}
+        parts = {"args": fingerprint_args(value.args, inner), "keywords": inner(value.keywords)}
         return Branch("function", parts)
     if callable(value):
         return Branch("function")
@@ -169,20 +169,20 @@ def _object(value: Any, inner: Any) -> Outline:
     return Branch("object", {key: inner(array) for key, array in arrays.items()})
 
 
-def outline_args(args: Any, inner: Any = outline) -> Outline:
+def fingerprint_args(args: Any, inner: Any = fingerprint) -> Fingerprint:
     args = args if isinstance(args, tuple) else (args,)
     return collection("args", {str(k): inner(item) for k, item in enumerate(args)})
 
 
-def outline_sampler(sampler: Any) -> Outline:
+def fingerprint_sampler(sampler: Any) -> Fingerprint:
     if hasattr(sampler, "get_params"):
-        return outline(sampler)
+        return fingerprint(sampler)
     names = inspect.signature(type(sampler)).parameters
-    return parameters(sampler, {name: outline(getattr(sampler, name, None)) for name in names})
+    return parameters(sampler, {name: fingerprint(getattr(sampler, name, None)) for name in names})
 
 
-def parameters(owner: Any, parts: dict[str, Outline]) -> Branch:
-    """All of a constructor's parameters, so that the file outlasts a change of its defaults."""
+def parameters(owner: Any, parts: dict[str, Fingerprint]) -> Branch:
+    """Record all of a constructor's parameters, so that a file outlasts new defaults."""
     defaults = []
     for name, known in inspect.signature(type(owner)).parameters.items():
         value, default = getattr(owner, name, known), known.default

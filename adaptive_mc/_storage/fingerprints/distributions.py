@@ -15,8 +15,8 @@ from scipy import stats
 
 from ..._typing import Array
 from ...distributions._base import Distribution
-from .outlines import Branch, Outline
-from .sketches import LAST_BITS, sketch_data, sketch_parameters
+from .arrays import LAST_BITS, fingerprint_numbers, fingerprint_table
+from .trees import Branch, Fingerprint
 
 # The parameters of SciPy's multivariate families, and of its tables, mixtures and kernel densities.
 _ATTRIBUTES = (
@@ -48,10 +48,10 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def outline(given: Any, inner: Callable[[Any], Outline]) -> Outline:
+def fingerprint(given: Any, inner: Callable[[Any], Fingerprint]) -> Fingerprint:
     with quietly():
         kind, found = _parameters(given)
-    parts: dict[str, Outline] = {}
+    parts: dict[str, Fingerprint] = {}
     for name, value in found.items():
         try:
             array = np.asarray(value, dtype=float)
@@ -59,7 +59,9 @@ def outline(given: Any, inner: Callable[[Any], Outline]) -> Outline:
             parts[name] = inner(value)
         else:
             is_data = name == "dataset"
-            parts[name] = sketch_data(array.T) if is_data else _sketch(name, array, found)
+            parts[name] = (
+                fingerprint_table(array.T) if is_data else _fingerprint_array(name, array, found)
+            )
     return Branch(kind, parts)
 
 
@@ -100,7 +102,7 @@ def _attributes(given: Any, names: Any) -> dict[str, Any]:
     return {name: v for name, v in found.items() if v is not None and not callable(v)}
 
 
-def _sketch(name: str, values: Array, found: dict[str, Any]) -> Outline:
+def _fingerprint_array(name: str, values: Array, found: dict[str, Any]) -> Fingerprint:
     """A mean of 1e-17 or a covariance of 1e-17 is rounding, but only beside a far larger scale."""
     slack = LAST_BITS * np.abs(values)
     with np.errstate(all="ignore"), contextlib.suppress(TypeError, ValueError):
@@ -116,11 +118,11 @@ def _sketch(name: str, values: Array, found: dict[str, Any]) -> Outline:
             slack = slack + _SHIFT * np.nan_to_num(values[1] - values[0], posinf=0.0) / 1000
         elif name == "cdf":
             slack = slack + _SHIFT
-    return sketch_parameters(values, slack)
+    return fingerprint_numbers(values, slack)
 
 
 def parts_of(given: Any) -> Iterator[tuple[Any, slice]]:
-    """Each independent distribution in `given`, with its columns of a point."""
+    """Yield each independent distribution in `given`, with its columns of a point."""
     start = 0
     for part in _flattened(given):
         if isinstance(part, Distribution):
@@ -135,7 +137,7 @@ def parts_of(given: Any) -> Iterator[tuple[Any, slice]]:
 
 
 def _flattened(given: Any) -> list[Any]:
-    if isinstance(given, Mapping):  # Only one without a map comes here; its outline must do.
+    if isinstance(given, Mapping):  # Only one without a map comes here; its fingerprint must do.
         return []
     if isinstance(given, list | tuple):
         return [part for item in given for part in _flattened(item)]

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .describing import outline, outline_bounds
-from .outlines import difference
+from .describing import fingerprint, fingerprint_bounds
+from .trees import difference
 
 # These only say how to call the function.
 _CALLING = ("vectorized", "args", "gradient")
 
 
 def digest(numbers: Any) -> str:
-    """Of the shape and the first 32 bits of each number, as the last ones vary between machines."""
+    """Hash the shape and the first 32 bits of each number; the last vary between machines."""
     array = np.asarray(numbers, dtype=float, order="C") + 0.0
     rounded = (np.atleast_1d(array).view(np.int64) + 2**19) >> 20
     text = hashlib.sha256(rounded.astype("<i8").tobytes()).hexdigest()[:32]
@@ -23,7 +23,7 @@ def digest(numbers: Any) -> str:
 
 
 def other_parameter(problem: Any, saved: dict[str, Any]) -> str | None:
-    """The name of one that differs."""
+    """Return the name of a parameter that differs from the saved one, if any does."""
     known = inspect.signature(type(problem)).parameters
     for name, value in problem.get_params(deep=False).items():
         if name not in _CALLING:
@@ -55,7 +55,7 @@ def _is_rounded(name: str, text: str, value: Any) -> bool:
     try:
         new = np.asarray(value, dtype=float)
         old = np.reshape([float(word) for word in text.strip("[]").split(",")], new.shape)
-        sketch: Any = outline_bounds if name == "bounds" else outline
-        return difference(sketch(old), sketch(new)) is None
+        describe: Any = fingerprint_bounds if name == "bounds" else fingerprint
+        return difference(describe(old), describe(new)) is None
     except (TypeError, ValueError):
         return False

@@ -46,7 +46,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 
 
 def arm_text(sampler: Any, as_then: bool = True) -> str:
-    """Unless `as_then`, by the defaults of today: what the same line of a script wrote then."""
+    """Describe a sampler against format 1's defaults if `as_then`, and otherwise today's."""
     text = _describe(sampler, as_then)
     if not hasattr(sampler, "get_params"):
         given = inspect.signature(type(sampler)).parameters

@@ -86,7 +86,7 @@ def _draws_again(part: Any, old: Array, rng: np.random.Generator) -> bool:
 
 
 def _normal_again(part: Any, old: Array, z: Array) -> bool:
-    """By lengths, which do not depend on the signs that a library gives the principal axes."""
+    """Compare normal draws by lengths, which the signs of the principal axes do not affect."""
     cov = np.asarray(part.cov)
     if _is_independent(cov):
         return bool(agree(old, part.mean + np.sqrt(cov.diagonal()) * z).all())

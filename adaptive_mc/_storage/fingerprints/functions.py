@@ -8,11 +8,11 @@ import numpy as np
 from ..._typing import Array
 from ...problems._contract import evaluator
 
-_MOST_WITNESSES, _SECONDS_FOR_WITNESSES = 64, 10.0
+_MOST_POINTS, _SECONDS_FOR_POINTS = 64, 10.0
 
 
 def agree(old: Array, new: Array) -> Array:
-    """For each row, whether it is the same but for rounding."""
+    """Tell for each row whether it is the same but for rounding."""
     if old.shape != new.shape:
         return np.zeros(len(old), dtype=bool)
     with np.errstate(all="ignore"):
@@ -23,7 +23,7 @@ def agree(old: Array, new: Array) -> Array:
     return (close | (new == old) | (np.isnan(new) & np.isnan(old))).reshape(len(old), -1).all(1)
 
 
-def witnesses(problem: Any, earlier: tuple[Array, Array] | None) -> tuple[Array, Array]:
+def saved_points(problem: Any, earlier: tuple[Array, Array] | None) -> tuple[Array, Array]:
     """The most telling points that this run and `earlier` ones have seen, and the values there."""
     inner: Any = evaluator(problem)
     peaks, edges = inner.fingerprint_points.peaks, inner.fingerprint_points.edges
@@ -32,7 +32,7 @@ def witnesses(problem: Any, earlier: tuple[Array, Array] | None) -> tuple[Array,
     if earlier is not None:
         groups.append((0, *earlier))
     points, values = (np.concatenate([group[k] for group in groups]) for k in (1, 2))
-    rows = np.sort(np.unique(points, axis=0, return_index=True)[1])[:_MOST_WITNESSES]
+    rows = np.sort(np.unique(points, axis=0, return_index=True)[1])[:_MOST_POINTS]
     return points[rows], values[rows]
 
 
@@ -64,6 +64,6 @@ def difference(problem: Any, points: Array, old: Array) -> str | None:
                     f"its function gave {old[row]!s:.80} at x = {points[row].tolist()!s:.200}, "
                     f"and now gives {new[row]!s:.80}"
                 )
-        if time.monotonic() - start > _SECONDS_FOR_WITNESSES:
+        if time.monotonic() - start > _SECONDS_FOR_POINTS:
             break
     return None

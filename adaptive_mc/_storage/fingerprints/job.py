@@ -16,9 +16,9 @@ from ...problems import Integral as BoxIntegral
 from ...problems._contract import calling, evaluator
 from ...problems._region import fixed_bounds
 from .. import container
-from . import arms, distributions, format_1, format_1_distributions, functions, outlines, trials
-from .describing import outline, outline_args, outline_bounds, parameters
-from .outlines import Branch, Outline
+from . import arms, distributions, format_1, format_1_distributions, functions, trees, trials
+from .describing import fingerprint, fingerprint_args, fingerprint_bounds, parameters
+from .trees import Branch, Fingerprint
 
 # These only say how to call the function, whose values are compared in any case, or guide pilots.
 _CALLING = ("vectorized", "gradient", "start")
@@ -34,9 +34,9 @@ class JobIdentity:
         problem = self._problem = run.problem
         self._digest, self._verify = digest, verify
         self._budget = budget if run.unit == "evals" else np.inf
-        lineup: Any = run.arm_source
-        self._arms = [(name, sampler) for name, _, sampler in lineup.listed.arms]
-        self._automatic = lineup.automatic
+        source: Any = run.arm_source
+        self._arms = [(name, sampler) for name, _, sampler in source.listed.arms]
+        self._automatic = source.automatic
         self._functions = [arm for arm in self._arms if type(arm[1]) is FunctionSampler]
         self._distribution = getattr(problem, "distribution", getattr(problem, "prior", None))
         self._facts: dict[str, Any] = {
@@ -45,17 +45,17 @@ class JobIdentity:
             "cost": run.unit,
             "random_state": str(random_state) if isinstance(random_state, Integral) else None,
         }
-        self._outlines: dict[str, Outline] = {
-            "parameters": "None" if problem is None else _outline_problem(problem),
+        self._fingerprints: dict[str, Fingerprint] = {
+            "parameters": "None" if problem is None else _fingerprint_problem(problem),
             "data": run.data or "None",
-            "arms": arms.outline_arms(self._arms, self._automatic),
+            "arms": arms.fingerprint_arms(self._arms, self._automatic),
         }
         #: The difference for which the file would have been refused, had the user not insisted.
         self.overruled: str | None = None
         #: What a file said, and the arrays that are written.
         self._version, self._saved = container.VERSION, dict[str, Any]()
         self._arrays: dict[str, Array] = {}
-        self._earlier_witnesses: tuple[Array, Array] | None = None
+        self._earlier_points: tuple[Array, Array] | None = None
         if problem is not None and not calling(problem).is_compiled:
             evaluator(problem).fingerprint_points = (
                 evaluator(problem).fingerprint_points or FingerprintPoints()
@@ -66,7 +66,7 @@ class JobIdentity:
         if "trials" not in arrays:
             arrays["trials"] = trials.first_trials(self._functions, self._budget)
         if "sketches" not in arrays:
-            tree, arrays["sketches"] = outlines.to_record(Branch("job", self._outlines))
+            tree, arrays["sketches"] = trees.to_record(Branch("job", self._fingerprints))
             self._facts["outline"] = tree
         if problem is not None and problem.base_.runs_user_code and problem.base_.has_map:
             if "base/map" not in arrays:
@@ -81,7 +81,7 @@ class JobIdentity:
             arrays["base/log_density"] = distributions.log_densities(self._distribution, points)
         if problem is None or evaluator(problem).fingerprint_points is None:
             return self._facts, arrays
-        points, values = functions.witnesses(problem, self._earlier_witnesses)
+        points, values = functions.saved_points(problem, self._earlier_points)
         return self._facts, arrays | {"witnesses/points": points, "witnesses/values": values}
 
     def read(self, version: int, header: dict[str, Any], arrays: dict[str, Array]) -> None:
@@ -90,8 +90,8 @@ class JobIdentity:
             saved |= {name: header[name] for name in ("data", "arms")}
             saved["parameters"] = {name: str(text) for name, text in header["parameters"].items()}
         else:
-            tree: Any = outlines.from_record(header["outline"], arrays["sketches"])
-            saved |= {name: tree.parts[name] for name in self._outlines}
+            tree: Any = trees.from_record(header["outline"], arrays["sketches"])
+            saved |= {name: tree.parts[name] for name in self._fingerprints}
         for name, values in (("base", "log_density"), ("witnesses", "values")):
             if f"{name}/points" in arrays:
                 pair = saved[name] = arrays[f"{name}/points"], arrays[f"{name}/{values}"]
@@ -112,7 +112,7 @@ class JobIdentity:
         if self._version == 1:
             match = arms.match_format_1(old["arms"], self._arms, self._automatic)
         else:
-            match = arms.match(old["arms"], self._outlines["arms"])
+            match = arms.match(old["arms"], self._fingerprints["arms"])
         if len(old["trials"]) != len(self._functions):
             match = arms.Match.OTHER
         if change := self._other_problem() or self._other_arms(match, saved):
@@ -120,7 +120,7 @@ class JobIdentity:
                 raise container.refusal(path, change + _HOW_TO_INSIST)
             self.overruled = change
         else:
-            self._earlier_witnesses = old.get("witnesses")
+            self._earlier_points = old.get("witnesses")
             if self._version > 1:
                 self._arrays["trials"] = old["trials"]
         if match is not arms.Match.SAME:
@@ -152,8 +152,8 @@ class JobIdentity:
             has_other_data = old["data"] != self._digest
             name = format_1.other_parameter(problem, old["parameters"])
         else:
-            has_other_data = outlines.difference(old["data"], self._outlines["data"]) is not None
-            path = outlines.difference(old["parameters"], self._outlines["parameters"])
+            has_other_data = trees.difference(old["data"], self._fingerprints["data"]) is not None
+            path = trees.difference(old["parameters"], self._fingerprints["parameters"])
             name = None if path is None else _named(path)
         if has_other_data:
             return "is from another data set"
@@ -188,13 +188,13 @@ class JobIdentity:
         return change and f"is from another list of arms: {change}"
 
 
-def _outline_problem(problem: Any) -> Outline:
-    special: dict[str, Any] = {"args": outline_args}
+def _fingerprint_problem(problem: Any) -> Fingerprint:
+    special: dict[str, Any] = {"args": fingerprint_args}
     if isinstance(problem, BoxIntegral):
         # Limits that are functions show in the values.
-        special["bounds"] = lambda bounds: outline_bounds(fixed_bounds(bounds))
+        special["bounds"] = lambda bounds: fingerprint_bounds(fixed_bounds(bounds))
     params = {k: v for k, v in problem.get_params(deep=False).items() if k not in _CALLING}
-    return parameters(problem, {k: special.get(k, outline)(v) for k, v in params.items()})
+    return parameters(problem, {k: special.get(k, fingerprint)(v) for k, v in params.items()})
 
 
 def _named(path: list[str]) -> str:

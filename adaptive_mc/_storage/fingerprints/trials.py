@@ -31,7 +31,7 @@ class _SteadyGenerator(np.random.Generator):
 
 
 def first_trials(functions: list[tuple[str, Any]], budget: float) -> Array:
-    """As many draws as are nearly free, since a few draws of a rare event are all zero."""
+    """Try each function on as many draws as are nearly free: a few may all be zero."""
     trials = []
     for name, function in functions:
         n, share = 1, 1 / len(functions)

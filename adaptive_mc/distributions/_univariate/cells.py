@@ -22,7 +22,7 @@ NO_CELLS = np.full((_COUNT + 1, CELL_TERMS), np.nan)
 
 
 def fit_cells(curve: Function, low: float, high: float) -> Array:
-    """Rows for `look_up_smooth`, with NaN wherever they would not match `curve` to rounding."""
+    """Fit rows for `look_up_smooth`, with NaN wherever they miss `curve` by over rounding."""
     x = curve(_Z)
     middle = x[CELL_TERMS // 2]
     series = _TO_SERIES @ (x - middle)

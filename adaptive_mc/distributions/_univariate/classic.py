@@ -26,7 +26,7 @@ _METHODS = ("cdf", "sf", "ppf", "isf")
 
 
 def read_classic(frozen: Any, low: Array, high: Array, shared: Shared) -> Distribution | None:
-    """None unless it is a family whose location and scale act in the usual way."""
+    """Read a family whose location and scale act in the usual way, or return None."""
     family = getattr(frozen, "dist", frozen)
     is_discrete = isinstance(family, stats.rv_discrete)
     if not is_discrete and not isinstance(family, stats.rv_continuous):
@@ -122,7 +122,7 @@ def _takes_only_numbers(family: Any, source: Source) -> bool:
 
 
 def slack_for(family: Any) -> float:
-    """These take milliseconds for one density, and few of their last digits are right."""
+    """Loosen the fit for families whose densities are slow, and wrong in the last digits."""
     slow = (stats.kstwo, stats.levy_stable, stats.studentized_range)
     return 1e-11 if isinstance(family, tuple(map(type, slow))) else 0.0
 
@@ -148,7 +148,7 @@ def overrides(family: Any, method: str) -> bool:
 
 
 def _scipy_name(family: Any) -> str | None:
-    """Its name in ``scipy.stats``, unless it is a subclass or has other limits."""
+    """Return the family's name in ``scipy.stats``, unless it is a subclass or has other ends."""
     own: Any = getattr(stats, str(family.name), None)
     is_own = type(own) is type(family) and (own.a, own.b) == (family.a, family.b)
     return family.name if is_own else None

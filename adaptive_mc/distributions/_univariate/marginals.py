@@ -60,7 +60,7 @@ class Marginals(Distribution):
         return x.T
 
     def to_normal(self, x: Array) -> Array:
-        """Of all the z that give a point, the one that halves their probability."""
+        """Return, of all the z that give a point, the one that halves their probability."""
         first, last = self._boundary(x, np.less), self._boundary(x, np.less_equal)
         below = (special.ndtr(first) + special.ndtr(last)) / 2
         above = (special.ndtr(-first) + special.ndtr(-last)) / 2

@@ -94,7 +94,7 @@ def fit_panels(log_density: Function, spans: Array, slack: float) -> tuple[Panel
 
 
 def _evaluate(log_density: Function, spans: Array) -> tuple[Panels, Array, Array]:
-    """Also returns the nodes, and the error that rounding alone would cause."""
+    """Return the log density on the panels, its nodes, and the error of rounding alone."""
     frames = frame(*spans[:3])
     base, arm, start, stop, _ = frames
     wanted = start + (stop - start) * NODES[:, None]

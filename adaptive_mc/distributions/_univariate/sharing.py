@@ -34,7 +34,7 @@ class Shared:
         self._seen: list = []
 
     def key(self, item: Any) -> Hashable:
-        """Equal only for objects that behave alike."""
+        """Make a key that is equal only for objects that behave alike."""
         file = io.BytesIO()
         describer = _Describer(file)
         describer.seen = self._seen

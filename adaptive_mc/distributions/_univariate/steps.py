@@ -145,10 +145,14 @@ def _log_smooth(source: Source, x: Array) -> Array:
     """The log of the density whose integral from k - 1/2 to k + 1/2 is the mass at k."""
     k = np.rint(x).clip(source.low + 1, source.high - 1)
     before, here, after = source.log_density(np.concatenate([k - 1, k, k + 1])).reshape(3, -1)
-    slope, bend = (after - before) / 2, after - 2 * here + before
+    slope, curvature = (after - before) / 2, after - 2 * here + before
     offset = x - k
-    here = here + offset * (slope + offset * bend / 2)
-    square = (slope + offset * bend) ** 2
+    here = here + offset * (slope + offset * curvature / 2)
+    square = (slope + offset * curvature) ** 2
     # The Euler-Maclaurin series, for a logarithm that is locally a parabola.
-    logs = here - (square + bend) / 24 + (square**2 + 14 * square * bend + 8 * bend**2) / 2880
-    return np.where(np.abs(slope) + np.abs(bend) < 1, logs, np.nan)
+    logs = (
+        here
+        - (square + curvature) / 24
+        + (square**2 + 14 * square * curvature + 8 * curvature**2) / 2880
+    )
+    return np.where(np.abs(slope) + np.abs(curvature) < 1, logs, np.nan)

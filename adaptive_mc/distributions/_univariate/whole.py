@@ -110,7 +110,7 @@ def _column(function: Any, j: int, dim: int) -> Function:
 
 
 def _mixture_points(given: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """Where each component lies, however narrow or remote, and where its support ends."""
+    """Locate each component, however narrow or remote, and the ends of its support."""
     landmarks: list[float] = []
     breaks: list[float] = []
     if hasattr(stats, "Mixture") and isinstance(given, stats.Mixture):

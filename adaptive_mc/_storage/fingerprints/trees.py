@@ -1,4 +1,4 @@
-"""An outline is a tree whose leaves are texts and sketches: how two are compared, and stored."""
+"""A fingerprint is a tree of texts and arrays. This module compares and stores such trees."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from .sketches import Sketch, condensed, hashed
+from .arrays import ArrayFingerprint, condensed, hashed
 
-# A longer list is packed into one sketch, so that the header stays small.
+# A longer list is packed into one array, so that the header stays small.
 _MOST_PARTS = 64
 
 
@@ -17,43 +17,45 @@ _MOST_PARTS = 64
 class Branch:
     kind: str
     #: A part that only one side has is passed over, since releases add and drop attributes.
-    parts: dict[str, "Outline"] = field(default_factory=dict)
+    parts: dict[str, "Fingerprint"] = field(default_factory=dict)
     #: For parameters, those that are at their defaults. A new one must be.
     defaults: list[str] | None = None
 
 
-Outline = str | Sketch | Branch
+Fingerprint = str | ArrayFingerprint | Branch
 
 
-def collection(kind: str, parts: dict[str, Outline]) -> Outline:
+def collection(kind: str, parts: dict[str, Fingerprint]) -> Fingerprint:
     """A branch whose every part counts."""
     branch = Branch(f"{kind} {hashed(repr(list(parts)))}", parts)
     if len(parts) <= _MOST_PARTS:
         return branch
     leaves = list(_leaves(branch))
     form = hashed(repr([leaf if isinstance(leaf, str) else leaf.form for leaf in leaves]))
-    sketches = [leaf for leaf in leaves if isinstance(leaf, Sketch)]
-    if not sketches:
+    arrays = [leaf for leaf in leaves if isinstance(leaf, ArrayFingerprint)]
+    if not arrays:
         return form
-    sums = np.concatenate([sketch.sums for sketch in sketches])
-    return condensed(form, sums, np.concatenate([sketch.slack for sketch in sketches]), None)
+    sums = np.concatenate([array.sums for array in arrays])
+    return condensed(form, sums, np.concatenate([array.slack for array in arrays]), None)
 
 
-def _leaves(outline: Outline) -> Iterator[str | Sketch]:
-    if not isinstance(outline, Branch):
-        yield outline
+def _leaves(fingerprint: Fingerprint) -> Iterator[str | ArrayFingerprint]:
+    if not isinstance(fingerprint, Branch):
+        yield fingerprint
         return
-    yield outline.kind
-    for part in outline.parts.values():
+    yield fingerprint.kind
+    for part in fingerprint.parts.values():
         yield from _leaves(part)
 
 
-def difference(old: Outline, new: Outline, excuse_defaults: bool = False) -> list[str] | None:
+def difference(
+    old: Fingerprint, new: Fingerprint, excuse_defaults: bool = False
+) -> list[str] | None:
     """The names that lead to the first difference, if there is one.
 
     With `excuse_defaults`, a parameter that was at its default and is so now makes none.
     """
-    if isinstance(old, Sketch) and isinstance(new, Sketch):
+    if isinstance(old, ArrayFingerprint) and isinstance(new, ArrayFingerprint):
         return None if old.agrees_with(new) else []
     if not (isinstance(old, Branch) and isinstance(new, Branch)):
         return None if isinstance(old, str) and old == new else []
@@ -70,11 +72,11 @@ def difference(old: Outline, new: Outline, excuse_defaults: bool = False) -> lis
     return None
 
 
-def to_record(outline: Outline) -> tuple[Any, Array]:
-    """JSON, and the table of the sketches' numbers that it points into."""
+def to_record(fingerprint: Fingerprint) -> tuple[Any, Array]:
+    """JSON, and the table of the arrays' sums that it points into."""
     tables, n_rows = [np.zeros((0, 3))], 0
 
-    def store(node: Outline) -> Any:
+    def store(node: Fingerprint) -> Any:
         nonlocal n_rows
         if isinstance(node, str):
             return node
@@ -86,10 +88,10 @@ def to_record(outline: Outline) -> tuple[Any, Array]:
         rows = [n_rows, n_rows := n_rows + len(node.sums)]
         return {"form": node.form, "rows": rows, "single": node.single_slack is not None}
 
-    return store(outline), np.concatenate(tables)
+    return store(fingerprint), np.concatenate(tables)
 
 
-def from_record(node: Any, table: Array) -> Outline:
+def from_record(node: Any, table: Array) -> Fingerprint:
     if isinstance(node, str):
         return node
     if "kind" in node:
@@ -97,4 +99,4 @@ def from_record(node: Any, table: Array) -> Outline:
         return Branch(node["kind"], parts, node["defaults"] and list(node["defaults"]))
     start, stop = node["rows"]
     sums, slack, single = table[start:stop].T
-    return Sketch(node["form"], sums, slack, single if node["single"] else None)
+    return ArrayFingerprint(node["form"], sums, slack, single if node["single"] else None)

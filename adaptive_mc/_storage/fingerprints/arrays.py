@@ -25,7 +25,7 @@ _ROWS_FOR_A_SPREAD = 1024
 
 
 @dataclass
-class Sketch:
+class ArrayFingerprint:
     #: What must be equal exactly, such as the shape.
     form: str
     sums: Array
@@ -33,7 +33,7 @@ class Sketch:
     #: The slack if both sides turn out to be in single precision; None if this one is not.
     single_slack: Array | None = None
 
-    def agrees_with(self, other: "Sketch") -> bool:
+    def agrees_with(self, other: "ArrayFingerprint") -> bool:
         if self.form != other.form or self.sums.shape != other.sums.shape:
             return False
         slack = np.maximum(self.slack, other.slack)
@@ -45,8 +45,8 @@ class Sketch:
         return bool((close | lost | (self.sums == other.sums)).all())
 
 
-def sketch_parameters(values: Any, slack: Any = None) -> Sketch:
-    """For numbers that each have a meaning, and perhaps a scale, of their own."""
+def fingerprint_numbers(values: Any, slack: Any = None) -> ArrayFingerprint:
+    """Fingerprint numbers that each have a meaning, and perhaps a scale, of their own."""
     values = np.asarray(values, dtype=float)
     finite = np.where(np.isfinite(values), values, 0.0)
     if slack is None:
@@ -56,11 +56,11 @@ def sketch_parameters(values: Any, slack: Any = None) -> Sketch:
     return condensed(str(values.shape), values, slack, single)
 
 
-def sketch_data(values: Any) -> Sketch:
-    """For a table with a variable in each column, or in each row if it is far wider than tall."""
+def fingerprint_table(values: Any) -> ArrayFingerprint:
+    """Fingerprint a table whose variables are its columns, or its rows if it is very wide."""
     values = np.asarray(values, dtype=float)
     if not values.size:
-        return sketch_parameters(values)
+        return fingerprint_numbers(values)
     table = values.reshape(len(values), -1)
     columns = table if table.shape[1] > 10 * len(table) else table.T
     finite = np.where(np.isfinite(columns), columns, 0.0)
@@ -80,11 +80,11 @@ def sketch_data(values: Any) -> Sketch:
 
 def condensed(
     form: str, values: Array, slack: Array, single: Array | None, n_columns: int = 1
-) -> Sketch:
+) -> ArrayFingerprint:
     """Sum long runs of `values`, but never across the end of a column, since scales differ."""
     values, slack = values.flatten(), slack.flatten()
     if len(values) <= _MOST_SUMS:
-        return Sketch(form, values, slack, None if single is None else single.flatten())
+        return ArrayFingerprint(form, values, slack, None if single is None else single.flatten())
     length, each = len(values) // n_columns, _MOST_SUMS // n_columns
     if each:
         starts = (length * np.arange(n_columns)[:, None] + length * np.arange(each) // each).ravel()
@@ -103,7 +103,7 @@ def condensed(
             return np.hypot.reduceat(np.abs(weights) * part.ravel(), starts) + summing
 
         sums = np.add.reduceat(terms, starts)
-        return Sketch(form, sums, total(slack), None if single is None else total(single))
+        return ArrayFingerprint(form, sums, total(slack), None if single is None else total(single))
 
 
 def hashed(data: bytes | str) -> str:
@@ -112,7 +112,7 @@ def hashed(data: bytes | str) -> str:
 
 
 def _weights(n: int) -> Array:
-    """Of either sign and a size from 0.5 to 1.5, by integer sums that are the same everywhere."""
+    """Make weights of either sign and size 0.5 to 1.5, the same on every machine."""
     words = np.arange(1, n + 1, dtype=np.uint64)
     for _ in range(3):
         words *= np.uint64(0x9E3779B97F4A7C15)
@@ -127,6 +127,6 @@ def _is_whole(values: Array) -> Array:
 
 
 def _is_single(values: Array) -> bool:
-    """By the values, since a conversion to double precision hides the type."""
+    """Detect single precision by the values, since a conversion to double hides the type."""
     with np.errstate(all="ignore"):
         return bool((values.astype(np.float32) == values).all())
