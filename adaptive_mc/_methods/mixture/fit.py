@@ -1,5 +1,6 @@
 """A whole search for a mixture: finding some mass, tempering to the rest, and polishing."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,9 @@ import numpy as np
 from ..._exploration.start import start_points
 from ..._exploration.survey import FEWEST_HITS, Sample, Survey
 from ..._numerics.mixtures.components import Components, defensive_pilot_mixture
-from ..._numerics.mixtures.em import cluster
-from ..._numerics.weights import LOG_FLOOR
+from ..._numerics.mixtures.em import merge_closest
 from .adaptation import MAX_COMPONENTS, draw, minimise_variance, simplify, temper
+from .rare_events.fitting import fit_event
 
 # The batches that tempering from the base usually takes, which sets their size.
 _TYPICAL_STEPS = 14
@@ -68,30 +69,18 @@ def fit_mixture(
 def _explore(
     survey: Survey, most: int, batch: int, end: float, rng: np.random.Generator
 ) -> tuple[Components, Sample, bool] | None:
-    """Temper from the base, or from clusters of remote hits if the base has too few."""
-    wanted = max(batch // 5, FEWEST_HITS)
-    hits = survey.find_mass(batch, 0.6 * (end - survey.spent) - batch, rng, wanted)
-    if not len(hits):
-        return None
-    if len(survey.scanned.hits()) >= FEWEST_HITS or survey.spent + batch > end:
+    """Temper from the base, or from a rare event's fit if the base has too few hits."""
+    hits = survey.scan(batch, rng).hits()
+    if len(hits) >= FEWEST_HITS:
         return temper(survey, hits, None, most, batch, end, rng)
-    start = _pool_neighbours(survey, cluster(hits.z, most, rng), end - batch)
+    left = end - batch - survey.spent
+    event = fit_event(survey, min(left / 2, _TYPICAL_STEPS * batch), left, math.inf, rng)
+    if event is None:
+        return None
+    start = event.components
+    while len(start) > most:
+        start = merge_closest(start)
+    if survey.spent + batch > end:
+        return start, event.sample, True
     sample = draw(survey, defensive_pilot_mixture(start), batch, rng)
     return temper(survey, sample, start, most, batch, end, rng)
-
-
-def _pool_neighbours(survey: Survey, start: Components, end: float) -> Components:
-    """Join clusters while some pair's midpoint has a higher density, as within one mode."""
-    while len(start) > 1 and survey.spent + len(start) ** 2 <= end:
-        i, j = np.triu_indices(len(start), 1)
-        weights, means = start.weights[:, None], start.means
-        middles = (weights[i] * means[i] + weights[j] * means[j]) / (weights[i] + weights[j])
-        logs = np.maximum(survey.log_target(np.vstack([means, middles])), LOG_FLOOR)
-        rises = logs[len(start) :] - (logs[i] + logs[j]) / 2
-        best = rises.argmax()
-        if not rises[best] > 0:
-            break
-        weights, means = start.weights.copy(), means.copy()
-        weights[i[best]], means[i[best]] = weights[i[best]] + weights[j[best]], middles[best]
-        start = Components(weights, means, start.roots)[np.arange(len(start)) != j[best]]
-    return start

@@ -9,7 +9,6 @@ from ..._exploration.modes.hidden import HiddenModeSearch, most_search_points
 from ..._exploration.shape import NO_VARIANCE, Shape
 from ..._exploration.survey import Survey
 from ..._exploration.tails import tails_of
-from ..._numerics.mixtures.components import Components
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ...ledger._caveats import Caveat
@@ -39,7 +38,7 @@ _UNDER_COVERED = (
 
 
 class MixtureStrategy(Strategy):
-    """Offers a `MixtureProposal` at several widths, after a search for modes or a rare event."""
+    """Offers a `MixtureProposal`, fitted after a search for modes or a rare event."""
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         if terms.turn:
@@ -85,7 +84,11 @@ class MixtureStrategy(Strategy):
         )
         if len(fitted) == 1 and not fitted.means.any():
             return Offer(caveats=caveats)
-        arms = _arms(survey, fitted, terms.is_short)
+        points = "sobol" if terms.is_short or survey.dim > _LOW_DIMENSIONS else "periodic-lattice"
+        proposal = MixtureProposal().freeze(survey.problem, fitted)
+        arms = {
+            f"mixture, {points}": ImportanceSampler.from_fitted(survey.problem, proposal, points)
+        }
         if uncovered:
             caveats.append(Caveat(_UNDER_COVERED, uncovered, arms=tuple(arms)))
         if not terms.is_short:
@@ -106,34 +109,6 @@ def _bid_for_mode_search(survey: Survey, terms: Terms) -> Bid | None:
         return None
     wanted = min(most_search_points(survey.dim) + terms.usual, _MODE_SEARCH_SHARE * terms.horizon)
     return Bid(usual=wanted, is_challenge=True)
-
-
-def _arms(survey: Survey, fitted: Components, is_short: bool) -> dict[str, ImportanceSampler]:
-    """A close fit suits a near-normal integrand, and a wide one a skewed one or a lattice."""
-    problem, dim = survey.problem, survey.dim
-    usual, tight = MixtureProposal(), MixtureProposal(inflation=math.sqrt(1 + 0.5 / math.sqrt(dim)))
-    if is_short:
-        choices = [("mixture", usual, "sobol")]
-    elif dim > _LOW_DIMENSIONS:
-        student = MixtureProposal(df=16, inflation=1.0)
-        choices = [
-            ("mixture", usual, "sobol"),
-            ("tight mixture", tight, "sobol"),
-            ("Student mixture", student, "sobol"),
-        ]
-    else:
-        wide = MixtureProposal(inflation=math.sqrt(1 + 4 / dim**0.75))
-        choices = [
-            ("mixture", usual, "periodic-lattice"),
-            ("tight mixture", tight, "sobol"),
-            ("wide mixture", wide, "periodic-lattice"),
-        ]
-    return {
-        f"{name}, {points}": ImportanceSampler.from_fitted(
-            problem, proposal.freeze(problem, fitted), points
-        )
-        for name, proposal, points in choices
-    }
 
 
 def _arms_in_the_box(survey: Survey, fit: MixtureFit) -> dict[str, ImportanceSampler]:

@@ -81,22 +81,6 @@ def distant_points(z: Array, count: int, rng: np.random.Generator) -> Array:
     return chosen
 
 
-def cluster(z: Array, most: int, rng: np.random.Generator) -> Components:
-    """Put components at k-means centres, no wider than the base, as a start for a rare event.
-
-    Weighting the points instead would leave one or two that count.
-    """
-    n, dim = z.shape
-    centres = distant_points(z, min(most, n // (3 + dim)), rng)
-    for _ in range(6):
-        members = cdist(z, centres).argmin(axis=1) == np.arange(len(centres))[:, None]
-        members = members[members.any(axis=1)]
-        centres = members @ z / members.sum(axis=1, keepdims=True)
-    scales = np.clip(1.5 * z.std(axis=0), 1e-6, 1.0) if n > 2 else np.full(dim, 0.5)
-    roots = np.tile(np.diag(scales), (len(centres), 1, 1))
-    return Components(members.mean(axis=1), centres, roots)
-
-
 def merge_closest(current: Components) -> Components:
     """Pool the two components whose pooling loses least, by the bound of Runnalls (2007)."""
     i, j = np.triu_indices(len(current), 1)
