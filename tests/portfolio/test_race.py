@@ -256,5 +256,5 @@ def test_a_challenger_does_not_oust_an_offer_whose_point_sets_do_better():
         race(*default_strategies(), problem=known.problem, budget=1e6, seed=seed).std_error_
         for seed in range(3)
     ]
-    # A learnt map alone reports 7e-4.
+    # A flow alone reports 7e-4.
     assert np.median(errors) < 4e-4 * known.value

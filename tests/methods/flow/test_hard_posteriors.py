@@ -1,4 +1,4 @@
-"""Learnt maps, and the search for modes."""
+"""Normalising flows, and the search for modes."""
 
 import warnings
 
