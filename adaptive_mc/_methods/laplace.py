@@ -28,10 +28,10 @@ from ..problems import Problem
 class LaplaceProposal(DefensiveMixture):
     """The Laplace approximation as a proposal. Its name is ``"laplace"``.
 
-    Several starts are improved by simulated annealing, and each in a new basin is taken to its mode
-    by L-BFGS, with the problem's gradient or finite differences. All this happens in the space
-    where the base distribution is a standard normal, so bounded priors need no care. It has the
-    same defensive parts as `MixtureProposal`.
+    Several starts are improved by gradient ascent, and each in a new basin is taken to its mode by
+    L-BFGS, with the problem's gradient or finite differences. All this happens in the space where
+    the base distribution is a standard normal, so bounded priors need no care. It has the same
+    defensive parts as `MixtureProposal`.
 
     Parameters
     ----------

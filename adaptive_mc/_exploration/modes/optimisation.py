@@ -7,15 +7,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..._numerics.differences import forward_gradients
-from ..._numerics.metropolis import adapted_step, metropolis_update
 from ..._typing import Array
 from ..survey import Survey
 from .hessian import exact_gradients, steps_at
 
-_ANNEALING_STEPS = 8  # Together they cost about as much as one gradient.
 _ASCENT_STEPS = 9  # Enough to bring a start near its mode, for the hill-valley test.
 _DIFFERENCE = 1e-7  # About the root of the rounding error, the best forward step.
-_NEWTON_STEPS = np.array([1.0, 0.4, 0.1])  # A full step overshoots where the basin is not normal.
 _MOST_RESCALINGS = 8  # Bounds the restarts on a curved ridge, whose widths keep changing.
 _UNEVEN = 30.0  # L-BFGS is slow if the axes' widths differ by more, and restarts in their units.
 
@@ -25,16 +22,7 @@ class _OutOfBudget(Exception):
 
 
 def cost_of_a_start(dim: int) -> int:
-    return _ANNEALING_STEPS + _ASCENT_STEPS * (dim + 1) + 4
-
-
-def anneal(survey: Survey, z: Array, log_p: Array, rng: np.random.Generator) -> None:
-    """Run simulated annealing in place, to get over ripples that would trap gradient ascent."""
-    steps = np.full(len(z), 0.5 / np.sqrt(survey.dim))
-    for temperature in np.geomspace(10.0, 0.5, _ANNEALING_STEPS):
-        trials = z + steps[:, None] * rng.standard_normal(z.shape)
-        moved = metropolis_update(z, log_p, trials, survey.log_target(trials), rng, temperature)
-        steps = adapted_step(steps, moved, target=0.65)
+    return _ASCENT_STEPS * (dim + 1) + 4
 
 
 def _with_gradients(survey: Survey, z: Array, steps: Any = _DIFFERENCE) -> tuple[Array, Array]:
@@ -59,16 +47,6 @@ def ascend_together(survey: Survey, z: Array, log_p: Array) -> None:
         radii = np.where(better, 1.3 * radii, 0.4 * np.sqrt(squares))
         z[better] += moves[better]
         log_p[better], slopes[better] = new_log_p[better], new_slopes[better]
-
-
-def newton_step(survey: Survey, z: Array, covariance: Array) -> tuple[Array, Array]:
-    """Return the points after a Newton step with this inverse Hessian, and their log densities."""
-    log_p, slopes = _with_gradients(survey, z)
-    trials = z + _NEWTON_STEPS[:, None, None] * (slopes @ covariance).clip(-3, 3)
-    tried = survey.log_target(trials.reshape(-1, survey.dim)).reshape(len(trials), -1)
-    best, each = tried.argmax(axis=0), np.arange(len(z))
-    better = tried[best, each] > log_p
-    return np.where(better[:, None], trials[best, each], z), np.maximum(tried[best, each], log_p)
 
 
 def optimise(survey: Survey, start: Array, value: float, end: float) -> tuple[Array, float]:

@@ -11,11 +11,9 @@ from ..._typing import Array
 from ..start import start_points
 from ..survey import Sample, Survey
 from .hessian import covariance_at
-from .optimisation import anneal, ascend_together, cost_of_a_start, newton_step, optimise
+from .optimisation import ascend_together, cost_of_a_start, optimise
 
 _MOST_MODES = 32  # Each costs time at every point of a mixture.
-_N_RECHECKED = 10  # The lowest starts are tested again if all seem to share one basin.
-_MOST_NEWTON_STEPS = 3  # These take a point of a near-normal basin to its mode.
 _NEGLIGIBLE = 1e-6  # A mode with less of the mass is not worth a component.
 _ENOUGH_HITS = 30.0  # A mode that a run hits so often shows in its error bar.
 _MANY_MODES = 8  # So many similar modes say what one more would hold.
@@ -124,7 +122,6 @@ def _find_modes(
         chosen, order = order[:count], order[count:]
         z, values = np.array(hits.z[chosen], order="C"), log_p[chosen]
         if count > 1:
-            anneal(survey, z, values, rng)
             ascend_together(survey, z, values)
         if not visit(survey, modes, z, values, end):
             break
@@ -140,10 +137,6 @@ def visit(survey: Survey, modes: Modes, z: Array, log_p: Array, end: float) -> b
                 return False
             place = modes.places[n_checked]
             same = _in_the_same_basin(survey, z[waiting], log_p[waiting], place)
-            if same.all() and modes.visits == [1]:
-                same[-_N_RECHECKED:] = _recheck_basin(
-                    survey, modes, z, log_p, waiting[-_N_RECHECKED:], end
-                )
             modes.visits[n_checked] += int(same.sum())
             waiting, n_checked = waiting[~same], n_checked + 1
             continue
@@ -169,25 +162,6 @@ def visit(survey: Survey, modes: Modes, z: Array, log_p: Array, end: float) -> b
             modes.log_masses.append(top + 0.5 * np.linalg.slogdet(covariance)[1])
             modes.visits.append(1)
     return True
-
-
-def _recheck_basin(
-    survey: Survey, modes: Modes, z: Array, log_p: Array, chosen: Array, end: float
-) -> Array:
-    """Take Newton steps in place, and return which points still lie in the only mode's basin.
-
-    Far below a mode, what the way gains in many directions can hide a valley in one.
-    """
-    covariance, stays = modes.covariances[0], np.ones(len(chosen), dtype=bool)
-    top = modes.log_masses[0] - 0.5 * np.linalg.slogdet(covariance)[1]
-    for _ in range(_MOST_NEWTON_STEPS):
-        most = int(0.15 * (end - survey.spent) / (survey.dim + 7))
-        low = np.flatnonzero(stays & (log_p[chosen] < top - _DEEP_VALLEY))[: max(most, 0)]
-        if not len(rows := chosen[low]):
-            break
-        z[rows], log_p[rows] = newton_step(survey, z[rows], covariance)
-        stays[low] = _in_the_same_basin(survey, z[rows], log_p[rows], modes.places[0])
-    return stays
 
 
 def _in_the_same_basin(survey: Survey, z: Array, log_p: Array, mode: Array) -> Array:

@@ -16,9 +16,6 @@ from ...problems._contract import evaluator, has_log_gradient, normal_gradient
 
 _STEP = 1e-5  # Of the forward differences; directions need few digits, and noise needs room.
 _PULL = 0.7  # The leading axis moves this part of the way to the mass, whose mean is noisy.
-_LEAST_SLOPE = 0.01  # Of the largest. Where the ridge is flatter, its normal is mostly noise.
-_POINTS_A_DIMENSION = 1.25  # The regression for the curvatures needs some to spare.
-_MOST_UNEXPLAINED = 0.2  # If it leaves more, the ridge is no quadratic.
 
 
 class ActiveSubspace(NamedTuple):
@@ -55,26 +52,6 @@ def _principal_axes(gradients: Array) -> Axes:
     return Axes(rows.T, shares / max(shares.sum(), 1e-300))
 
 
-def _curvature_axes(axes: Axes, z: Array, gradients: Array) -> Array:
-    """The columns of `axes`, with all but the first turned to the principal curvatures.
-
-    There a ridge's second-order part is a sum over the axes, which point sets nearly cancel. A
-    regression on the places finds them far better than the gradients' own covariance does.
-    """
-    lead, rest = axes.columns[:, 0], axes.columns[:, 1:]
-    slopes = gradients @ lead
-    usable = np.abs(slopes) > _LEAST_SLOPE * np.abs(slopes).max(initial=0.0)
-    if usable.sum() < _POINTS_A_DIMENSION * len(lead):
-        return axes.columns
-    tilts = gradients[usable] @ rest / slopes[usable, None]
-    places = np.column_stack([z[usable] @ rest, z[usable] @ lead, np.ones(len(tilts))])
-    fitted = np.linalg.lstsq(places, tilts)[0]
-    if ((tilts - places @ fitted) ** 2).sum() > _MOST_UNEXPLAINED * (tilts**2).sum():
-        return axes.columns
-    curvatures, turn = np.linalg.eigh(fitted[:-2] + fitted[:-2].T)
-    return np.column_stack([lead, rest @ turn[:, np.argsort(-np.abs(curvatures))]])
-
-
 def has_gradients(problem: Problem) -> bool:
     return problem.n_outputs_ == 1 and not np.iscomplexobj(evaluator(problem).probe_values)
 
@@ -84,7 +61,7 @@ class GradientSampler:
 
     def __init__(self, survey: Survey, allowance: float, rng: np.random.Generator) -> None:
         self._survey, self._rng, self._end = survey, rng, survey.spent + allowance
-        self._places = self._gradients = np.empty((0, survey.dim))
+        self._gradients = np.empty((0, survey.dim))
         self._hits = survey.find_mass(int(min(allowance / 8, 256)) + 2, allowance / 2, rng)
         self._is_remote = len(survey.scanned.hits()) < FEWEST_HITS
         self._centre = np.zeros(survey.dim)
@@ -114,7 +91,6 @@ class GradientSampler:
             # Far out, the two that found the way would outweigh all the rest.
             new /= max(np.abs(new).max(), 1e-300) * math.sqrt(16 / len(new))
             self._gradients = np.vstack([self._gradients, new])
-            self._places = np.vstack([self._places, z])
             self.axes = _principal_axes(self._gradients)
 
     def _mean_on_leading_axis(self) -> Array:
@@ -131,4 +107,4 @@ class GradientSampler:
         elif len(hits):
             logs = hits.log_weights
             shift = _PULL * float(normalised(flattening(logs, 20) * logs) @ hits.z @ lead)
-        return ActiveSubspace(_curvature_axes(self.axes, self._places, self._gradients), shift)
+        return ActiveSubspace(self.axes.columns, shift)

@@ -13,7 +13,7 @@ from .fit import GradientSampler, gradient_cost, has_gradients
 from .proposal import RotationProposal
 
 _FIRST_GRADIENTS = 6  # So few already agree if the function is a ridge.
-_MOST_GRADIENTS = 96  # Enough for the curvatures of a path of some 70 steps.
+_MOST_GRADIENTS = 96  # Enough to order the lesser axes of a path of some dozens of steps.
 _MOST_SHARE = 0.06  # Of the run, since each gradient may take an evaluation for each dimension.
 _RIDGE = 0.8  # A direction with this share of the squared gradients dominates the others.
 _LEAST_DIMENSIONS = 3  # In fewer, a point set is even in every direction.
