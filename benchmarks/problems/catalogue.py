@@ -47,6 +47,12 @@ def _latent_models(data: Path | None) -> dict[str, Known]:
     return _known(latent_models.CASES)
 
 
+def _held_out(data: Path | None) -> dict[str, Known]:
+    from . import held_out  # Its quadratures take a second.
+
+    return held_out.CASES
+
+
 SETS = {
     "genz": ProblemSet(
         "Five fixed integrands on the cube, and Genz's six families.", lambda _: genz.problems()
@@ -86,6 +92,7 @@ SETS = {
     "latent_models": ProblemSet(
         "Models with 124 to 1,002 variables. All need NumPyro.", _latent_models
     ),
+    "held_out": ProblemSet("Problems of all kinds on which nothing was tuned.", _held_out),
     "scipy_family": ProblemSet(
         "Two expectations under each univariate distribution of SciPy.",
         lambda _: scipy_family.problems(),
