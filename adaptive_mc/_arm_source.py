@@ -36,7 +36,7 @@ class Situation:
 class NewArm(NamedTuple):
     name: str
     params: dict[str, Any]
-    #: Fitted.
+    #: It is already fitted.
     sampler: Any
 
 
@@ -45,7 +45,7 @@ class PilotReport(NamedTuple):
 
     name: str
     evaluations: float
-    #: Of the relative error at the end of the run; NaN if it made none.
+    #: The forecast relative error at the end of the run; NaN if it made none.
     forecast: float
     outcome: str
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 
 class ReliabilityWarning(UserWarning):
-    """The estimate or its error bar is in doubt; the message says why and what to try."""
+    """The estimate or its error bar may be wrong; the message says why and what to try."""
 
 
 class InvalidValueError(ValueError):

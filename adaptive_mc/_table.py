@@ -6,6 +6,7 @@ from typing import Any
 
 from ._pickling import PublicName
 
+# A longer label would crowd out the plot.
 _LONGEST_LABEL = 45
 
 

@@ -37,7 +37,7 @@ LAYERS = {
     ],
     "adaptive_mc._engine": [
         ["__init__", "driver"],
-        ["resuming", "progress"],
+        ["resuming"],
         ["scheduling"],
         ["execution"],
         ["stopping"],

@@ -1,21 +1,52 @@
-"""The loop over rounds."""
+"""The loop over rounds, and its progress bar."""
 
 import contextlib
 import warnings
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
+
+import numpy as np
 
 from .._native.clock import forget_load
+from ..allocators import BanditAllocator
 from ..ledger._diagnostics import Diagnostic
 from ..ledger._estimate import Estimate
 from . import resuming
-from .execution import interrupts, pilots
+from .execution import interrupts
 from .execution.pools import NoWorkersError
 from .execution.workers import Workers
-from .progress import Progress
-from .scheduling.schedules import schedule_for
+from .scheduling import per_draw, rounds
 from .state import Run
 from .stopping import StoppingRule
+
+
+class _Progress:
+    """The progress bar shows cost spent and relative error on standard error, if `verbose`."""
+
+    def __init__(self, run: Run, rule: StoppingRule, verbose: bool) -> None:
+        self._run, self._start = run, run.spent
+        self._bar: Any = None
+        if verbose:
+            from tqdm import tqdm
+
+            unit = " evals" if run.unit == "evals" else " s"
+            self._bar = tqdm(total=max(rule.budget - run.spent, 0), unit=unit, unit_scale=True)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self.update()
+            self._bar.close()
+
+    def update(self, pilot_cost: float = 0.0) -> None:
+        if self._bar is not None:
+            spent = self._run.spent + pilot_cost - self._start
+            self._bar.update(min(spent, self._bar.total) - self._bar.n)
+
+    def show(self, estimate: Estimate) -> None:
+        if self._bar is not None and estimate.mean.any():
+            known = estimate.mean != 0
+            error = np.max(estimate.error[known] / np.abs(estimate.mean[known]))
+            self._bar.set_postfix_str(f"relative error {error:.2g}", refresh=False)
 
 
 class Checkpoint(Protocol):
@@ -38,7 +69,7 @@ def drive(
     rule: StoppingRule,
     n_jobs: int | None,
     verbose: bool,
-    checkpoint: Checkpoint | None = None,
+    checkpoint: Checkpoint | None,
 ) -> str:
     """Spend until a limit is reached, and return the reason for stopping.
 
@@ -46,7 +77,7 @@ def drive(
     """
 
     def on_progress() -> None:
-        progress.update()
+        progress.update(workers.cache.pilot_cost)
         # New rows must be in the history before a resumed run can plan with them.
         n_recorded = len(run.history[-1].weights) if run.history else 0
         if checkpoint is not None and (run.pending or n_recorded == len(run.book)):
@@ -73,11 +104,7 @@ def drive(
         contextlib.nullcontext() if checkpoint is None else checkpoint.session(),
     ):
         try:
-            with (
-                workers,
-                Progress(run, rule, verbose) as progress,
-                pilots.recorded(run, workers.cache),
-            ):
+            with workers, contextlib.closing(_Progress(run, rule, verbose)) as progress:
                 reason = run.stop_reason = work()
         except BaseException as error:
             if checkpoint is not None and not isinstance(error, interrupts.Abandoned):
@@ -89,7 +116,7 @@ def drive(
 
 
 def _is_finished(run: Run, rule: StoppingRule) -> bool:
-    """Whether it is plain, even without the samplers, that nothing will be drawn."""
+    """Tell whether it is plain, even without the samplers, that nothing will be drawn."""
     if run.goal == [rule.budget, rule.rtol, rule.atol]:
         return run.stop_reason in ("budget", "tolerance")
     if run.pending or not run.book.n_samples.any():
@@ -103,7 +130,7 @@ def _take_up(run: Run, rule: StoppingRule) -> str | None:
     earlier = run.goal
     if goal == earlier and run.stop_reason in ("budget", "tolerance"):
         return run.stop_reason
-    # Under the same limits nothing is looked at again, so the run goes on as if unbroken.
+    # Under the same rule nothing is looked at again, so the run goes on as if unbroken.
     if goal != earlier and run.book.n_samples.any():
         still_covered = bool(earlier) and run.stop_reason != "budget" and goal[0] >= earlier[0]
         if run.pending and not still_covered and not resuming.pending_fit(run, rule):
@@ -122,12 +149,12 @@ def _spend(
     run: Run,
     rule: StoppingRule,
     workers: Workers,
-    progress: Progress,
+    progress: _Progress,
     on_progress: Callable[[], None],
 ) -> str:
     if run.retired and not run.arms:
-        resuming.replace_retired(run, rule)
-    advance = schedule_for(run.allocator)
+        resuming.replace_retired(run, rule, workers.cache)
+    advance = per_draw.advance if isinstance(run.allocator, BanditAllocator) else rounds.advance
     while advance(run, rule, workers, on_progress):
         if run.spent >= rule.budget:
             resuming.cancel_pending(run)

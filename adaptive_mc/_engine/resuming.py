@@ -1,4 +1,4 @@
-"""Taking up a run that stopped: in this process or another, and under the same limits or not."""
+"""Taking up a run that stopped: in this process or another, and under the same rule or not."""
 
 import dataclasses
 import hashlib
@@ -13,19 +13,19 @@ from .state import Arm, Block, Run
 from .stopping import StoppingRule
 
 
-def refit_samplers(run: Run, tape: EvaluationCache, is_finished: bool) -> None:
+def refit_samplers(run: Run, cache: EvaluationCache, is_finished: bool) -> None:
     """Repeat the pilots, free of charge. If they yield other arms, retire the old ones.
 
     A finished run wants its samplers only to show them. If its pilots now fail, or would take long
-    over points that are not on the tape, it goes without and stays stale.
+    over points that are not in the cache, it goes without and stays stale.
     """
     arm_source = run.arm_source
     arm_source.start_over()
     replay = run.blank()
     try:
-        with tape.for_replay(is_optional=is_finished):
+        with cache.for_replay(is_optional=is_finished):
             for situation in run.situations:
-                call_arm_source(replay, situation)
+                call_arm_source(replay, situation, cache)
     except Exception:
         if not is_finished:
             raise
@@ -67,10 +67,10 @@ def retire(run: Run) -> None:
     run.seed = int.from_bytes(hashlib.sha256(str(run.seed).encode()).digest()[:16], "little")
 
 
-def replace_retired(run: Run, rule: StoppingRule) -> None:
-    """NewArm for a run whose arms are all retired, as if it began with the budget it has left."""
+def replace_retired(run: Run, rule: StoppingRule, cache: EvaluationCache) -> None:
+    """Add arms to a run whose arms are all retired, as if it began with the budget it has left."""
     fresh = run.blank()
-    blocks = add_arms(fresh, dataclasses.replace(rule, budget=rule.budget - run.spent))
+    blocks = add_arms(fresh, dataclasses.replace(rule, budget=rule.budget - run.spent), cache)
     n_old = len(run.row_owners)
     run.arms = [dataclasses.replace(arm, rows=[]) for arm in fresh.arms]
     run.add_rows(fresh.row_owners, fresh.row_sizes)
@@ -81,7 +81,7 @@ def replace_retired(run: Run, rule: StoppingRule) -> None:
 
 
 def pending_fit(run: Run, rule: StoppingRule) -> bool:
-    """Whether what is left of the budget should pay for the pending blocks."""
+    """Tell whether what is left of the budget should pay for the pending blocks."""
     costs, n_samples = run.book.cost, run.book.n_samples
     points = run.by_arm(n_samples * np.maximum(run.row_sizes, 1))
     rates = run.by_arm(run.book.spent) / points.clip(1)

@@ -18,6 +18,7 @@ from ..ledger._reservoir import Reservoir
 from ..problems._contract import precision, traits
 
 _NO_GROWTH = Growth()
+# Rows are trimmed to 2 x `n_kept` posterior points in all. Waiting for 4 x makes trims rare.
 _MOST_KEPT = 4
 
 
@@ -114,13 +115,12 @@ class Run:
     #: The budget, rtol and atol of the latest call, and why it ended if it did.
     goal: list = field(default_factory=list)
     stop_reason: str | None = None
-    #: Values of the function that pilots asked for.
+    #: The contents of the evaluation cache.
     cached: dict[bytes, Array] = field(default_factory=dict)
     #: Whether the pilots must be replayed first: after loading, or if one was cut short.
     is_stale: bool = False
     #: A fingerprint of the problem's data, by which a checkpoint recognises them.
     data: Any = None
-    has_pilots_going: bool = False
     #: The most points for the posterior, and those that each row of the ledger has shown.
     n_kept: int = 0
     kept: dict[int, Reservoir] = field(default_factory=dict)
@@ -130,7 +130,7 @@ class Run:
         return Drawing(self.seed, self.unit, self.n_kept)
 
     def keep(self, row: int, points: Reservoir | None) -> None:
-        """Rows get room by what they have spent, so all together hold a few times `n_kept`."""
+        """Keep a row's points for the posterior. Rows get room by what they have spent."""
         if points is not None and (points.count or row in self.kept):
             self.kept.setdefault(row, Reservoir()).merge(points, self.n_kept)
             if sum(own.count for own in self.kept.values()) > _MOST_KEPT * self.n_kept:
@@ -138,18 +138,14 @@ class Run:
                 for k, own in self.kept.items():
                     own.trim(math.ceil(min(2 * shares[k], 1.0) * self.n_kept))
 
-    def piloting(self) -> float:
-        """What pilots that are under way have cost so far, where that is known."""
-        return self.problem.n_evaluations_ if self.has_pilots_going and self.unit == "evals" else 0
-
     def blank(self) -> "Run":
-        """The same job with nothing done."""
+        """Return the same job with nothing done."""
         return Run(
             self.seed, self.problem, self.arm_source, self.allocator, self.combiner, self.unit
         )
 
     def fork(self) -> "Run":
-        """A copy that can go on by itself. It shares only what is frozen."""
+        """Return a copy that can go on by itself. It shares only what is frozen."""
         frozen = [self.problem, *(arm.sampler for arm in self.arms), *self.cached.values()]
         return copy.deepcopy(self, {id(item): item for item in frozen})
 

@@ -40,7 +40,7 @@ class StoppingRule:
         return self.max_time - (time.perf_counter() - self.started)
 
     def excess(self, run: Run, mean: Array, error: Array, exponent: Array) -> float:
-        """The largest ratio of an output's error to its tolerance."""
+        """Return the largest ratio of an output's error to its tolerance."""
         with np.errstate(divide="ignore", invalid="ignore"):
             sizes, errors = (np.log(np.abs(a)) + exponent * math.log(2) for a in (mean, error))
             if run.book.is_complex:
@@ -50,7 +50,7 @@ class StoppingRule:
         return math.exp(min(worst, 300.0))
 
     def is_met(self, run: Run, estimate: Estimate, diagnostics: list[Diagnostic]) -> bool:
-        """Whether the error is within tolerance, and can be trusted to be."""
+        """Tell whether the error is within tolerance, and can be trusted to be."""
         if not self.has_tolerance or diagnostics:
             return False
         view = run.book.view

@@ -10,12 +10,12 @@ from .._typing import Array
 from ..ledger._assessment import assess, over_outputs
 from ..ledger._estimate import Estimate
 from ..ledger._tail import pareto_k
-from ..problems._contract import calling, traits
+from ..problems._contract import traits
 from .answer import Shaper, unscale
 
 
 def shaper_of(run: Run) -> Shaper:
-    return Shaper(run.book, calling(run.problem).output_shape)
+    return Shaper(run.book, traits(run.problem).output_shape)
 
 
 class Units:

@@ -11,8 +11,9 @@ import numpy as np
 
 from .._typing import Array
 
+# Points of each kind. They are evaluated again on resuming, so they must be few.
 _KEPT = 8
-# After this many batches that vary, only one in `_STRIDE` is looked at.
+# After this many batches that vary, only one in `_STRIDE` is looked at, to save time.
 _EAGER, _STRIDE = 64, 16
 
 
@@ -28,15 +29,15 @@ class FingerprintPoints:
         if self._n_batches >= _EAGER and self._n_batches % _STRIDE:
             self._n_batches += 1
             return
-        heights = values.real if values.ndim == 1 else values.real.max(axis=1)
-        if not len(x) or not (heights < np.inf).all():
+        levels = values.real if values.ndim == 1 else values.real.max(axis=1)
+        if not len(x) or not (levels < np.inf).all():
             return
-        top, low = int(heights.argmax()), heights.min()
-        peaks, edges = [(-float(heights[top]), x[[top]], values[[top]])], []
-        if heights[top] > low:
+        top, low = int(levels.argmax()), levels.min()
+        peaks, edges = [(-float(levels[top]), x[[top]], values[[top]])], []
+        if levels[top] > low:
             self._n_batches += 1
-            outside = _nearest(x, top, heights == low)[0]
-            inside, distance = _nearest(x, outside, heights > low)
+            outside = _nearest(x, top, levels == low)[0]
+            inside, distance = _nearest(x, outside, levels > low)
             edges.append((distance, x[[inside, outside]], values[[inside, outside]]))
         self.merge((peaks, edges))
 

@@ -21,26 +21,32 @@ Look = Callable[[Array], Array]
 _REMOTE = 7.5
 # The log of the factor below the peak at which an integrand has faded.
 _FADED = 30.0
-_RUNGS = np.linspace(0, 1, 9)[1:]
+# Parts of the way from the mass to an invalid point. Two passes find the edge to 1 in 64.
+_STEPS = np.linspace(0, 1, 9)[1:]
 # Parts of the way to the mass: within a spot, and then beyond it.
 _NEARBY = np.array([1e-13, 1e-6, 1e-5, 1e-4])
-_MOST_IN_A_BATCH, _MOST_KEPT, _MORE_ANCHORS = 3, 32, 256
+# Caps on the trials for one batch and on the verdicts that are kept, since trials are not charged.
+_MOST_IN_A_BATCH, _MOST_KEPT = 3, 32
+# Base points that are searched for the mass, if the batch itself shows none.
+_MORE_ANCHORS = 256
 
 
 @dataclass(frozen=True)
 class _Tolerated:
+    """A region in which non-finite values are tolerated, and count as zero."""
+
     kind: Literal["faded", "spot"]
     #: In normal space: the edge beyond which all has faded, or the spot.
     place: Array
     outputs: Array
-    #: The height of the mass that it was judged against.
+    #: The log density of the mass that it was judged against.
     peak: float = np.inf
 
     def _is_beyond(self, z: Array) -> Array:
         return z @ self.place >= self.place @ self.place
 
     def stands(self, z: Array, logs: Array) -> bool:
-        """Whether none of these points shows mass beyond the edge after all."""
+        """Tell whether none of these points shows mass beyond the edge after all."""
         densities = _log_densities(z, logs[:, self.outputs])[self._is_beyond(z)]
         return not (densities > self.peak - _FADED / 2).any()
 
@@ -58,11 +64,11 @@ def _log_densities(z: Array, logs: Array) -> Array:
     return logs - 0.5 * (z * z).sum(axis=1, keepdims=True)
 
 
-def is_remote(base: Distribution, x: Array) -> Array:
-    """Whether each point is one that the base itself would never reach."""
+def is_remote(base: Distribution, x: Array, sds: float = _REMOTE) -> Array:
+    """Tell whether each point is one that the base itself would never reach."""
     try:
         with np.errstate(all="ignore"):
-            return np.abs(base.to_normal(x)).max(axis=1) > _REMOTE
+            return np.abs(base.to_normal(x)).max(axis=1) > sds
     except ValueError:
         return np.zeros(len(x), bool)
 
@@ -75,7 +81,7 @@ class NonFiniteScreen:
         self._n_trials = 0
 
     def first_harmful(self, base: Distribution, look: Look, x: Array, logs: Array) -> int | None:
-        """The row of an invalid point that cannot count as zero, if there is one."""
+        """Return the row of an invalid point that cannot count as zero, if there is one."""
         invalid = np.isnan(logs)
         rows = np.flatnonzero(invalid.any(axis=1))
         rows = rows[~is_remote(base, x[rows])]
@@ -149,7 +155,7 @@ class _Trial:
         """The last values that are not zero must be negligible, and not only at their very end."""
         low, high = 0.0, 1.0
         for _ in range(2):
-            parts = low + (high - low) * _RUNGS
+            parts = low + (high - low) * _STEPS
             densities = self._along(anchor, parts)
             peaks = np.fmax(peaks, np.fmax.reduce(densities, axis=0))
             alive = (densities > -np.inf).any(axis=1) & ~np.isnan(densities).any(axis=1)

@@ -5,7 +5,6 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
 
 from numba.core import event
 
@@ -17,30 +16,13 @@ _MEMORY = 32
 _MOST_READINGS = 10**6
 
 
-class _CompilerTimer(event.Listener):
-    """Adds up the time spent compiling or loading kernels, ours and the user's."""
-
-    def __init__(self) -> None:
-        self.seconds = 0.0
-        self._depth = 0
-        self._start = 0.0
-        self._lock = threading.Lock()
-
-    def on_start(self, _: Any) -> None:
-        with self._lock:
-            if self._depth == 0:
-                self._start = time.perf_counter()
-            self._depth += 1
-
-    def on_end(self, _: Any) -> None:
-        with self._lock:
-            self._depth -= 1
-            if self._depth == 0:
-                self.seconds += time.perf_counter() - self._start
-
-
-_COMPILER = _CompilerTimer()
+# This adds up the time spent compiling or loading kernels, ours and the user's.
+_COMPILER = event.TimingListener()
 event.register("numba:compiler_lock", _COMPILER)
+
+
+def _compile_seconds() -> float:
+    return _COMPILER.duration if _COMPILER.done else 0.0
 
 
 @functools.cache
@@ -91,17 +73,17 @@ class Stopwatch:
         else:  # Other workers share this process.
             self._now = time.thread_time
         self._tick = _tick(self._now) if clock == "cpu" else 0.0
-        self._compiling = _COMPILER.seconds
+        self._compiling = _compile_seconds()
         self._start, self._wall_start = self._now(), time.perf_counter()
 
     @property
     def compiled(self) -> bool:
         """Whether anything was compiled meanwhile."""
-        return _COMPILER.seconds > self._compiling
+        return _compile_seconds() > self._compiling
 
     @property
     def seconds(self) -> float:
-        compiling = _COMPILER.seconds - self._compiling
+        compiling = _compile_seconds() - self._compiling
         seconds = self._now() - self._start - compiling
         if self._tick > _COARSE:
             wall = max(time.perf_counter() - self._wall_start - compiling, 0.0)

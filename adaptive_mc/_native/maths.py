@@ -166,3 +166,21 @@ def scaled_exp(logs: Array, shift: float, out: Array) -> None:
     """Fill the flat array `out` with exp(logs - shift)."""
     for i in range(logs.size):
         out[i] = exp(logs[i] - shift)
+
+
+@kernel
+def normal_below(z: Array, out: Array) -> None:
+    """Fill the flat array `out` with P(Z < z) for |z| <= 37.5, quicker than SciPy does."""
+    for i in range(z.size):
+        tail = normal_tail(abs(z[i]))
+        out[i] = tail if z[i] < 0 else 1.0 - tail
+
+
+@kernel
+def normal_to_exponential(z: Array, out: Array) -> None:
+    """Fill the flat array `out` with -log P(Z > z) for |z| <= 37.5."""
+    for i in range(z.size):
+        tail = normal_tail(abs(z[i]))
+        above = 1.0 - tail if z[i] < 0 else tail
+        lost = tail - (1.0 - above) if z[i] < 0 else 0.0
+        out[i] = lost / above - log(above)

@@ -7,7 +7,7 @@ import numpy as np
 from .._typing import Array
 from ..ledger import Draws
 from ..moves._space import ChainSpace
-from ..problems._posterior_points import keeper_for
+from ..problems._base import keeper_for
 
 MOST_PARTICLES = 10**7
 # Enough to hide the cost of a NumPy call, and few enough to stay in the cache.

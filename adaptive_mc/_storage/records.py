@@ -13,11 +13,10 @@ import numpy as np
 
 from .._arm_source import Situation
 from .._engine.resuming import retire
-from .._engine.scheduling import rounds
-from .._engine.scheduling.schedules import schedule_for
 from .._engine.state import Arm, Block, Run, Snapshot
 from .._sampling.tags import SamplerTags
 from .._typing import Array
+from ..allocators import BanditAllocator
 from ..ledger._book import Book
 from ..ledger._caveats import Caveat
 from ..ledger._moments import COUNT, N_FIELDS, N_FOLDS
@@ -72,7 +71,7 @@ def to_record(run: Run) -> tuple[dict[str, Any], dict[str, Array]]:
 
 def _schedule(run: Run) -> str:
     """Allocators that work in rounds keep no state, so any of them can take over from another."""
-    if schedule_for(run.allocator) is rounds.advance:
+    if not isinstance(run.allocator, BanditAllocator):
         return "rounds"
     return f"{type(run.allocator).__name__}{sorted(run.allocator.get_params().items())}"
 

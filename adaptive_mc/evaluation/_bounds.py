@@ -1,4 +1,14 @@
-"""The published bounds on MSE-regret (the paper's Theorem 4)."""
+"""The published bounds on MSE-regret.
+
+MSE-regret is n^2 times the excess of the mean squared error over the best arm's. For unbiased arms
+it equals the regret of a bandit whose rewards are minus the squared draws, so each bandit rule's
+bound carries over, with gaps between second moments.
+
+References
+----------
+Neufeld, Gyorgy, Schuurmans and Szepesvari (2014). Adaptive Monte Carlo via bandit allocation,
+Theorem 4. ICML.
+"""
 
 import math
 

@@ -1,4 +1,12 @@
-"""The Rao-Blackwellised d-kernel population Monte Carlo estimator, as a baseline."""
+"""The Rao-Blackwellised d-kernel population Monte Carlo estimator, as a baseline.
+
+Each stage draws from a mixture of fixed proposals, and then refits the mixture's coefficients.
+
+References
+----------
+Douc, Guillin, Marin and Robert (2007). Minimum variance importance sampling via population Monte
+Carlo. ESAIM: Probability and Statistics 11.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,6 +1,15 @@
-"""A caplet on the Cox-Ingersoll-Ross short rate."""
+"""A caplet on the Cox-Ingersoll-Ross short rate, a mean-reverting square-root diffusion.
+
+The option pays only on paths that end above the strike, so shifting the noise upward (exponential
+twisting) lowers the variance.
+
+References
+----------
+Cox, Ingersoll and Ross (1985). A theory of the term structure of interest rates. Econometrica.
+"""
 
 import math
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numba
@@ -37,6 +46,7 @@ def _discounted_payoff(data: Any, n: int, d: int, x: Any, out: Any) -> int:
     return 0
 
 
+@dataclass(eq=False, repr=False)
 class CIRCaplet(Problem):
     """The price of a European caplet when ``dr = (eta - kappa r) dt + sigma sqrt(r) dW``.
 
@@ -67,26 +77,15 @@ class CIRCaplet(Problem):
     1.9
     """
 
-    def __init__(
-        self,
-        strike: float = 0.07,
-        *,
-        eta: float = 0.016,
-        kappa: float = 0.2,
-        sigma: float = 0.02,
-        initial_rate: float = 0.08,
-        maturity: float = 1.0,
-        notional: float = 1000.0,
-        n_steps: int = 100,
-    ) -> None:
-        self.strike = strike
-        self.eta = eta
-        self.kappa = kappa
-        self.sigma = sigma
-        self.initial_rate = initial_rate
-        self.maturity = maturity
-        self.notional = notional
-        self.n_steps = n_steps
+    strike: float = 0.07
+    _: KW_ONLY
+    eta: float = 0.016
+    kappa: float = 0.2
+    sigma: float = 0.02
+    initial_rate: float = 0.08
+    maturity: float = 1.0
+    notional: float = 1000.0
+    n_steps: int = 100
 
     def _define(self, X: Any, y: Any) -> Definition:
         n_steps = check_count(self.n_steps, "n_steps", high=MAX_DIMENSIONS)

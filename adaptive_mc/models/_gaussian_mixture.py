@@ -1,6 +1,10 @@
-"""The evidence of a Gaussian mixture with unknown means (thesis 3.5.2)."""
+"""The evidence of a Gaussian mixture with unknown means (Neufeld's thesis, 3.5.2).
+
+Components can swap clusters, so the posterior has a mode for each assignment of them.
+"""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numba
@@ -66,6 +70,7 @@ def _log_likelihood(data: Any, n: int, d: int, x: Any, out: Any) -> int:
     return 0
 
 
+@dataclass(eq=False, repr=False)
 class GaussianMixtureEvidence(Problem):
     """The marginal likelihood of an equal mixture of round normals whose means are unknown.
 
@@ -90,12 +95,9 @@ class GaussianMixtureEvidence(Problem):
 
     _traits = Traits(log_domain=True, takes_data=True)
 
-    def __init__(
-        self, n_components: int = 2, variances: Any = None, prior_variance: float = 1.0
-    ) -> None:
-        self.n_components = n_components
-        self.variances = variances
-        self.prior_variance = prior_variance
+    n_components: int = 2
+    variances: Any = None
+    prior_variance: float = 1.0
 
     def _define(self, X: Any, y: Any) -> Definition:
         k = check_count(self.n_components, "n_components", high=MAX_DIMENSIONS)

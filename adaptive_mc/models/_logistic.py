@@ -1,6 +1,7 @@
-"""The evidence of a Bayesian logistic regression."""
+"""The evidence of a Bayesian logistic regression: the prior mean of a product of sigmoids."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numba
@@ -80,6 +81,7 @@ class _Gradient:
         return np.array([columns @ expit(-(theta @ columns)) for theta in thetas])
 
 
+@dataclass(eq=False, repr=False)
 class LogisticEvidence(Problem):
     """The marginal likelihood of a logistic regression with the prior N(0, v I).
 
@@ -108,9 +110,8 @@ class LogisticEvidence(Problem):
 
     _traits = Traits(log_domain=True, takes_data=True, takes_labels=True)
 
-    def __init__(self, prior_variance: float = 1.0, fit_intercept: bool = False) -> None:
-        self.prior_variance = prior_variance
-        self.fit_intercept = fit_intercept
+    prior_variance: float = 1.0
+    fit_intercept: bool = False
 
     def _define(self, X: Any, y: Any) -> Definition:
         scale = math.sqrt(check_real(self.prior_variance, "prior_variance"))

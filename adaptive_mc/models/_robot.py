@@ -1,6 +1,10 @@
-"""A robot that must find itself on a map from one laser scan (thesis 3.5.3)."""
+"""Robot localisation from one laser scan, with a beam sensor model (Neufeld's thesis, 3.5.3).
+
+Each place on the map that looks like the scan gives the likelihood a narrow mode.
+"""
 
 import math
+from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -85,6 +89,7 @@ def _log_likelihood(data: Any, n: int, d: int, x: Any, out: Any) -> int:
     return 0
 
 
+@dataclass(eq=False, repr=False)
 class RobotLocalization(Problem):
     """The evidence of a laser scan, for a pose that is uniform over a map.
 
@@ -123,24 +128,14 @@ class RobotLocalization(Problem):
 
     _traits = Traits(log_domain=True)
 
-    def __init__(
-        self,
-        pose: Any = (2.0, 4.5, 0.4),
-        n_beams: int = 12,
-        *,
-        ranges: Any = None,
-        noise: float = 0.2,
-        outliers: float = 0.05,
-        max_range: float = 25.0,
-        walls: Any = None,
-    ) -> None:
-        self.pose = pose
-        self.n_beams = n_beams
-        self.ranges = ranges
-        self.noise = noise
-        self.outliers = outliers
-        self.max_range = max_range
-        self.walls = walls
+    pose: Any = (2.0, 4.5, 0.4)
+    n_beams: int = 12
+    _: KW_ONLY
+    ranges: Any = None
+    noise: float = 0.2
+    outliers: float = 0.05
+    max_range: float = 25.0
+    walls: Any = None
 
     def _define(self, X: Any, y: Any) -> Definition:
         longest = check_real(self.max_range, "max_range")

@@ -1,6 +1,11 @@
-"""The likelihood of a hidden Markov process (thesis 2.4)."""
+"""The likelihood of a hidden Markov process (Neufeld's thesis, 2.4).
+
+It is the mean, over hidden paths, of a product of observation densities. A particle filter
+estimates that product one factor at a time.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -53,6 +58,7 @@ class _Process:
         return total
 
 
+@dataclass(eq=False, repr=False)
 class StateSpaceModel(Problem):
     """The likelihood of observations of a hidden Markov process, for `ParticleFilter`.
 
@@ -87,19 +93,11 @@ class StateSpaceModel(Problem):
 
     _traits = Traits(log_domain=True)
 
-    def __init__(
-        self,
-        initial: Callable[..., Any],
-        transition: Callable[..., Any],
-        log_observation: Callable[..., Any],
-        observations: Any,
-        n_noises: int = 1,
-    ) -> None:
-        self.initial = initial
-        self.transition = transition
-        self.log_observation = log_observation
-        self.observations = observations
-        self.n_noises = n_noises
+    initial: Callable[..., Any]
+    transition: Callable[..., Any]
+    log_observation: Callable[..., Any]
+    observations: Any
+    n_noises: int = 1
 
     def _define(self, X: Any, y: Any) -> Definition:
         process = _Process(self)

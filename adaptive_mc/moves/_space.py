@@ -13,7 +13,6 @@ from .._typing import Array
 from ..distributions._base import plain_form, pull_back
 from ..problems._base import Problem
 from ..problems._contract import (
-    calling,
     evaluator,
     has_log_gradient,
     log_gradient,
@@ -140,7 +139,7 @@ class ChainSpace:
 
         Returns the two arguments of `Draws.from_log`, and the evaluations spent on each state.
         """
-        if calling(self.problem).is_plain_log:
+        if traits(self.problem).is_plain_log:
             return log_weights, None, 0
         alive = log_f > -np.inf
         log_ratios = np.where(alive, log_weights - np.where(alive, log_f, 0.0), -np.inf)
@@ -148,7 +147,7 @@ class ChainSpace:
 
     @property
     def is_native(self) -> bool:
-        return self.is_direct and calling(self.problem).is_compiled
+        return self.is_direct and traits(self.problem).is_compiled
 
     def run(self, chain_kernel: Any, *args: Any, n_evaluations: float = np.inf) -> Any:
         """Return ``chain_kernel(handle, *args)``, where `handle` stands for the function.

@@ -1,6 +1,7 @@
 """A corner plot."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -9,9 +10,11 @@ from .._estimator.posterior import Posterior
 from .._table import optional, plain
 from ._base import Display, fitted
 
+# Parameters shown by default, and at most. The panels grow as their square.
 _MOST_USUAL, _MOST = 10, 30
 
 
+@dataclass(eq=False, repr=False)
 class PosteriorDisplay(Display):
     """Each parameter's posterior, and that of each pair. It needs the extra ``bayes``.
 
@@ -28,8 +31,8 @@ class PosteriorDisplay(Display):
     axes_ : ndarray of shape (k, k)
     """
 
-    def __init__(self, posterior: Posterior, names: Sequence[str] | None = None) -> None:
-        self.posterior, self.names = posterior, names
+    posterior: Posterior
+    names: Sequence[str] | None = None
 
     @classmethod
     def from_estimator(

@@ -2,11 +2,9 @@
 
 from ..distributions._base import Distribution
 from ._base import Problem
-from ._evidence import Evidence
-from ._expectation import Expectation
+from ._evidence import Evidence, NormalizingConstant
 from ._failure import FailureProbability
-from ._integral import Integral
-from ._normalizing import NormalizingConstant
+from ._integral import Expectation, Integral
 from ._posterior import PosteriorExpectation
 
 __all__ = [

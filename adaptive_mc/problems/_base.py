@@ -1,23 +1,44 @@
 """The one form that all problems share."""
 
-from collections.abc import Callable, Hashable
+import contextlib
+from collections.abc import Callable, Hashable, Iterator
+from contextvars import ContextVar
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._evaluation.evaluator import Evaluator, Function
-from .._evaluation.function import BatchFunction
-from .._evaluation.values import refuse_invalid
+from .._evaluation.function import BatchFunction, refuse_invalid
 from .._exceptions import InvalidValueError
 from .._pickling import Portable
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
 from ..distributions._base import Distribution
 from ..distributions._layout import by_name
-from ._posterior_points import keeper_for
 
+#: Takes points, their weights, and the log of a factor on those.
+Keeper = Callable[[Array, Array, float], None]
+
+_CURRENT: ContextVar[tuple[Distribution | None, Keeper | None]] = ContextVar(
+    "keeper", default=(None, None)
+)
 _T = TypeVar("_T")
+
+
+@contextlib.contextmanager
+def keeping(base: Distribution | None, keeper: Keeper | None) -> Iterator[None]:
+    """Send this thread's points to `keeper`, for `base` only: a function may run its own fit."""
+    token = _CURRENT.set((base, keeper))
+    try:
+        yield
+    finally:
+        _CURRENT.reset(token)
+
+
+def keeper_for(base: Distribution) -> Keeper | None:
+    own, keeper = _CURRENT.get()
+    return keeper if own is base else None
 
 
 class Process(Protocol):
@@ -37,7 +58,7 @@ class Traits(NamedTuple):
     #: Whether `fit` needs X, and two classes in y as well.
     takes_data: bool = False
     takes_labels: bool = False
-    #: Whether the answer is exactly zero, so that all-zero draws are no cause for doubt.
+    #: Whether the answer is exactly zero, so that all-zero draws are no cause for a warning.
     is_zero: bool = False
     #: Whether the bounds may have been meant as a lower and an upper corner.
     may_be_corners: bool = False
@@ -50,6 +71,14 @@ class Traits(NamedTuple):
     #: Where the inputs are a path's normal steps, the time that each takes.
     time_step: float | None = None
     process: Process | None = None
+    #: `fit` learns the rest from the function.
+    is_compiled: bool = False
+    #: Whether it takes one point a call, and so gains nothing from batches.
+    is_pointwise: bool = False
+    #: Whether `log_magnitude` says all there is to know of its value.
+    is_plain_log: bool = False
+    #: The shape that the user's outputs had before they were laid in a row, if it differs.
+    output_shape: tuple[int, ...] | None = None
 
 
 class Definition(NamedTuple):
@@ -62,7 +91,7 @@ class Definition(NamedTuple):
 
 
 def define(problem: Any, name: str, base: Distribution, kind: type = BatchFunction) -> Definition:
-    """For a problem with the function `name`, and with `vectorized`, `args` and `gradient`."""
+    """Define a problem that has the function `name`, `vectorized`, `args` and `gradient`."""
     calling, gradient = (problem.vectorized, problem.args), problem.gradient
     if gradient is not None:
         gradient = BatchFunction(by_name(gradient, base, True), "gradient", *calling)
@@ -99,7 +128,16 @@ class Problem(Portable, BaseEstimator):
         evaluator = Evaluator(function, gradient, base.sample(4, np.random.default_rng(0)))
         if self._traits.log_domain and isinstance(function, BatchFunction) and function.is_complex:
             raise InvalidValueError(f"{function.name} must return real values.")
-        self.base_, self._evaluator = base, evaluator
+        return self._adopt(base, evaluator)
+
+    def _adopt(self, base: Distribution, evaluator: Evaluator) -> Self:
+        self.base_, self._evaluator, function = base, evaluator, evaluator.function
+        self._traits = self._traits._replace(
+            is_compiled=not isinstance(function, BatchFunction),
+            is_pointwise=not getattr(function, "vectorized", True),
+            is_plain_log=self._traits.log_domain and evaluator.probe_values.ndim == 1,
+            output_shape=getattr(function, "matrix_shape", None),
+        )
         return self
 
     def shared_pilot(self, key: Hashable, run: Callable[[], _T]) -> _T:
@@ -174,9 +212,8 @@ class Problem(Portable, BaseEstimator):
             if factors is not None:
                 sizes = np.log(np.abs(factors))
                 logs = sizes + (logs[:, None] if 0 < np.ndim(logs) < sizes.ndim else logs)
-        if (
-            self._traits.log_domain
-        ):  # The most negative float stands for -inf, and would overflow sums.
+        if self._traits.log_domain:
+            # The most negative float stands for -inf, and would overflow sums.
             logs = np.where(logs < -1e300, -np.inf, logs)
         return logs
 

@@ -1,6 +1,6 @@
 """What the package's other layers may know of a problem, beyond its public members."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,30 +11,8 @@ from ..distributions._base import pull_back
 from ._base import Problem, Traits
 
 
-class Calling(NamedTuple):
-    """How a fitted problem's function is called."""
-
-    is_compiled: bool = False
-    #: Whether it takes one point a call, and so gains nothing from batches.
-    is_pointwise: bool = False
-    #: Whether `log_magnitude` says all there is to know of its value.
-    is_plain_log: bool = False
-    #: The shape that the user's outputs had before they were laid in a row, if it differs.
-    output_shape: tuple[int, ...] | None = None
-
-
 def traits(problem: Any) -> Traits:
     return problem._traits if isinstance(problem, Problem) else Traits()
-
-
-def calling(problem: Problem | None) -> Calling:
-    if problem is None:
-        return Calling()
-    function = problem._evaluator.function
-    is_plain_log = problem._traits.log_domain and problem._evaluator.probe_values.ndim == 1
-    if not isinstance(function, BatchFunction):
-        return Calling(is_compiled=True, is_plain_log=is_plain_log)
-    return Calling(False, not function.vectorized, is_plain_log, function.matrix_shape)
 
 
 def evaluator(problem: Problem) -> Evaluator:
@@ -50,7 +28,7 @@ def ensure_fitted(problem: Problem) -> Problem:
 
 
 def precision(problem: Problem, log_size: float) -> float:
-    """Relative error from a function of a narrow type, and from the base's map.
+    """Return the relative error from a function of a narrow type, and from the base's map.
 
     `log_size` is the log of the answer's magnitude, to within about 40.
     """
@@ -62,13 +40,13 @@ def precision(problem: Problem, log_size: float) -> float:
 
 
 def no_values(problem: Problem) -> Array:
-    """An empty array with the shape and type of the outputs."""
+    """Return an empty array with the shape and type of the outputs."""
     return problem._evaluator.probe_values[:0]
 
 
 def typical_value(problem: Problem) -> Any:
-    """A value that `evaluate` gave as its factors, if its log part is always the same."""
-    if problem._traits.log_domain or problem._traits.is_zero or calling(problem).is_compiled:
+    """Return a value that `evaluate` gave as its factors, if its log part is always the same."""
+    if problem._traits.log_domain or problem._traits.is_zero or traits(problem).is_compiled:
         return None
     values = problem._evaluator.probe_values
     logs, factors = problem._split(problem._evaluator.probe_points[: len(values)], values)
@@ -78,19 +56,19 @@ def typical_value(problem: Problem) -> Any:
 
 
 def marked_magnitudes(problem: Problem, x: Array) -> Array:
-    """Log magnitudes of shape ``(n, outputs)``, with NaN where the function's value is invalid."""
+    """Return log magnitudes of shape ``(n, outputs)``, with NaN where a value is invalid."""
     return problem._marked_magnitudes(x, problem._call(x, strict=False))
 
 
 def has_log_gradient(problem: Problem) -> bool:
-    """Whether the user's gradient gives that of `log_magnitude`. A limit state's does not."""
+    """Tell whether the user's gradient gives that of `log_magnitude`, unlike a limit state's."""
     own = problem._evaluator
     is_real_scalar = problem.n_outputs_ == 1 and not np.iscomplexobj(own.probe_values)
     return own.gradient is not None and is_real_scalar and not problem._traits.is_limit_state
 
 
 def log_gradient(problem: Problem, x: Array) -> Array:
-    """Gradient in x of `log_magnitude`, for a problem that `has_log_gradient`.
+    """Return the gradient in x of `log_magnitude`, for a problem that `has_log_gradient`.
 
     It takes one evaluation a row, and outside the log domain one more for the value.
     """
@@ -102,14 +80,14 @@ def log_gradient(problem: Problem, x: Array) -> Array:
 
 
 def normal_gradient(problem: Problem, z: Array) -> Array | None:
-    """Gradient of `log_magnitude` at points of normal space, if the problem has one."""
+    """Return the gradient of `log_magnitude` at points of normal space, if the problem has one."""
     if not has_log_gradient(problem):
         return None
     return pull_back(problem.base_, z, lambda x: log_gradient(problem, x))
 
 
 def margin_slopes(problem: Problem, z: Array) -> Array | None:
-    """Gradient of a limit state at points of normal space, if the problem has one."""
+    """Return the gradient of a limit state at points of normal space, if the problem has one."""
     if problem._evaluator.gradient is None:
         return None
     pulled = pull_back(problem.base_, z, problem._evaluator.gradients)
@@ -117,5 +95,5 @@ def margin_slopes(problem: Problem, z: Array) -> Array | None:
 
 
 def as_shown(problem: Problem, x: Array) -> Array:
-    """Points of the base as the user's function sees them."""
+    """Return points of the base as the user's function sees them."""
     return problem._shown(x)

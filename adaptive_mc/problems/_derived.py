@@ -5,9 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._evaluation.function import BatchFunction
+from .._evaluation.function import BatchFunction, refuse_invalid
 from .._evaluation.nonfinite import is_remote
-from .._evaluation.values import refuse_invalid
 from .._typing import Array
 from ..distributions._layout import by_name
 from ._base import Definition, Problem, Traits
@@ -53,8 +52,7 @@ class LimitStateScore(Problem):
         self.problem = problem
 
     def fit(self, X: Any = None, y: Any = None) -> Self:
-        self.base_, self._evaluator = self.problem.base_, self.problem._evaluator
-        return self
+        return self._adopt(self.problem.base_, self.problem._evaluator)
 
     def _call(self, x: Array, strict: bool = True) -> Array:
         """The score is level on failure, and finite."""

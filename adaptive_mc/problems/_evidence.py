@@ -1,13 +1,26 @@
-"""The marginal likelihood of a Bayesian model."""
+"""Normalising constants in the log domain, with or without a prior, and their start points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
+
+from .._typing import Array
+from ..distributions._base import Box, Distribution, product
+from ..distributions._layout import Layout, join
 from ..distributions._scipy import as_distribution
+from ..distributions._unbounded import Unbounded
 from ._base import Definition, Problem, Traits, define
-from ._start import in_normal_space, read_start
+from ._integral import check_bounds
+
+# Over this many of the points' sds, the map of a whole line is nearly straight.
+_SPAN = 60.0
+# More start points than this would slow the pilots and tell them little more.
+_MOST_POINTS = 8000
 
 
+@dataclass(eq=False, repr=False)
 class Evidence(Problem):
     """The mean of a likelihood under a prior, kept in the log domain.
 
@@ -16,8 +29,7 @@ class Evidence(Problem):
     log_likelihood : callable
         Takes an ``(n, d)`` array of parameters and returns ``(n,)``. It may return -inf.
     prior : scipy.stats distribution, list, dict, or one of `adaptive_mc.distributions`
-        A list stands for independent parameters. A dict names them, and the function then gets a
-        dict of arrays. Its values are distributions, or functions of earlier names that return one.
+        As `distribution` is for `Expectation`.
     vectorized, args
         As for `Integral`.
     gradient : callable, optional
@@ -37,26 +49,121 @@ class Evidence(Problem):
 
     _traits = Traits(log_domain=True)
 
-    def __init__(
-        self,
-        log_likelihood: Callable[..., Any],
-        prior: Any,
-        *,
-        vectorized: bool = True,
-        args: tuple = (),
-        gradient: Callable[..., Any] | None = None,
-        start: Any = None,
-    ) -> None:
-        self.log_likelihood = log_likelihood
-        self.prior = prior
-        self.vectorized = vectorized
-        self.args = args
-        self.gradient = gradient
-        self.start = start
+    log_likelihood: Callable[..., Any]
+    prior: Any
+    _: KW_ONLY
+    vectorized: bool = True
+    args: tuple = ()
+    gradient: Callable[..., Any] | None = None
+    start: Any = None
 
     def _define(self, X: Any, y: Any) -> Definition:
         base = as_distribution(self.prior, "prior")
-        if self.start is not None:
-            start = in_normal_space(read_start(self.start, base.dim, base.layout), base)
-        self._traits = Traits(log_domain=True, start=None if self.start is None else start)
+        x = None if self.start is None else read_start(self.start, base.dim, base.layout)
+        self._traits = self._traits._replace(start=None if x is None else in_normal_space(x, base))
         return define(self, "log_likelihood", base)
+
+
+@dataclass(eq=False, repr=False)
+class NormalizingConstant(Problem):
+    """The integral of ``exp(log_density)``, for a density with no proper prior.
+
+    Parameters
+    ----------
+    log_density : callable
+        Takes an ``(n, d)`` array and returns ``(n,)``. It may return -inf.
+    bounds : sequence of (low, high), or dict of them
+        As for `Integral`, with ``low < high``. With a dict, `log_density` gets a dict too.
+    start : array of shape (..., d), or dict, optional
+        Points near the mass, such as MCMC draws. They only guide the pilots, so poor ones may cost
+        efficiency but add no bias.
+    vectorized, args
+        As for `Integral`.
+    gradient : callable, optional
+        Gradient of `log_density`, of shape ``(n, d)``. It is used if all bounds are finite.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adaptive_mc import AdaptiveMCEstimator, NormalizingConstant
+    >>> draws = np.random.default_rng(0).normal(500, 1, (1000, 4))
+    >>> problem = NormalizingConstant(
+    ...     lambda x: -0.5 * ((x - 500) ** 2).sum(axis=1), [(-np.inf, np.inf)] * 4, start=draws
+    ... )
+    >>> round(AdaptiveMCEstimator(problem=problem, random_state=0).fit(20_000).log_estimate_, 1)
+    3.7
+    """
+
+    _traits = Traits(log_domain=True)
+
+    log_density: Callable[..., Any]
+    bounds: Any
+    start: Any = None
+    _: KW_ONLY
+    vectorized: bool = True
+    args: tuple = ()
+    gradient: Callable[..., Any] | None = None
+
+    def _define(self, X: Any, y: Any) -> Definition:
+        names = list(self.bounds) if isinstance(self.bounds, Mapping) else None
+        limits = check_bounds(self.bounds if names is None else list(self.bounds.values()))
+        if not (limits[:, 0] < limits[:, 1]).all():
+            raise ValueError(f"Each pair of bounds must have low < high; got {self.bounds!r:.80}.")
+        layout: Any = names and {str(name): j for j, name in enumerate(names)}
+        x = None if self.start is None else read_start(self.start, len(limits), layout)
+        columns: list = [None] * len(limits) if x is None else list(x.T)
+        base = product([_axis(a, b, own) for (a, b), own in zip(limits, columns, strict=True)])
+        base.layout = layout
+        self._traits = self._traits._replace(start=None if x is None else in_normal_space(x, base))
+        definition = define(self, "log_density", base)
+        return definition if np.isfinite(limits).all() else definition._replace(gradient=None)
+
+    def _split(self, x: Array, values: Array) -> tuple[Array, None]:
+        logs = self.base_.log_density(x)
+        return values - (logs if values.ndim == 1 else logs[:, None]), None
+
+
+def _axis(low: float, high: float, values: Array | None) -> Distribution:
+    if np.isfinite([low, high]).all():
+        if not np.isfinite(high / 2 - low / 2 + high / 2 - low / 2):
+            raise ValueError(f"The width of ({low}, {high}) overflows; use infinite limits.")
+        return Box(np.array(low), np.array(high))
+    if values is None:
+        return Unbounded(low, high)
+    middle, end = float(np.median(values)), low if np.isfinite(low) else high
+    if np.isfinite(end):
+        return Unbounded(low, high, scale=abs(middle - end) or None)
+    spread = _SPAN * float(np.median(np.abs(values - middle))) / 0.67
+    return Unbounded(low, high, middle, max(spread, 1e-6 * abs(middle)) if spread else None)
+
+
+def read_start(start: Any, dim: int, layout: Layout | None = None) -> Array:
+    """Read rows from an array with any leading axes, or by name from a dict or a frame."""
+    if layout is not None and (isinstance(start, Mapping) or hasattr(start, "columns")):
+        start = join(start, layout, "start")
+    try:
+        x = np.array(start, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise ValueError(f"start must be an array of points; got {start!r:.80}.") from None
+    if not x.size or (x.shape[-1] != dim and dim > 1):
+        raise ValueError(f"start must have shape (n, {dim}), a point in each row; got {x.shape}.")
+    if not np.isfinite(x).all():
+        raise ValueError("start must be finite, but it holds a NaN or an infinity.")
+    return x.reshape(-1, dim)
+
+
+def in_normal_space(x: Array, base: Distribution) -> Array:
+    """Check all the points, and map a random subset of them to normal space."""
+    try:
+        with np.errstate(all="ignore"):
+            outside = ~(base.log_density(x) > -np.inf)
+            some = x[np.sort(np.random.default_rng(0).permutation(len(x))[:_MOST_POINTS])]
+            z = np.empty(0) if outside.any() else base.to_normal(some)
+    except ValueError as error:
+        raise ValueError(f"start cannot be used with this distribution. {error}") from error
+    if outside.any():
+        row = int(outside.argmax())
+        raise ValueError(
+            f"start lies outside the support or the bounds: row {row} is {x[row].tolist()!s:.200}."
+        )
+    return np.nan_to_num(z, posinf=8.0, neginf=-8.0)

@@ -2,12 +2,14 @@
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from .._evaluation.function import BatchFunction
+from .._evaluation.nonfinite import is_remote
 from .._exceptions import InvalidValueError
 from .._typing import Array
 from ..distributions._scipy import as_distribution
@@ -50,6 +52,7 @@ class _LimitState(BatchFunction):
         return True
 
 
+@dataclass(eq=False, repr=False)
 class FailureProbability(Problem):
     """The probability that ``limit_state(x) <= threshold``.
 
@@ -82,22 +85,13 @@ class FailureProbability(Problem):
 
     _traits = Traits(is_limit_state=True)
 
-    def __init__(
-        self,
-        limit_state: Callable[..., Any],
-        distribution: Any,
-        threshold: float = 0.0,
-        *,
-        vectorized: bool = True,
-        args: tuple = (),
-        gradient: Callable[..., Any] | None = None,
-    ) -> None:
-        self.limit_state = limit_state
-        self.distribution = distribution
-        self.threshold = threshold
-        self.vectorized = vectorized
-        self.args = args
-        self.gradient = gradient
+    limit_state: Callable[..., Any]
+    distribution: Any
+    threshold: float = 0.0
+    _: KW_ONLY
+    vectorized: bool = True
+    args: tuple = ()
+    gradient: Callable[..., Any] | None = None
 
     def fit(self, X: Any = None, y: Any = None) -> "FailureProbability":
         """Check the parameters and try the limit state."""
@@ -112,11 +106,8 @@ class FailureProbability(Problem):
 
     def _define(self, X: Any, y: Any) -> Definition:
         threshold = self.threshold
-        if (
-            not isinstance(threshold, Real)
-            or threshold is True
-            or not np.isfinite(float(threshold))
-        ):
+        is_number = isinstance(threshold, Real) and threshold is not True
+        if not (is_number and np.isfinite(float(threshold))):
             raise ValueError(f"threshold must be a finite number; got {threshold!r:.80}.")
         base = as_distribution(self.distribution, "distribution")
         return define(self, "limit_state", base, _LimitState)
@@ -132,8 +123,7 @@ class FailureProbability(Problem):
         if not (failed := np.isnan(values)).any():
             return values
         rows = np.flatnonzero(failed)
-        with contextlib.suppress(ValueError), np.errstate(all="ignore"):
-            rows = rows[~(np.abs(self.base_.to_normal(x[rows])).max(axis=1) > _UNREAL)]
+        rows = rows[~is_remote(self.base_, x[rows], _UNREAL)]
         if len(rows):
             self._evaluator.function.raise_own_error(x[rows[0]])
             raise InvalidValueError(

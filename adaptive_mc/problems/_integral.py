@@ -1,8 +1,9 @@
-"""An integral over a box."""
+"""Integrals over a region, and expectations under a distribution."""
 
 import contextlib
 import math
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,14 @@ from .._evaluation.function import BatchFunction
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
 from ..distributions._base import Box, Distribution, product
+from ..distributions._scipy import as_distribution
 from ..distributions._unbounded import Unbounded
 from ._base import Definition, Problem, Traits, define
 from ._region import OverRegion, fixed_bounds, has_dependent_limits
 
 
 class _Zeros:
-    """Stands in for a function over an empty region, with the same outputs if it shows them."""
+    """Zeros stand in for a function over an empty region, with its outputs if it shows them."""
 
     def __init__(self, function: BatchFunction, base: Distribution) -> None:
         self._like = np.zeros(1)
@@ -29,6 +31,7 @@ class _Zeros:
         return np.zeros((len(x), *self._like.shape[1:]), self._like.dtype)
 
 
+@dataclass(eq=False, repr=False)
 class Integral(Problem):
     """The integral of a function over a box, or between limits that depend on each other.
 
@@ -39,7 +42,7 @@ class Integral(Problem):
         outputs. Those may also come as a list of columns, or with several axes, as in
         ``(n, 2, 2)``. Values may be complex.
     bounds : sequence of (low, high)
-        One pair for each dimension; a bare pair is one dimension. StoppingRule may be infinite, and
+        One pair for each dimension; a bare pair is one dimension. Limits may be infinite, and
         reversed limits change the sign. A limit may be a function of the earlier coordinates,
         called as `f` is: a triangle is ``[(0, 1), (0, lambda x: x[:, 0])]``.
     vectorized : bool, default=True
@@ -58,25 +61,16 @@ class Integral(Problem):
     1.0
     """
 
-    _region: OverRegion | None = None
-
-    def __init__(
-        self,
-        f: Callable[..., Any],
-        bounds: Any,
-        *,
-        vectorized: bool = True,
-        args: tuple = (),
-        gradient: Callable[..., Any] | None = None,
-    ) -> None:
-        self.f = f
-        self.bounds = bounds
-        self.vectorized = vectorized
-        self.args = args
-        self.gradient = gradient
+    f: Callable[..., Any]
+    bounds: Any
+    _: KW_ONLY
+    vectorized: bool = True
+    args: tuple = ()
+    gradient: Callable[..., Any] | None = None
 
     def _define(self, X: Any, y: Any) -> Definition:
-        base, self._region = self._set_region(fixed_bounds(self.bounds)), None
+        base = self._set_region(fixed_bounds(self.bounds))
+        self._region: OverRegion | None = None
         _, function, gradient = define(self, "f", base)
         assert isinstance(function, BatchFunction)
         if has_dependent_limits(self.bounds):
@@ -151,3 +145,37 @@ def check_bounds(bounds: Any) -> Array:
         )
     check_limit(len(limits), MAX_DIMENSIONS, "dimensions")
     return limits
+
+
+@dataclass(eq=False, repr=False)
+class Expectation(Problem):
+    """The mean of a function under a distribution.
+
+    Parameters
+    ----------
+    f : callable
+        As for `Integral`.
+    distribution : scipy.stats distribution, list, dict, or one of `adaptive_mc.distributions`
+        A list stands for independent coordinates. A dict names them, and the function then gets a
+        dict of arrays. Its values are distributions, or functions of earlier names that return one.
+    vectorized, args, gradient
+        As for `Integral`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from adaptive_mc import AdaptiveMCEstimator, Expectation
+    >>> problem = Expectation(lambda x: x**2, stats.norm(0, 3))
+    >>> round(AdaptiveMCEstimator(problem=problem, random_state=0).fit(100_000).estimate_, 1)
+    9.0
+    """
+
+    f: Callable[..., Any]
+    distribution: Any
+    _: KW_ONLY
+    vectorized: bool = True
+    args: tuple = ()
+    gradient: Callable[..., Any] | None = None
+
+    def _define(self, X: Any, y: Any) -> Definition:
+        return define(self, "f", as_distribution(self.distribution, "distribution"))

@@ -5,6 +5,7 @@ import numpy as np
 from .._typing import Array
 from ._base import Problem
 
+# An output's size matters only to its order of magnitude, which this many points show.
 _SIZING_POINTS = 256
 
 
@@ -20,11 +21,11 @@ class Magnitude:
         self._log_sizes = problem.shared_pilot(Magnitude, lambda: _log_sizes(problem))
 
     def log(self, x: Array, strict: bool = True) -> Array:
-        """Its logarithm at the rows of `x`. Unless `strict`, invalid values count as zero."""
+        """Return its log at the rows of `x`. Unless `strict`, invalid values count as zero."""
         return self._largest(self.problem.log_magnitudes(x, strict))
 
     def apart(self, x: Array) -> tuple[Array, Array | None]:
-        """Its logarithm, and the function divided by it (None for 1)."""
+        """Return its logarithm, and the function divided by it (None for 1)."""
         logs, factors = self.problem.evaluate(x)
         if factors is None and logs.ndim == 1:
             return logs, None

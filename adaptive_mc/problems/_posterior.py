@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
-from .._evaluation.function import BatchFunction
-from .._evaluation.values import refuse_invalid
+from .._evaluation.function import BatchFunction, refuse_invalid
 from .._exceptions import InvalidValueError
 from .._typing import Array
 from .._validation import MAX_OUTPUTS, check_limit
@@ -52,6 +52,7 @@ class _SideBySide(BatchFunction):
         return values
 
 
+@dataclass(eq=False, repr=False)
 class PosteriorExpectation(Problem):
     """The posterior mean of a function, read with the estimator's `ratio`.
 
@@ -84,20 +85,12 @@ class PosteriorExpectation(Problem):
 
     _traits = Traits(log_domain=True, first_output_leads=True)
 
-    def __init__(
-        self,
-        f: Callable[..., Any],
-        log_likelihood: Callable[..., Any],
-        prior: Any,
-        *,
-        vectorized: bool = True,
-        args: tuple = (),
-    ) -> None:
-        self.f = f
-        self.log_likelihood = log_likelihood
-        self.prior = prior
-        self.vectorized = vectorized
-        self.args = args
+    f: Callable[..., Any]
+    log_likelihood: Callable[..., Any]
+    prior: Any
+    _: KW_ONLY
+    vectorized: bool = True
+    args: tuple = ()
 
     def _define(self, X: Any, y: Any) -> Definition:
         base = as_distribution(self.prior, "prior")

@@ -103,10 +103,8 @@ def _with_infinite_ends(low: Array, high: Array, t: Array, is_open: bool) -> tup
     """`t` is a distance if the pair `is_open`, and otherwise a share."""
     share, per_share = (t / (1 + t), (1 + t) ** -2.0) if is_open else (t, 1.0)
     distance, per_distance = (t, 1.0) if is_open else (t / (1 - t), (1 - t) ** -2.0)
-    sign, cases = (
-        np.sign(high - low),
-        [np.isinf(low) & np.isinf(high), np.isinf(low), np.isinf(high)],
-    )
+    sign = np.sign(high - low)
+    cases = [np.isinf(low) & np.isinf(high), np.isinf(low), np.isinf(high)]
     places = [distance - 1 / distance, high - sign * distance, low + sign * distance]
     slopes = [sign * per_distance * (1 + distance**-2.0), sign * per_distance, sign * per_distance]
     return (

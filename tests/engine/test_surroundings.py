@@ -18,7 +18,7 @@ import pytest
 
 import adaptive_mc
 from adaptive_mc import AdaptiveMCEstimator, integrate
-from adaptive_mc._engine.execution import backends, processes, workers
+from adaptive_mc._engine.execution import pools, workers
 from adaptive_mc._native import clock
 from tests.engine.support import assert_same_bits, crude, peak
 from tools.run_on_floors import ROOT, floors
@@ -163,17 +163,17 @@ def test_a_fit_in_another_thread_cannot_cancel_this_one(tmp_path, first):
 def test_joblib_may_drop_what_it_does_not_promise(monkeypatch, backend):
     monkeypatch.setitem(sys.modules, "joblib.parallel", types.ModuleType("joblib.parallel"))
     with joblib.parallel_config(backend):
-        assert type(backends.pool_for(2, False)).__name__ == "JoblibPool"
+        assert type(workers.pool_for(2, False)).__name__ == "JoblibPool"
         monkeypatch.undo()  # joblib needs the module for its own pickles.
         monkeypatch.setattr(workers, "_WORTH_SENDING", 0.0)
-        monkeypatch.setattr(backends, "_active_backend", lambda **_: None)
+        monkeypatch.setattr(workers, "_active_backend", lambda **_: None)
         assert_same_bits(job(0, n_jobs=2), job(0))
 
 
 @pytest.mark.usefixtures("send_everything")
 def test_a_second_fit_needs_no_loky_of_its_own(monkeypatch):
     monkeypatch.setitem(sys.modules, "joblib.externals.loky", None)
-    monkeypatch.setattr(processes, "_SHARED", taken := threading.Lock())
+    monkeypatch.setattr(pools, "_SHARED", taken := threading.Lock())
     with taken:
         assert_same_bits(job(0, n_jobs=2), job(0))
 
@@ -181,10 +181,10 @@ def test_a_second_fit_needs_no_loky_of_its_own(monkeypatch):
 TERMINATED = """
 import os, pathlib, signal, sys
 from adaptive_mc import AdaptiveMCEstimator
-from adaptive_mc._engine.execution import processes, workers
+from adaptive_mc._engine.execution import pools, workers
 
 workers._WORTH_SENDING = 0.0
-processes._OWN_PROCESS = pathlib.Path(sys.argv[1])  # As on a system without it.
+pools._OWN_PROCESS = pathlib.Path(sys.argv[1])  # As on a system without it.
 
 class Terminating:
     def allocate(self, ledger, rng):
@@ -210,7 +210,7 @@ def test_sigterm_leaves_no_files_or_workers_and_nothing_warns_of_fork(tmp_path):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 def test_on_linux_a_payload_has_no_name_to_leave_behind(monkeypatch, tmp_path):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    pool = backends.pool_for(2, False)
+    pool = workers.pool_for(2, False)
     payloads = [pool.send(np.arange(n)) for n in (3, 4)]
     assert not list(tmp_path.iterdir())
     assert list(itertools.chain(*(payload.open() for payload in payloads))) == [0, 1, 2, 0, 1, 2, 3]

@@ -12,7 +12,7 @@ from joblib import parallel_config
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from adaptive_mc import AdaptiveMCEstimator, CheckpointError, Integral, SamplerGrid, integrate
-from adaptive_mc._engine.execution import backends, pools, workers
+from adaptive_mc._engine.execution import pools, workers
 from adaptive_mc.models import LogisticEvidence
 from adaptive_mc.samplers import AIS, MonteCarlo
 from tests.engine.support import assert_same_bits, careful, crude, peak, priced
@@ -99,13 +99,13 @@ def test_a_backend_without_generators():
 
 
 def test_compiled_problems_get_threads_and_python_functions_processes():
-    assert backends.pool_for(2, prefer_threads=True).uses_threads
-    assert not backends.pool_for(2, prefer_threads=False).uses_threads
-    assert backends.pool_for(None, prefer_threads=False) is None
+    assert workers.pool_for(2, prefer_threads=True).uses_threads
+    assert not workers.pool_for(2, prefer_threads=False).uses_threads
+    assert workers.pool_for(None, prefer_threads=False) is None
     with parallel_config(n_jobs=3):
-        assert backends.pool_for(None, prefer_threads=True).size == 3
+        assert workers.pool_for(None, prefer_threads=True).size == 3
     with parallel_config(backend="loky"):
-        assert not backends.pool_for(2, prefer_threads=True).uses_threads
+        assert not workers.pool_for(2, prefer_threads=True).uses_threads
 
 
 @pytest.mark.filterwarnings("ignore:Stopped at budget")

@@ -1,7 +1,7 @@
-"""Keeping the function's values for work that is not yet in the ledger, or never will be.
+"""The evaluation cache, which keeps the function's values for work that is not in the ledger.
 
-Pilots and blocks depend only on their random streams, so whatever was cut short can be run again,
-with the values that are already known coming off the tape.
+Checkpoints do not store fitted samplers. Pilots and blocks depend only on their random streams, so
+a resumed run repeats them, and takes the values that are already known from the cache.
 """
 
 import contextlib
@@ -19,43 +19,62 @@ from ..state import Run
 
 # A pilot's batch is cut by its size alone: a vectorised function's last bits may depend on the cut.
 _MOST_PIECES, _FEWEST_ROWS = 8, 128
-# Numbers that the tape may hold. A call counts as `_CALL` more than its values.
-_FOR_ANY_FUNCTION, _FOR_A_SLOW_FUNCTION, _CALL = 2**17, 2**22, 32
+# The numbers that the cache may hold: 1 MB keeps saving quick, and a slow function is worth 32 MB.
+_FOR_ANY_FUNCTION, _FOR_A_SLOW_FUNCTION = 2**17, 2**22
+# A call's key and bookkeeping take about the room of this many values.
+_CALL = 32
+# A function is slow from this many seconds a point. Below it, evaluating again costs little.
 _WORTH_CACHING = 2e-5
 _PILOT, _BLOCK = b"", b"block"
 _KEY_SIZE = 16
-# Seconds of evaluations that an optional replay may make after it has left the tape.
+# Seconds of uncached evaluations that an optional replay may make, since the user expects none.
 _LONGEST_DETOUR = 1.0
 
 
 class ReplayDiverged(Exception):
-    """An optional replay asks for other points than the pilots did, and they are dear."""
+    """An optional replay asks for other points than the pilots did, and they are expensive."""
 
 
 class EvaluationCache:
-    """Routes evaluations to `workers`. Unless told to `keep` more, it holds only slow ones."""
+    """The cache routes evaluations to `workers`, and holds slow ones, or all if told to `keep`."""
 
     def __init__(self, run: Run, workers: Any, on_progress: Callable[[], None], keep: bool) -> None:
         self._run, self._workers, self._on_progress = run, workers, on_progress
         self._least_room = _FOR_ANY_FUNCTION if keep else 0
         self._used = sum(values.size + _CALL for values in run.cached.values())
-        self._detour = math.inf
+        self._detour, self._is_piloting = math.inf, False
 
     @contextlib.contextmanager
     def for_replay(self, is_optional: bool) -> Iterator[None]:
-        # A tape that has filled up lacks values even for a faithful replay.
+        # A cache that has filled up lacks values even for a faithful replay.
         self._detour = _LONGEST_DETOUR if is_optional and self._has_room() else math.inf
         try:
             yield
         finally:
             self._detour = math.inf
 
-    def for_pilots(self) -> contextlib.AbstractContextManager:
-        return self._routing(_PILOT)
+    @contextlib.contextmanager
+    def for_pilots(self) -> Iterator[None]:
+        """Cache the evaluations of pilots. If they are cut short, the run is left stale."""
+        run = self._run
+        was_stale, run.is_stale = run.is_stale, True
+        self._is_piloting = not was_stale
+        try:
+            with evaluator(run.problem).counting_from_zero(), self._routing(_PILOT):
+                yield
+        finally:
+            self._is_piloting = False
+        run.is_stale = was_stale
+
+    @property
+    def pilot_cost(self) -> float:
+        """The cost so far of pilots that are under way, where that is known."""
+        run = self._run
+        return run.problem.n_evaluations_ if self._is_piloting and run.unit == "evals" else 0
 
     @contextlib.contextmanager
     def for_block(self) -> Iterator[None]:
-        """Its values are dropped once it is finished."""
+        """Cache the evaluations of one block, until it is finished."""
         with self._routing(_BLOCK):
             yield
         for key in [key for key in self._run.cached if key[_KEY_SIZE:] == _BLOCK]:
@@ -73,9 +92,9 @@ class EvaluationCache:
             evaluator(problem).route = None
 
     def _evaluate(self, function: Any, x: Array, kind: bytes, call: int) -> Array:
-        tape = self._run.cached
-        key = _key(x, kind, call) if tape else None
-        parts = [tape[key]] if key in tape else []
+        cached = self._run.cached
+        key = _key(x, kind, call) if cached else None
+        parts = [cached[key]] if key in cached else []
         done = len(parts[0]) if parts else 0
         if done and (failed := np.isnan(parts[0]).reshape(done, -1).any(axis=1)).any():
             parts[0][failed] = function(x[:done][failed])  # It may have been mended since.
@@ -95,8 +114,8 @@ class EvaluationCache:
             parts.append(np.array(values, order="C"))
             if self._has_room():
                 key, parts = key or _key(x, kind, call), [np.concatenate(parts)]
-                self._used += parts[0].size - (tape[key].size if key in tape else -_CALL)
-                tape[key] = parts[0]
+                self._used += parts[0].size - (cached[key].size if key in cached else -_CALL)
+                cached[key] = parts[0]
             self._on_progress()
         return np.concatenate(parts)
 
@@ -106,7 +125,7 @@ class EvaluationCache:
 
 
 def _key(x: Array, kind: bytes, call: int) -> bytes:
-    """Names a call by its place and its points, so that a replay which strays finds nothing."""
+    """Name a call by its place and its points, so that a replay which diverges finds nothing."""
     digest = hashlib.sha256(f"{call} {x.shape}".encode())
     digest.update(np.ascontiguousarray(x, dtype="<f8").tobytes())
     return digest.digest()[:_KEY_SIZE] + kind

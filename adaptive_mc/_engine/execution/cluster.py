@@ -22,6 +22,7 @@ from .interrupts import exposed
 from .payloads import Payload, pack
 from .pools import AHEAD, NoWorkersError, Pool
 
+# Sending fails if a worker dies meanwhile, which should not end the run.
 _ATTEMPTS = 3
 # Seconds of waiting between counts of the workers, and without any before the user is told.
 _POLL_SECONDS, _SILENCE = 0.2, 5.0
@@ -33,7 +34,7 @@ class _PayloadPlugin(WorkerPlugin):
 
 
 class _PayloadName:
-    """Names a payload that every worker has."""
+    """This names a payload that every worker has."""
 
     def __init__(self) -> None:
         self.name = f"adaptive_mc-{uuid.uuid4().hex}"
@@ -66,7 +67,7 @@ class ClusterPool(Pool):
                 with exposed():
                     self._client.register_plugin(plugin, name=key.name)
                 break
-            except OSError:  # A worker died meanwhile.
+            except OSError:
                 if attempt == _ATTEMPTS:
                     raise
         return key
@@ -121,7 +122,7 @@ class ClusterPool(Pool):
 
 
 def cluster_pool(backend: Any, rule: StoppingRule | None) -> Pool | None:
-    """None inside a task: if all tasks waited for others, no worker would be free to run those."""
+    """Return None inside a task: if all tasks waited for others, no worker could run those."""
     try:
         get_worker()
     except ValueError:

@@ -85,7 +85,7 @@ def _arrive(source: bytes | Path, key: tuple[str, int] | None) -> Payload:
 
 
 class Loan:
-    """Stands in for a payload where the workers are threads."""
+    """A loan stands in for a payload where the workers are threads."""
 
     def __init__(self, contents: Any) -> None:
         self._contents = contents

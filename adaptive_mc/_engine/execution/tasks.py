@@ -16,8 +16,8 @@ from ...ledger._draws import as_draws, summarise
 from ...ledger._reservoir import Reservoir
 from ...ledger._tally import Entry
 from ...problems import Problem
+from ...problems._base import keeping
 from ...problems._contract import evaluator
-from ...problems._posterior_points import keeping
 from ..state import Block, Drawing
 from ..streams import BLOCK_STREAM, KEEPING_STREAM, stream
 from .interrupts import exposed
@@ -27,28 +27,26 @@ from .payloads import pack
 def draw_block(
     sampler: Any, drawing: Drawing, block: Block, log_threshold: float = -math.inf
 ) -> tuple[Draws, float, Reservoir | None]:
-    """The checked draws of a block with their costs, the seconds they took, and some points.
+    """Return a block's checked draws with their costs, the seconds they took, and some points.
 
     `log_threshold` is the row's own, if known. It saves work, and changes no result.
     """
     seed, unit, n_kept = drawing
     problem = getattr(sampler, "problem_", None)
-    base, door = (
-        (problem.base_, evaluator(problem)) if isinstance(problem, Problem) else (None, None)
-    )
+    base, own_evaluator = None, None
+    if isinstance(problem, Problem):
+        base, own_evaluator = problem.base_, evaluator(problem)
     if block.size:
         sampler = sampler.resized(block.size)
     for _ in range(2):
         rng = stream(seed, BLOCK_STREAM, block.arm, block.number)
         kept, keeper = None, None
         if n_kept:
-            kept, own = (
-                Reservoir([], log_threshold),
-                stream(seed, KEEPING_STREAM, block.arm, block.number),
-            )
+            kept = Reservoir([], log_threshold)
+            own = stream(seed, KEEPING_STREAM, block.arm, block.number)
             keeper = functools.partial(kept.offer, size=n_kept, rng=own)
         watch = Stopwatch(unit)
-        with exposed(), keeping(base, keeper), metered(door) as meter:
+        with exposed(), keeping(base, keeper), metered(own_evaluator) as meter:
             draws = as_draws(sampler.sample(block.n, rng), block.n)
         seconds = watch.seconds
         if unit == "evals" or not watch.compiled:
@@ -74,7 +72,7 @@ def run_block(
 
 
 class RemoteTraceback(Exception):
-    """Shows where in a worker process an exception was raised."""
+    """This shows where in a worker process an exception was raised."""
 
 
 @dataclass
@@ -116,11 +114,8 @@ def run_blocks(
                 break
             sampler, name = next(arms[block.arm] for arms in known if block.arm in arms)
             report.results.append(run_block(sampler, name, drawing, block))
-        if (
-            problem is not None
-            and (fingerprint_points := evaluator(problem).fingerprint_points) is not None
-        ):
-            report.fingerprint_points = fingerprint_points.news()
+        if problem is not None and (points := evaluator(problem).fingerprint_points) is not None:
+            report.fingerprint_points = points.news()
     except BaseException as error:
         report.error = error
     return report

@@ -7,23 +7,19 @@ import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, Self
 
+import joblib
 import numpy as np
 
-from ..._exceptions import blaming
 from ..._typing import Array
 from ...ledger._reservoir import Reservoir
 from ...ledger._tally import Entry
-from ...problems._contract import calling, evaluator
+from ...problems._contract import evaluator, traits
 from ..state import Block, Run
 from ..stopping import StoppingRule
 from . import tasks
-from .backends import pool_for
 from .cache import EvaluationCache
 from .interrupts import Terminated, exposed
-from .pools import Pool
-from .tasks import draw_block
-
-__all__ = ["Workers", "blaming", "draw_block"]
+from .pools import JoblibPool, LocalProcesses, LokyProcesses, Pool
 
 # Work that should take less than this many seconds is not worth sending away.
 _WORTH_SENDING = 0.03
@@ -35,8 +31,42 @@ _LONG_BLOCK, _SHORT_PIECE = 5.0, 0.25
 _SLOW_POINT = 1e-4
 
 
+def pool_for(
+    n_jobs: int | None, prefer_threads: bool, rule: StoppingRule | None = None
+) -> Pool | None:
+    """Return the pool that `n_jobs` and ``joblib.parallel_config`` ask for, or None.
+
+    joblib has no public way to ask which backend is active, so all that is learnt of it is
+    optional: an unknown backend gets its tasks through ``Parallel``, each with the problem.
+    """
+    if n_jobs == 1:
+        return None
+    backend = _active_backend()
+    if type(backend).__name__ == "DaskDistributedBackend" and hasattr(backend, "client"):
+        from .cluster import cluster_pool  # It imports distributed, which is optional.
+
+        return cluster_pool(backend, rule)
+    size = joblib.effective_n_jobs(n_jobs)
+    if size < 2:
+        return None
+    if prefer_threads:
+        backend = _active_backend(prefer="threads")
+    kinds = {"LokyBackend": LokyProcesses, "MultiprocessingBackend": LocalProcesses}
+    return kinds.get(type(backend).__name__, JoblibPool)(size, backend)
+
+
+def _active_backend(**hints: str) -> Any:
+    try:
+        from joblib.parallel import get_active_backend
+
+        backend = get_active_backend(**hints)[0]
+    except (ImportError, TypeError):
+        return None
+    return backend
+
+
 class Workers:
-    """Runs blocks and evaluates points, for one call of `fit`."""
+    """The workers run blocks and evaluate points, for one call of `fit`."""
 
     def __init__(
         self,
@@ -47,7 +77,7 @@ class Workers:
         rule: StoppingRule | None = None,
     ) -> None:
         self._run, self.cache = run, EvaluationCache(run, self, on_progress, keep=is_saved)
-        self._pool = pool_for(n_jobs, calling(run.problem).is_compiled, rule)
+        self._pool = pool_for(n_jobs, traits(run.problem).is_compiled, rule)
         self._problem_payload: Any = None
         #: The payload that holds each arm sent so far.
         self._arm_payloads: list[Any] = []
@@ -72,11 +102,11 @@ class Workers:
 
     @property
     def point_seconds(self) -> float:
-        """A forecast for one evaluation; 0 if nothing is known."""
+        """The forecast seconds of one evaluation, or 0 if nothing is known."""
         return self._seconds / max(self._points, 1)
 
     def map(self, blocks: Sequence[Block]) -> Iterator[Entry]:
-        """Each block's entry, in order. Work from an earlier call that is unread is cancelled."""
+        """Yield each block's entry, in order. Unread work from an earlier call is cancelled."""
         self._cancel()
         if self._pool is None:
             return (
@@ -87,17 +117,14 @@ class Workers:
         return self._open[-1]
 
     def evaluate(self, function: Any, x: Array, edges: Sequence[int] | None) -> Iterator[Array]:
-        """The problem's function or gradient at `x`, piece by piece.
+        """Yield the problem's function or gradient at `x`, piece by piece.
 
         `edges` are the rows at which to cut. None leaves that open, which suits only a function
         that takes one point a call.
         """
         problem, pool, seconds = self._run.problem, self._pool, self.point_seconds * len(x)
-        names = [
-            name
-            for name in ("function", "gradient")
-            if getattr(evaluator(problem), name) is function
-        ]
+        own = evaluator(problem)
+        names = [name for name in ("function", "gradient") if getattr(own, name) is function]
         # Measured costs are read from this thread's clock.
         if seconds < _WORTH_SENDING or self._run.unit != "evals" or not names:
             pool = None
@@ -157,7 +184,7 @@ class Workers:
                 yield from self._run_there(pool, [blocks[k] for k in members], seconds[members])
 
     def _forecast(self, blocks: Sequence[Block]) -> Array:
-        """Seconds for each block, from its arm's past or else from the function's."""
+        """Forecast each block's seconds, from its arm's past or else from the function's."""
         run = self._run
         points = run.by_arm(run.book.n_samples * np.maximum(run.row_sizes, 1))
         least = [1 if arm.grows else arm.tags.least_cost for arm in run.all_arms]
@@ -166,25 +193,25 @@ class Workers:
         return np.array([block.n * max(block.size, 1) * rates[block.arm] for block in blocks])
 
     def _is_long(self, block: Block, seconds: float) -> bool:
-        """Whether a block of points is too much to lose. A replay would spoil measured costs."""
+        """Tell whether a block is too much to lose. A replay would spoil measured costs."""
         run = self._run
         has_points = seconds > _LONG_BLOCK and run.arms[block.arm].tags.n_points is not None
         return has_points and run.unit == "evals"
 
     def _should_divide(self, pool: Pool, block: Block, seconds: float, total: float) -> bool:
-        """Whether to share out a point set that would hold up the round or be too much to lose."""
+        """Tell whether to share out a point set that would hold up the round or risk too much."""
         run = self._run
         size = block.size or run.arms[block.arm].tags.n_points or 1
         return (
             run.unit == "evals"
-            and calling(run.problem).is_pointwise
+            and traits(run.problem).is_pointwise
             and size >= pool.size
             and seconds / block.n > 0.1 * pool.size
             and (seconds > 0.4 * total / pool.size or self._is_long(block, seconds))
         )
 
     def _run_cached(self, block: Block) -> Entry:
-        """Run a block here, with its evaluations on the tape and, if they divide, on the pool."""
+        """Run a block here, with its evaluations cached and, if they divide, on the pool."""
         before = self._seconds
         with self.cache.for_block():
             entry = self._run_here(block)

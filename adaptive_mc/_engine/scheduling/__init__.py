@@ -1,1 +1,1 @@
-"""Deciding what to draw next: recruiting arms, sizing rounds and cutting them into blocks."""
+"""Deciding what to draw next: adding arms, sizing rounds and cutting them into blocks."""

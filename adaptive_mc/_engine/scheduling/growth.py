@@ -1,12 +1,17 @@
-"""How point sets grow, and what an arm stands to gain by growing.
+"""Extrapolation of the convergence rates of randomised quasi-Monte Carlo arms.
 
-Variance x cost of a point set falls as a power of its size. Comparing arms at their present
-sizes would favour whichever starts well, so each is projected to the size that the coming round
-could give it, with an uncertainty that rises with the distance.
+The variance x cost of a randomised set of n points falls as n ** -slope. The slope is 0 for plain
+Monte Carlo, and near 2 for scrambled nets on a smooth integrand (Owen, 1997). Comparing arms at
+their present sizes would favour whichever starts well, so each is extrapolated on a log-log line
+to the size that the coming round could give it, with an uncertainty that rises with the distance.
 
 An arm's own first sizes say little of its final rate: a good proposal leaves less for a small set
 to gain, and a fast rule looks rough until it resolves the integrand. That rate is set by how smooth
 the integrand is, which all arms show together, and by what the arm's rule can make of smoothness.
+
+References
+----------
+Owen (1997). Scrambled net variance for integrals of smooth functions. Annals of Statistics 25.
 """
 
 import math
@@ -18,31 +23,35 @@ from ..._typing import Array
 from ...ledger._assessment import assess, over_outputs
 from ...ledger._statistics import View
 from ..state import Arm, Run
+from ..stopping import StoppingRule
 
+#: Independent randomisations of a set. Few give a usable error bar and leave each set large.
 REPLICATES = 7
 #: Stopping on a tolerance reads the error many times, so it needs a steadier one.
 REPLICATES_FOR_TOLERANCE = 12
 # Slopes are powers of the size. Up to about this one, which a jump allows, all rules do alike.
 _ROUGH = 0.45
+# Caps on a measured slope and an extrapolated one, lest one lucky variance win the whole budget.
 _STEEPEST_SEEN, _STEEPEST = 3.5, 8.0
 # How far an arm's own slope counts beside the common one.
 _OWN = 0.1
 # How far it may lag behind on a smooth integrand; and the steepening of a rule that is fast.
 _LAG, _FAST = 0.3, 2.0
 # The sd of a projected slope, and the part of the slope that adds to it.
-_DOUBT, _RELATIVE_DOUBT = 0.15, 0.2
+_SLOPE_SD, _RELATIVE_SLOPE_SD = 0.15, 0.2
 # With this many degrees of freedom, a row's points have shown their tail.
 _WELL_KNOWN = 100.0
 
 
-def replicates_for(arm: Arm, usual: int) -> int:
-    if usual == REPLICATES_FOR_TOLERANCE:
-        usual = arm.growth.replicates or usual
+def replicates_for(arm: Arm, rule: StoppingRule) -> int:
+    usual = REPLICATES
+    if rule.has_tolerance:
+        usual = arm.growth.replicates or REPLICATES_FOR_TOLERANCE
     return max(usual, arm.growth.least_replicates)
 
 
 def size_for(arm: Arm, points: float, replicates: int) -> int:
-    """The largest size at which `points` pay for enough replicates."""
+    """Return the largest size at which `points` pay for enough replicates."""
     size = 1 << max(int(points / replicates).bit_length() - 1, 0)
     return min(max(size, arm.growth.least_size), arm.growth.most_size)
 
@@ -53,7 +62,7 @@ def opening_weight(arm: Arm) -> float:
 
 
 def _lacking(view: View, rows: Array) -> Array:
-    """The variance of a draw that each row must have, if it falls short of the best known one.
+    """Return the variance that a row's draws must have, if its mean is short of the best known.
 
     An arm that has yet to meet its rare large values looks steady. A mass that n points all missed
     adds at least n times its square to the variance of one.
@@ -79,7 +88,7 @@ def _expected_slope(own: float, common: float, growth: Growth) -> float:
 
 
 def projected_gains(run: Run, sizes: Array) -> tuple[Array, Array]:
-    """Mean and sd of the log factor by which each arm's variance x cost falls at `sizes`."""
+    """Return the mean and sd of the fall in each arm's log variance x cost at `sizes`."""
     view, assessment = run.book.view, assess(run.book, alone=True)
     variance, dof = over_outputs(assessment, view)
     point_variance = view.over_outputs(view.points.variance)
@@ -100,7 +109,7 @@ def projected_gains(run: Run, sizes: Array) -> tuple[Array, Array]:
         if sizes[k] <= size:
             continue
         slope, loss = _expected_slope(own, common, arm.growth), math.log(variance[row] * size)
-        uncertainty = _DOUBT**2 + (_RELATIVE_DOUBT * slope) ** 2
+        uncertainty = _SLOPE_SD**2 + (_RELATIVE_SLOPE_SD * slope) ** 2
         if len(arm.rows) > 1 and trusted[row] and trusted[earlier := arm.rows[-2]]:
             span = math.log(size / run.row_sizes[earlier])
             recent = (math.log(variance[earlier] * run.row_sizes[earlier]) - loss) / span

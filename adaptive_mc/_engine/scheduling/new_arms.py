@@ -1,5 +1,6 @@
 """Bringing arms into a run, and charging for their pilots."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -12,23 +13,33 @@ from ..._sampling.tags import tags_of
 from ..._validation import MAX_ARMS, MAX_BUDGET, check_limit
 from ...ledger._assessment import assess
 from ...problems._contract import evaluator
+from ..execution.cache import EvaluationCache
+from ..execution.interrupts import exposed
 from ..state import Arm, Block, Run
 from ..stopping import StoppingRule
 from ..streams import PILOT_STREAM, stream
 from .pacing import CHEAP_POINT, budget_for_round
 from .planning import plan_opening
 
-# The part of what remains that point sets may spend on their first replicates.
+# The part of what remains that point sets may spend on their first replicates. Later arms get
+# less, since they must beat one that already works.
 _FIRST_OPENING, _LATER_OPENING = 0.15, 0.04
+# A deadline more seconds away than this is ignored, which leaves the plan reproducible.
 _DISTANT = 1e5
 
 
-def add_arms(run: Run, rule: StoppingRule) -> list[Block]:
+def wants_arms(run: Run) -> bool:
+    """Tell whether to ask for arms: at the start, and of an open source once between rounds."""
+    is_due = run.arm_source.is_open and len(run.situations) < run.n_plans
+    return not run.pending and (not run.arms or is_due)
+
+
+def add_arms(run: Run, rule: StoppingRule, cache: EvaluationCache) -> list[Block]:
     """Ask the source of arms for arms, and return the blocks that open them."""
     watch = Stopwatch(run.unit)
     situation = _situation(run, rule)
     before = run.problem.n_evaluations_ if run.arms else 0
-    call_arm_source(run, situation)
+    call_arm_source(run, situation, cache)
     if run.problem is not None:
         cost = run.problem.n_evaluations_ - before if run.unit == "evals" else watch.seconds
         run.pilot_cost += cost
@@ -49,10 +60,11 @@ def add_arms(run: Run, rule: StoppingRule) -> list[Block]:
     return plan_opening(run, rule, _FIRST_OPENING * situation.remaining)
 
 
-def call_arm_source(run: Run, situation: Situation) -> None:
+def call_arm_source(run: Run, situation: Situation, cache: EvaluationCache) -> None:
     """Call the source of arms. Repeating the calls in `Run.situations` rebuilds the same arms."""
     rng = stream(run.seed, PILOT_STREAM, len(run.situations))
-    new = run.arm_source.add_arms(rng, situation)
+    with contextlib.nullcontext() if run.problem is None else cache.for_pilots(), exposed():
+        new = run.arm_source.add_arms(rng, situation)
     check_limit(len(run.arms) + len(new.arms), MAX_ARMS, "arms")
     run.arms += [_arm(*arm) for arm in new.arms]
     run.situations.append(situation)
@@ -104,7 +116,7 @@ def _situation(run: Run, rule: StoppingRule) -> Situation:
 
 
 def _loss(run: Run, lead: int) -> float | None:
-    """Of the worst output, relative to the mean magnitude of its values."""
+    """Return the relative variance x cost of the worst output, against its mean magnitude."""
     points, last = run.book.view.points, run.history[-1]
     seen = points.mean_abs[lead] > 0
     with np.errstate(over="ignore"):
@@ -129,7 +141,7 @@ def _first_forecast(run: Run, rule: StoppingRule) -> tuple[float, float | None]:
 
 
 def _time_batches(problem: Any, enough: float, most: float) -> float:
-    """Seconds for one point, from batches that grow until one takes `enough` seconds."""
+    """Return the seconds for one point, from batches that grow until one takes `enough` seconds."""
     price, size = evaluator(problem).probe_seconds, 4
     most = min(most, 2**18 / max(problem.base_.dim, problem.n_outputs_))
     while size * price < enough and 8 * size <= most:

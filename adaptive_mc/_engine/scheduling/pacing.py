@@ -14,10 +14,15 @@ from ..._typing import Array
 from ..state import Run
 from ..stopping import StoppingRule
 
+# A round spends this part of all before it, which balances few decisions against stale ones.
 _GROWTH = 0.3
+# Mistakes cost little while a round is under this part of what remains, so such rounds double.
 _NEGLIGIBLE = 0.004
-_STAGE_GROWTH = 7.0
-_STAGE_GROWTH_FOR_TOLERANCE = 4.0
+# Each stage is this many times the last, so that the final sets get most of the budget. With a
+# tolerance the steps are smaller, since the run overshoots by up to one.
+_STAGE_GROWTH, _STAGE_GROWTH_FOR_TOLERANCE = 7.0, 4.0
+#: Caps on a block, in evaluations or in seconds, which bound its memory and the delay of a stop.
+MOST_BLOCK_SIZE, MOST_BLOCK_SECONDS = 2**16, 0.1
 # Below this many seconds, a row's time is mostly the overhead of its calls.
 _WELL_TIMED = 0.004
 # Seconds for a point of a cheap function, against which a sampler's own overhead is judged.
@@ -28,7 +33,7 @@ CHEAP_POINT = 60e-9
 class RoundBudget:
     """What the next round may spend, in the run's unit or, if time will run out first, seconds."""
 
-    #: Of one draw, or of one point for an arm that grows.
+    #: The price of one draw, or of one point for an arm that grows.
     prices: Array
     amount: float
     remaining: float
@@ -66,11 +71,15 @@ def _excess(run: Run, rule: StoppingRule) -> float:
     return rule.excess(run, last.mean, last.error, last.exponent)
 
 
+def round_size(rule: StoppingRule, spent: float, remaining: float) -> float:
+    """Return the cost of an ordinary round, after draws that have cost `spent`."""
+    early = 0.0 if rule.has_tolerance else min(spent, _NEGLIGIBLE * remaining)
+    return max(_GROWTH * spent, early)
+
+
 def _amount(run: Run, rule: StoppingRule, spent: float, remaining: float, staged: bool) -> float:
     if not staged:
-        # Mistakes cost little while the rounds are a tiny part of the whole, so those double.
-        early = 0.0 if rule.has_tolerance else min(spent, _NEGLIGIBLE * remaining)
-        return min(max(_GROWTH * spent, early), remaining)
+        return min(round_size(rule, spent, remaining), remaining)
     growth = _STAGE_GROWTH_FOR_TOLERANCE if rule.has_tolerance else _STAGE_GROWTH
     n_stages = max(round(math.log1p(max(remaining, 0.0) / spent) / math.log(growth) + 0.2), 1)
     amount = remaining if n_stages == 1 else remaining * (growth - 1) / (growth**n_stages - 1)
@@ -93,5 +102,5 @@ def _prices(run: Run, totals: Array, timed: bool) -> Array:
 
 
 def overheads(run: Run) -> Array:
-    """Each arm's own seconds for a point, as forecast from its make-up and not by the clock."""
+    """Forecast each arm's own seconds for a point, from its make-up and not by the clock."""
     return np.array([arm.tags.overhead for arm in run.arms])

@@ -11,31 +11,30 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._exceptions import blaming
 from ...allocators import _loop as loop
 from ...allocators._player import Player, steps_in_a_call
 from ...allocators._rules import DRAWS, SPENT
 from ...ledger import Draws
 from ...ledger._draws import as_columns, from_columns, summarise
-from ..execution.workers import Workers, blaming, draw_block
+from ..execution.tasks import draw_block
+from ..execution.workers import Workers
 from ..state import Block, Run
 from ..stopping import StoppingRule
 from ..streams import ALLOCATOR_STREAM, stream
-from .new_arms import add_arms, too_small
+from .new_arms import add_arms, too_small, wants_arms
+from .pacing import MOST_BLOCK_SECONDS, MOST_BLOCK_SIZE, round_size
 
-_ROUND_GROWTH = 0.3
-_NEGLIGIBLE = 0.004
 # Numbers in all buffers together. A buffer must at least hold a point set's first replicates.
 _BUFFERED, _LEAST_CAPACITY = 2**17, 16
-_MOST_EVALUATIONS, _MOST_SECONDS = 2**16, 0.1
 
 
 def advance(run: Run, rule: StoppingRule, workers: Workers, on_block: Callable[[], None]) -> bool:
     """Run one round, or the rest of one. Return False if nothing more can be afforded."""
     player, state = Player(run.allocator, run.schedule_state), run.schedule_state
     in_round = bool(state) and state["purse"][loop.PAUSE] > 0
-    recruiting = run.arm_source.is_open and len(run.situations) < run.n_plans
-    if not (run.pending or in_round) and (not run.arms or recruiting):
-        run.pending = add_arms(run, rule)
+    if not in_round and wants_arms(run):
+        run.pending = add_arms(run, rule, workers.cache)
     if run.pending:
         _open(run, rule, player, on_block)
         return True
@@ -91,7 +90,7 @@ def _start(run: Run, player: Player, draws: Draws) -> None:
 
 
 def _group(run: Run, block: Block, draws: Draws) -> int:
-    """The draws that a reward needs, as far as this arm's opening shows."""
+    """Count the draws that a reward needs, as far as this arm's opening shows."""
     if run.unit != "evals" or block.size or run.arm_source.is_open:
         return 2
     if draws.costs.ndim:
@@ -103,9 +102,7 @@ def _start_round(run: Run, rule: StoppingRule, player: Player) -> None:
     player.set_bounds()
     run.n_plans += 1
     state, drawn = run.schedule_state, run.spent - run.pilot_cost
-    amount = _ROUND_GROWTH * drawn
-    if not rule.has_tolerance:
-        amount = max(amount, min(drawn, _NEGLIGIBLE * (rule.budget - run.spent)))
+    amount = round_size(rule, drawn, rule.budget - run.spent)
     player.expect((rule.budget - run.pilot_cost) * run.book.n_samples.sum() / drawn)
     state["round_start"][0] = run.spent
     state["purse"][[loop.PAID, loop.PAUSE]] = run.spent, run.spent + amount
@@ -146,7 +143,7 @@ def _refill(run: Run, rule: StoppingRule, player: Player, k: int) -> None:
 
 
 def _block_size(run: Run, rule: StoppingRule, player: Player, k: int) -> int:
-    """As many draws as keep within the lookahead; 0 if the buffers hold the rest of the budget."""
+    """Count the draws within the lookahead, or 0 if the buffers hold the rest of the budget."""
     state = run.schedule_state
     n, spent, paid = state["table"][k, DRAWS], state["table"][k, SPENT], state["purse"][loop.PAID]
     seconds = run.book.seconds[run.arms[k].rows[-1]] / n
@@ -164,9 +161,9 @@ def _block_size(run: Run, rule: StoppingRule, player: Player, k: int) -> int:
         early = math.log1p((horizon - paid) / paid) / math.log1p(table[:, DRAWS].sum())
         cost = min(player.lookahead * (1 + 10 * early) * spent, rule.budget - paid - held)
     if run.unit != "evals":
-        cost = min(cost, _MOST_SECONDS)
+        cost = min(cost, MOST_BLOCK_SECONDS)
     elif run.problem is not None:
-        cost = min(cost, _MOST_EVALUATIONS)
+        cost = min(cost, MOST_BLOCK_SIZE)
     in_time = rule.time_left / 4 / seconds if seconds else math.inf
     return int(max(min(cost * n / spent, 3 * n, in_time, state["values"].shape[1]), 1))
 

@@ -6,15 +6,16 @@ import numpy as np
 
 from ..._typing import Array
 from ...ledger._ledger import Outlook, ledger_of
-from ...problems._contract import calling, traits
+from ...problems._contract import traits
 from ..state import Block, Run
 from ..stopping import StoppingRule
 from ..streams import ALLOCATOR_STREAM, stream
-from . import growth
-from .pacing import CHEAP_POINT, RoundBudget, budget_for_round, overheads
+from . import growth, pacing
+from .pacing import RoundBudget
 
-_WARM_UP_DRAWS = 16
-_WARM_UP_SHARE = 0.1
+# Each arm gets this many draws, for a first variance, if this part of the budget pays for them.
+_WARM_UP_DRAWS, _WARM_UP_SHARE = 16, 0.1
+# The first point sets are at most this large, since all but the best arm's are wasted.
 _FIRST_SIZE = 256
 # From this size on, doubling the last set is worth one replicate.
 _LARGE_SET = 4096
@@ -24,21 +25,17 @@ _TELLING_SIZE = 32
 _BLOCKS_IN_A_ROUND, _QUICK_BLOCK = 8, 384
 # This part of a budget is left if it is too little for one more of the leading sets.
 _LEFTOVER_SHARE = 0.05
-_MOST_DRAWS = 2**16
+# The draws of one block hold at most this many numbers, which is 8 MB.
 _MOST_NUMBERS = 2**20
-_MOST_SECONDS = 0.1
 # The most blocks in one plan; a larger round is simply cut short.
 _MOST_BLOCKS = 2**16
 
 
-def _replicates(rule: StoppingRule) -> int:
-    return growth.REPLICATES_FOR_TOLERANCE if rule.has_tolerance else growth.REPLICATES
-
-
 def plan_opening(run: Run, rule: StoppingRule, evaluations: float) -> list[Block]:
-    """First draws of the arms that have none; point sets share about `evaluations`."""
+    """Plan the first draws of the arms that have none; point sets share about `evaluations`."""
     new = [k for k, arm in enumerate(run.arms) if not arm.rows]
-    replicates, weights = _replicates(rule), {k: growth.opening_weight(run.arms[k]) for k in new}
+    replicates = growth.REPLICATES_FOR_TOLERANCE if rule.has_tolerance else growth.REPLICATES
+    weights = {k: growth.opening_weight(run.arms[k]) for k in new}
     if evaluations < _TELLING_SIZE * replicates * sum(weights.values()):
         weights = dict.fromkeys(new, 1.0)
     each = evaluations / sum(weights.values())
@@ -61,9 +58,10 @@ def plan_opening(run: Run, rule: StoppingRule, evaluations: float) -> list[Block
 
 
 def plan_round(run: Run, rule: StoppingRule) -> list[Block]:
-    """The next round, or nothing if no wanted draw is affordable."""
-    budget = budget_for_round(run, rule)
-    if budget.remaining <= 0 or (budget.in_seconds and budget.remaining < 0.01 * _whole(run, rule)):
+    """Plan the next round, or nothing if no wanted draw is affordable."""
+    budget = pacing.budget_for_round(run, rule)
+    seconds = min(rule.max_time or math.inf, math.inf if run.unit == "evals" else rule.budget)
+    if budget.remaining <= 0 or (budget.in_seconds and budget.remaining < 0.01 * seconds):
         return []
     run.n_plans += 1
     if run.n_plans == 1 and (blocks := _plan_warm_up(run, budget)):
@@ -80,7 +78,7 @@ def plan_round(run: Run, rule: StoppingRule) -> list[Block]:
     grown = [k for k, arm in enumerate(run.arms) if arm.grows]
     for k in grown:
         points = shares[k] * budget.amount / budget.prices[k]
-        replicates = growth.replicates_for(run.arms[k], _replicates(rule))
+        replicates = growth.replicates_for(run.arms[k], rule)
         if budget.final and not rule.has_tolerance and points > _LARGE_SET * replicates:
             replicates -= 1
         sizes[k] = max(sizes[k], growth.size_for(run.arms[k], points, replicates))
@@ -102,12 +100,8 @@ def _is_leftover_too_small(run: Run, rule: StoppingRule, budget: RoundBudget) ->
     return run.row_sizes[lead] > 0 and run.book.cost[lead] > budget.remaining
 
 
-def _whole(run: Run, rule: StoppingRule) -> float:
-    return min(rule.max_time or math.inf, math.inf if run.unit == "evals" else rule.budget)
-
-
 def _plan_warm_up(run: Run, budget: RoundBudget) -> list[Block]:
-    """A few draws of every arm, but only as many as a small part of the budget buys."""
+    """Plan a few draws of every arm, but only as many as a small part of the budget buys."""
     each = _WARM_UP_SHARE * budget.remaining / len(run.arms)
     most = _WARM_UP_DRAWS * (4 if budget.staged else 1) - 1
     counts = np.minimum(each / budget.prices, most).astype(np.int64)
@@ -124,12 +118,14 @@ def _shares(run: Run, rule: StoppingRule, budget: RoundBudget, sizes: Array) -> 
     if budget.staged:
         reach = budget.remaining if not rule.has_tolerance else budget.amount
         reach = min(reach, 8 * budget.amount)
-        replicates = [growth.replicates_for(arm, _replicates(rule)) for arm in run.arms]
+        replicates = [growth.replicates_for(arm, rule) for arm in run.arms]
         gains, spreads = growth.projected_gains(run, reach / budget.prices / replicates)
         if not budget.in_seconds and run.arm_source.is_open:
             # Between near equals, prefer the quicker arm. The clock must not enter the plan, so
             # the budget stands in for it: only a cheap function is given a large one.
-            gains -= 0.7 * np.log1p(overheads(run) / max(CHEAP_POINT, 0.4 / rule.budget))
+            gains -= 0.7 * np.log1p(
+                pacing.overheads(run) / max(pacing.CHEAP_POINT, 0.4 / rule.budget)
+            )
     kinds = np.unique([arm.tags.kind or arm.name for arm in run.arms], return_inverse=True)[1]
     ledger = ledger_of(book, Outlook(kinds, gains, spreads, budget.staged, budget.final))
     rng = stream(run.seed, ALLOCATOR_STREAM, run.n_plans)
@@ -143,7 +139,7 @@ def _shares(run: Run, rule: StoppingRule, budget: RoundBudget, sizes: Array) -> 
 
 
 def _counts(run: Run, budget: RoundBudget, shares: Array, prices: Array) -> Array:
-    """Whole numbers of draws, at least one in all, that keep within what remains."""
+    """Round the shares to whole draws, at least one in all, that keep within what remains."""
     rows = run.current_rows
     n_so_far, spread = run.book.n_samples[rows], run.book.cost_spread[rows]
     fixed = np.array([arm.grows for arm in run.arms]) | ((spread < 1e-6) & (n_so_far > 3))
@@ -172,18 +168,18 @@ def _counts(run: Run, budget: RoundBudget, shares: Array, prices: Array) -> Arra
 
 
 def _cut(run: Run, counts: Array, prices: Array, in_seconds: bool) -> list[Block]:
-    """Blocks in order of falling cost, so that the workers finish together."""
+    """Cut draws into blocks, in order of falling cost, so that the workers finish together."""
     total = float(counts @ prices)
     most_cost = total / _BLOCKS_IN_A_ROUND
     if in_seconds:
-        most_cost = min(max(total / 64, min(most_cost, 0.002)), _MOST_SECONDS)
-    elif calling(run.problem).is_pointwise:
+        most_cost = min(max(total / 64, min(most_cost, 0.002)), pacing.MOST_BLOCK_SECONDS)
+    elif traits(run.problem).is_pointwise:
         most_cost = min(most_cost / 2, math.sqrt(total))
     elif run.problem is not None:
         # A block has its own overhead. A limit state is taken to be slow, and others to be quick.
         least = 0 if traits(run.problem).is_limit_state else _QUICK_BLOCK
-        most_cost = min(max(most_cost, least), _MOST_DRAWS)
-    most_draws = min(_MOST_DRAWS, max(_MOST_NUMBERS // run.book.folds.shape[2], 1))
+        most_cost = min(max(most_cost, least), pacing.MOST_BLOCK_SIZE)
+    most_draws = min(pacing.MOST_BLOCK_SIZE, max(_MOST_NUMBERS // run.book.folds.shape[2], 1))
     per_block = np.maximum(
         np.minimum(np.ceil(most_cost / prices), most_draws),
         [arm.tags.least_block for arm in run.arms],

@@ -5,34 +5,25 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ..execution.workers import Workers, blaming
+from ..._exceptions import blaming
+from ..execution.workers import Workers
 from ..state import Run
 from ..stopping import StoppingRule
-from .new_arms import add_arms, too_small
+from .new_arms import add_arms, too_small, wants_arms
 from .planning import plan_round
 
 
 def advance(run: Run, rule: StoppingRule, workers: Workers, on_block: Callable[[], None]) -> bool:
-    """Run one round, or the rest of one. Return False if nothing more can be afforded."""
-    if not run.pending and (not run.arms or _may_recruit(run)):
-        run.pending = add_arms(run, rule)
-    if not run.pending:
-        run.pending = plan_round(run, rule)
+    """Run one round, or the rest of one. Return False if nothing more can be afforded.
+
+    `on_block` is called whenever the run is in a state that can be saved.
+    """
+    if wants_arms(run):
+        run.pending = add_arms(run, rule, workers.cache)
+    run.pending = run.pending or plan_round(run, rule)
     if not run.pending:
         return False
-    run_pending(run, rule, workers, on_block)
-    return True
-
-
-def _may_recruit(run: Run) -> bool:
-    """Once between rounds of the allocator's."""
-    return run.arm_source.is_open and len(run.situations) < run.n_plans
-
-
-def run_pending(
-    run: Run, rule: StoppingRule, workers: Workers, on_block: Callable[[], None]
-) -> None:
-    """Merge the pending blocks into the ledger, in order, until a limit is passed."""
+    # Blocks enter the ledger in order, until the budget or the time runs out.
     blocks, opening = list(run.pending), not run.history
     started, seconds = time.perf_counter(), 0.0
     # Popping from the front of a long list would take quadratic time.
@@ -57,3 +48,4 @@ def run_pending(
         run.pending = list(run.pending)
     if seconds > 0.01:
         rule.pace = seconds / (time.perf_counter() - started)
+    return True

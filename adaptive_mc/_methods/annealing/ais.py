@@ -20,7 +20,7 @@ from ...ledger import Draws
 from ...moves._base import Chains
 from ...moves._mover import Mover, resolve_move
 from ...problems import Problem
-from ...problems._contract import calling
+from ...problems._contract import traits
 from .pilot import ladder_key, shared_ladder
 
 
@@ -77,7 +77,7 @@ class AIS(Sampler):
         self._least_cost = 1 + moving * ladder.support
         # A call into Python costs as much as many evaluations, so chains should share it.
         is_native = self._mover.is_native
-        self._least_block = 1 if is_native or calling(problem).is_pointwise else 128
+        self._least_block = 1 if is_native or traits(problem).is_pointwise else 128
         self._batch = self._space.n_in_step if is_native else 1024
 
     def sample(self, n: int, rng: np.random.Generator) -> Draws:

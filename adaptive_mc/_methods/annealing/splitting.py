@@ -24,7 +24,7 @@ from ...moves._base import Chains
 from ...moves._mover import Mover, resolve_move
 from ...moves._tuning import Path, Tuning
 from ...problems import FailureProbability, Problem
-from ...problems._contract import calling
+from ...problems._contract import traits
 from ...problems._derived import LimitStateScore, Score
 from .pilot import FAIR_SIZE, PilotParticles, move_key
 
@@ -172,7 +172,7 @@ class Splitting(Sampler):
         """Return each run's sum over its `counted` particles. Any cost goes on `chains` as well."""
         problem, rows = self.problem_, np.flatnonzero(counted)
         runs, costs = rows // self._size, np.zeros(len(counted))
-        is_known = self.score is None and calling(problem).is_plain_log
+        is_known = self.score is None and traits(problem).is_plain_log
         if is_known or isinstance(self._space.problem, LimitStateScore):
             log_f = chains.log_f[rows]
             logs = (log_f if is_known else np.where(log_f == 0, 0.0, -np.inf)) + log_weights[runs]

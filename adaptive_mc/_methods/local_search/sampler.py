@@ -16,7 +16,7 @@ from ..._validation import check_real
 from ...ledger import Draws
 from ...moves._space import ChainSpace
 from ...problems import Problem
-from ...problems._contract import calling, traits
+from ...problems._contract import traits
 
 _KEY = "log integrand at points of the base"
 # The default step in standard deviations of the base: the width of a narrow peak.
@@ -55,7 +55,7 @@ class LocalSearch(Sampler):
         if self.quantile is not None:
             check_real(self.quantile, "quantile", high=1.0, closed=True)
         self._batch = max(min(2**15, 2**19 // (space.dim + problem.n_outputs_)), 16)
-        self._least_block = 1 if calling(problem).is_pointwise else 64
+        self._least_block = 1 if traits(problem).is_pointwise else 64
         self.log_threshold_ = -math.inf
         if self.threshold is not None and traits(problem).log_domain:
             self.log_threshold_ = check_real(self.threshold, "threshold", low=-math.inf)

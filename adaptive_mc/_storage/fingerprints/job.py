@@ -13,7 +13,7 @@ from ..._evaluation.fingerprint_points import FingerprintPoints
 from ..._sampling.sampler import FunctionSampler
 from ..._typing import Array
 from ...problems import Integral as BoxIntegral
-from ...problems._contract import calling, evaluator
+from ...problems._contract import evaluator, traits
 from ...problems._region import fixed_bounds
 from .. import container
 from . import arms, distributions, format_1, format_1_distributions, functions, trees, trials
@@ -56,7 +56,7 @@ class JobIdentity:
         self._version, self._saved = container.VERSION, dict[str, Any]()
         self._arrays: dict[str, Array] = {}
         self._earlier_points: tuple[Array, Array] | None = None
-        if problem is not None and not calling(problem).is_compiled:
+        if problem is not None and not traits(problem).is_compiled:
             evaluator(problem).fingerprint_points = (
                 evaluator(problem).fingerprint_points or FingerprintPoints()
             )

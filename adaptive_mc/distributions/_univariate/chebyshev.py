@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..._native.pieces import to_power_series
-from ..._native.tables import N_TERMS
+from ..._native.tables import N_TERMS, to_power_series
 from ..._typing import Array
 
 # Extended precision, where there is any, leaves these matrices correctly rounded.

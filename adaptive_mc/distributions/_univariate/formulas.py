@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..._native.maths import normal_below, normal_to_exponential
 from ..._native.tables import FARTHEST
-from ..._native.tails import normal_below, normal_to_exponential
 from ..._typing import Array
 
 

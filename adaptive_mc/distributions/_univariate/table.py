@@ -7,8 +7,7 @@ so its z. Interpolating the other way round then needs no root finding.
 import numpy as np
 from scipy import special
 
-from ..._native.pieces import halve_until_smooth
-from ..._native.tables import FARTHEST, N_TERMS, look_up_smooth, make_guide
+from ..._native.tables import FARTHEST, N_TERMS, halve_until_smooth, look_up_smooth, make_guide
 from ..._typing import Array
 from .cells import NO_CELLS, fit_cells
 from .chebyshev import FROM_LEFT, FROM_RIGHT, HALVES, NODES, TO_SERIES, interpolate

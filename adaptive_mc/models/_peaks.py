@@ -1,6 +1,12 @@
-"""Two narrow normal peaks, far apart (thesis 5.3.2)."""
+"""Integrands with narrow peaks far apart, which defeat a sampler that finds only one.
+
+References
+----------
+Neufeld (2016). Adaptive Monte Carlo Integration, sections 3.5.1 and 5.3.2. PhD thesis.
+"""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,9 +14,54 @@ import numpy as np
 from .._native.bridge import CompiledFunction
 from .._numerics.normal import LOG_SQRT_2PI
 from .._validation import MAX_DIMENSIONS, check_count, check_real
-from ..distributions._base import Normal
+from ..distributions._base import Box, Normal
 from ..problems import Problem
 from ..problems._base import Definition, Traits
+
+
+def _sine_power(data: Any, n: int, d: int, x: Any, out: Any) -> int:
+    power = int(data[0])
+    # Below this the power underflows, and subnormal arithmetic is slow.
+    least = math.exp(-700.0 / power)
+    for i in range(n):
+        product = 1.0
+        for j in range(d):
+            product *= math.sin(x[i * d + j])
+        out[i] = product**power if abs(product) > least else 0.0
+    return 0
+
+
+@dataclass(eq=False, repr=False)
+class SinePeaks(Problem):
+    """The mean of the product of ``sin(x_j) ** power`` over the cube from 0 to 3 pi.
+
+    There are ``3 ** dim`` peaks of standard deviation ``power ** -0.5``. For an odd power, nearly
+    half are negative.
+
+    Parameters
+    ----------
+    dim : int, default=2
+        Dimensions.
+    power : int, default=999
+        The exponent.
+
+    Examples
+    --------
+    >>> from adaptive_mc import AdaptiveMCEstimator
+    >>> from adaptive_mc.samplers import AMCS
+    >>> est = AdaptiveMCEstimator(AMCS(), problem=SinePeaks(dim=1), random_state=0)
+    >>> abs(est.fit(2_000_000).estimate_ - 0.0084) < 0.0006
+    True
+    """
+
+    dim: int = 2
+    power: int = 999
+
+    def _define(self, X: Any, y: Any) -> Definition:
+        dim = check_count(self.dim, "dim", high=MAX_DIMENSIONS)
+        data = np.array([check_count(self.power, "power", high=10**9)])
+        function = CompiledFunction(_sine_power, data, work=50 * dim)
+        return Definition(Box(np.zeros(dim), np.full(dim, 3 * math.pi)), function)
 
 
 def _log_peaks_over_base(data: Any, n: int, d: int, x: Any, out: Any) -> int:
@@ -30,6 +81,7 @@ def _log_peaks_over_base(data: Any, n: int, d: int, x: Any, out: Any) -> int:
     return 0
 
 
+@dataclass(eq=False, repr=False)
 class TwoModes(Problem):
     """The integral of ``exp(-|x - m|^2 / 2v) + exp(-|x + m|^2 / 2v)`` over all space.
 
@@ -56,10 +108,9 @@ class TwoModes(Problem):
 
     _traits = Traits(log_domain=True)
 
-    def __init__(self, dim: int = 4, variance: float = 0.01, offset: float = 1.0) -> None:
-        self.dim = dim
-        self.variance = variance
-        self.offset = offset
+    dim: int = 4
+    variance: float = 0.01
+    offset: float = 1.0
 
     def _define(self, X: Any, y: Any) -> Definition:
         dim = check_count(self.dim, "dim", high=MAX_DIMENSIONS)
