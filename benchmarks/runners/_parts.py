@@ -4,7 +4,6 @@ A name is relative to the package, and is that under which the caller finds the 
 """
 
 import contextlib
-import math
 import pkgutil
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -62,11 +61,6 @@ PARTS = {
     ),
     "least variance": Part(f"{_MIXTURE}.fit.minimise_variance", lambda fit, _: fit),
     "signs of modes": Part(f"{_MIXTURE}.pilot.signs_of_other_modes", lambda *_: False),
-    "second look": Part(
-        "_exploration.modes.search._recheck_basin",
-        lambda survey, modes, z, log_p, chosen, end: np.ones(len(chosen), bool),
-    ),
-    "annealed starts": Part("_exploration.modes.search.anneal", lambda *_: None),
     "pole search": Part(
         f"{_TAILS}.search.look_for_poles",
         lambda survey, *_: _find(f"{_TAILS}.Tails").none(survey.problem.n_outputs_),
@@ -74,11 +68,6 @@ PARTS = {
     ),
     "corner climb": Part(f"{_TAILS}.rays.Rays._towards_crest", lambda _, direction: direction),
     "corner stretch": Part(f"{_TAILS}.stretch._corners", lambda *_: (), lambda found, *_: found),
-    "curvature axes": Part(
-        "_methods.active_subspace.fit._curvature_axes",
-        lambda axes, *_: axes.columns,
-        lambda columns, axes, *_: columns is not axes.columns,
-    ),
     "flow clusters": Part(
         f"{_FLOW}.annealing.fit_clusters",
         lambda z, size, whole: [(whole, 1.0)],
@@ -96,12 +85,6 @@ PARTS = {
         lambda *_: (None, 0.0),
         lambda fit, *_: fit.flow.radial is not None,
         watched=f"{_FLOW}.annealing.fit_flow",
-    ),
-    "vegas level": Part(
-        "_methods.vegas.fit._NEARLY_CONSTANT",
-        math.inf,
-        lambda result, *_: result[0].level is not None,
-        watched="_methods.vegas.strategy.adapt_map",
     ),
     "surface turning": Part(
         "_methods.reliability.surface._turning",
