@@ -29,7 +29,9 @@ def test_error_bars_hold_on_a_bent_ridge(name):
 
 
 def test_a_fringe_left_uncovered_widens_the_error_and_warns(monkeypatch, tmp_path):
-    monkeypatch.setattr(mixture, "cover_tails", lambda survey, fitted, *rest: (fitted, 0.05))
+    # The tails are still covered: a caveat warns only if it outweighs the draws' own error.
+    cover = mixture.cover_tails
+    monkeypatch.setattr(mixture, "cover_tails", lambda *arguments: (cover(*arguments)[0], 0.05))
     params = {"problem": bent_ridges(1).problem, "random_state": 0, "checkpoint": tmp_path / "run"}
     with pytest.warns(ReliabilityWarning, match="seldom goes"):
         est = AdaptiveMCEstimator(**params).fit(50_000)
