@@ -52,6 +52,15 @@ class _Unconstrained:
         u[:, self.boxed] = special.logit(above[:, self.boxed] / self.width)
         return u
 
+    def _log_likelihood(self, x):
+        """As in Stan, a point so extreme that a factorisation fails there has no density."""
+        try:
+            return self.case.values(x)
+        except np.linalg.LinAlgError:
+            if len(x) == 1:
+                return np.array([-np.inf])
+        return np.concatenate([self._log_likelihood(half) for half in np.array_split(x, 2)])
+
     def log_density(self, u):
         x, logits = self.constrain(u), u[:, self.boxed]
         log_slopes = np.log(self.width) + special.log_expit(logits) + special.log_expit(-logits)
@@ -61,7 +70,7 @@ class _Unconstrained:
         total = np.full(len(u), -np.inf)
         rows = np.isfinite(log_prior) & np.isfinite(x).all(axis=1)
         if rows.any():
-            logs, log_prior = self.case.values(x[rows]), log_prior[rows]
+            logs, log_prior = self._log_likelihood(x[rows]), log_prior[rows]
             total[rows] = log_prior + np.where(
                 log_prior < _LEAST_LOG_PRIOR, logs.clip(None, 0), logs
             )
