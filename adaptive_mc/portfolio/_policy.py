@@ -36,7 +36,7 @@ class Policy:
     qmc_rate: float = 1.5
     #: The same where an expensive method is needed, and point sets gain little.
     challenge_rate: float = 0.8
-    #: Noise can make a good offer's forecast this much too high, so nearer rivals are kept.
+    #: Noise can make a good offer's forecast this much too high, so near rivals are kept.
     forecast_noise: float = 2.0
     #: A forecast from a pilot's own points can be this much too low, so it is validated.
     in_sample_optimism: float = 10.0
@@ -48,14 +48,6 @@ class Policy:
     #: The large one, and the most of the run that it may take.
     large_validation: int = 16_384
     validation_share: float = 0.02
-    #: The small one is believed only if its effective sample size is this or more...
-    least_validation_ess: float = 30.0
-    #: ...and it beats the expensive strategy's hope by this factor.
-    validation_margin: float = 1.2
-    #: The leading offers that are validated before an expensive strategy runs.
-    most_validated: int = 3
-    #: A smaller gain of point sets over single points may be the chance of a few replicates.
-    least_qmc_gain: float = 4.0
 
     # Under a tolerance, where the length of the run is not known.
 
@@ -66,17 +58,14 @@ class Policy:
     #: A later race is sized for this many times the coming round.
     lookahead: float = 8.0
     #: Another race is held once its pilots would be this much larger, or the answer is in doubt.
-    race_growth: float = 2.5
-    #: Expensive strategies wait until the run has grown by this factor.
-    challenge_growth: float = 4.0
+    #: Expensive strategies wait until the run itself has grown by as much.
+    race_growth: float = 3.0
     #: A gentle function first gets one arm and no pilot, planned for this run...
     first_try: float = 600
     #: ...until a round would be this large.
     longest_first_try: float = 8000
     #: The scan that shows it to be gentle.
     first_try_scan: int = 32
-    #: The steepest singularity, as a power, that such an arm can cope with.
-    first_try_power: float = 0.1
 
 
 POLICY = Policy()

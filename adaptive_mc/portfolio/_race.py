@@ -198,11 +198,10 @@ class Race:
         if hope > policy.in_sample_optimism * self._error_to_beat:
             return
         self.was_challenged = True
-        for _ in range(policy.most_validated):
-            if (leader := self._leader).validated is None and leader.forecast.likely < hope:
-                self._validate(leader, entry, hope, rng)
-        if self._leader.forecast.likely < hope and self._leader.validated is not None:
-            return
+        while (leader := self._leader).forecast.likely < hope:
+            if leader.validated is not None:
+                return
+            self._validate(leader, entry, hope, rng)
         self._advance(entry, min(_most_wanted(bid), room, self._evaluator.left), rng)
         if entry.rejection is None and not entry.has_overrun:
             self._displace_for(entry, rng)

@@ -15,6 +15,7 @@ from .._exceptions import blaming
 from .._exploration.shape import Shape
 from .._exploration.survey import Survey
 from .._exploration.tails import probe_tails, tails_of
+from .._exploration.tails.stretch import MILD_POWER
 from .._sampling.monte_carlo import MonteCarlo
 from .._strategy.contract import Terms
 from ..ledger._caveats import Caveat
@@ -106,7 +107,7 @@ class RacedArms:
                 return []
             probe_tails(survey, max(policy.first_try, _FOR_AN_AXIS * (survey.dim + 2)), rng)
         tails = tails_of(survey)
-        is_singular = max(tails.power, tails.slanting) > policy.first_try_power
+        is_singular = max(tails.power, tails.slanting) > MILD_POWER
         if is_singular or tails.caveats(policy.first_try):
             return []
         self._horizon = horizon = policy.first_try
@@ -167,7 +168,7 @@ class RacedArms:
         race.run(rng, allows_challenges=terms.horizon >= self._next_challenge)
         evaluator(problem).pilots.clear()
         if race.was_challenged:
-            self._next_challenge = policy.challenge_growth * terms.horizon
+            self._next_challenge = policy.race_growth * terms.horizon
         if race.fallback is not None:
             self._next_race = self._next_challenge
         arms = [arm for entry in entries for arm in self._settle(entry, entry is race.fallback)]

@@ -9,6 +9,7 @@ from .._evaluation.evaluator import AllowanceExceeded
 from .._sampling.tags import tags_of
 from .._strategy.contract import Terms
 from .._strategy.trial import try_out
+from ..ledger._assessment import TRUSTED_DOF
 from ._policy import Policy
 
 # Enough randomisations of a point set to tell its variance within a factor of about two.
@@ -32,9 +33,9 @@ def validated_error(
             n_draws = _REPLICATES if tags.growth else max(int(count / tags.least_cost), 2)
             trial = try_out(sampler, size, n_draws, rng)
             likely = terms.forecast(trial.point_loss).likely
-            if trial.point_loss > policy.least_qmc_gain * trial.loss:
+            # A smaller gain of sets over single points may be the chance of a few replicates.
+            if trial.point_loss > policy.forecast_noise**2 * trial.loss:
                 likely = min(likely, trial.forecast(terms).likely)
-            is_telling = count > policy.least_validation_ess * trial.point_loss
-            if is_telling and policy.validation_margin * likely < goal:
+            if likely < goal and count > TRUSTED_DOF * trial.point_loss:  # Its ESS is enough.
                 break
     return likely

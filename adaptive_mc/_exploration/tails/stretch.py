@@ -16,7 +16,7 @@ from .depths import depth_to_normal
 from .directions import MOST_CORNERS
 from .findings import Pole, TailGrowth
 
-_MILD = 0.15  # Milder growth leaves the weights with six moments or more.
+MILD_POWER = 0.15  # Milder growth leaves the weights with six moments or more.
 _STEEPEST = 0.995  # The stretch grows without bound as the power nears 1.
 
 
@@ -41,7 +41,7 @@ class Stretch:
     @classmethod
     def following(cls, dim: int, growths: list[TailGrowth], poles: list[Pole]) -> "Stretch | None":
         """Return the stretch for this growth, or None if all of it is mild."""
-        steep = [growth for growth in growths if growth.power > _MILD]
+        steep = [growth for growth in growths if growth.power > MILD_POWER]
         if not steep and not poles:
             return None
         powers = np.zeros((2, dim))
