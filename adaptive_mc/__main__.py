@@ -10,7 +10,7 @@ from typing import Any
 from ._demos import DEMOS
 from ._exceptions import ReliabilityWarning
 from ._sampling.grid import SamplerGrid
-from .allocators._names import ALLOCATORS
+from .allocators import ALLOCATORS
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -19,7 +19,7 @@ from .._exceptions import CheckpointError, ReliabilityWarning
 from .._storage import old_pickles
 from .._storage.fingerprints import digest
 from .._validation import check_real, resolve
-from ..combiners._names import COMBINERS
+from ..combiners import COMBINERS
 from ..problems._contract import traits
 from . import callers, inputs, messages, pickling, tables
 from .answer import Answer

@@ -21,8 +21,8 @@ from .._validation import (
     check_real,
     resolve,
 )
-from ..allocators._names import ALLOCATORS
-from ..combiners._names import COMBINERS
+from ..allocators import ALLOCATORS
+from ..combiners import COMBINERS
 from ..portfolio._sources import CombinedArms
 from ..problems import Problem
 from ..problems._contract import traits

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._nested import NestedList, is_named
-from ..allocators._names import ALLOCATORS
-from ..combiners._names import COMBINERS
+from ..allocators import ALLOCATORS
+from ..combiners import COMBINERS
 from ..portfolio import Automatic
 from ..portfolio._sources import is_automatic
 

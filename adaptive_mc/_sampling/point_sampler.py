@@ -13,7 +13,7 @@ from .._validation import check_count, check_option
 from ..ledger import Draws
 from ..ledger._draws import as_columns
 from ..ledger._tally import Tally
-from ..points._names import POINT_SETS
+from ..points import POINT_SETS
 from ..points._warp import warp, warp_strengths
 from ..problems import Problem
 from ..problems._contract import no_values

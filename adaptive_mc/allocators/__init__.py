@@ -8,10 +8,12 @@ References
 Neufeld, Gyorgy, Schuurmans and Szepesvari (2014). Adaptive Monte Carlo via bandit allocation. ICML.
 """
 
+from typing import Any
+
 from ._bandit import BanditAllocator
 from ._base import Allocator
 from ._beta_thompson import BetaThompsonAllocator
-from ._fixed import FixedAllocator
+from ._fixed import FixedAllocator, UniformAllocator
 from ._heavy_tail import HeavyTailUCBAllocator
 from ._klucb import KLUCBAllocator
 from ._moss import MOSSAllocator
@@ -19,7 +21,6 @@ from ._pmc import PMCAllocator
 from ._thompson import ThompsonAllocator
 from ._ucb1 import UCB1Allocator
 from ._ucbv import UCBVAllocator
-from ._uniform import UniformAllocator
 
 __all__ = [
     "Allocator",
@@ -35,3 +36,15 @@ __all__ = [
     "UCBVAllocator",
     "UniformAllocator",
 ]
+
+ALLOCATORS: dict[str, Any] = {
+    "ts": ThompsonAllocator,
+    "ts-beta": BetaThompsonAllocator,
+    "ucb1": UCB1Allocator,
+    "ucbv": UCBVAllocator,
+    "klucb": KLUCBAllocator,
+    "moss": MOSSAllocator,
+    "ucb-heavy": HeavyTailUCBAllocator,
+    "pmc": PMCAllocator,
+    "uniform": UniformAllocator,
+}

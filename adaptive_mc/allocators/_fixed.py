@@ -1,4 +1,4 @@
-"""Shares that the user fixes."""
+"""Shares that do not adapt: equal ones, or those that the user fixes."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,3 +42,10 @@ class FixedAllocator(Allocator):
             return shares  # The ledger then shows only the cost at each point set's last size.
         # Aim at the split that the total should have when it has grown by about a round.
         return np.maximum(1.3 * ledger.spent.sum() * shares / shares.sum() - ledger.spent, 0)
+
+
+class UniformAllocator(Allocator):
+    """Gives every arm the same share of the cost. Its name is ``"uniform"``."""
+
+    def allocate(self, ledger: Ledger, rng: np.random.Generator) -> Array:
+        return np.ones(len(ledger))

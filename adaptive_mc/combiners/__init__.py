@@ -8,12 +8,12 @@ References
 Neufeld (2016). Adaptive Monte Carlo Integration, chapter 6. PhD thesis, University of Alberta.
 """
 
+from typing import Any
+
 from ._base import Combiner
-from ._graybill_deal import GraybillDealCombiner
-from ._known_variance import KnownVarianceCombiner
+from ._classical import GraybillDealCombiner, KnownVarianceCombiner, UniformCombiner
 from ._robust import RobustCombiner
 from ._ucbw import UCBWCombiner
-from ._uniform import UniformCombiner
 
 __all__ = [
     "Combiner",
@@ -23,3 +23,10 @@ __all__ = [
     "UCBWCombiner",
     "UniformCombiner",
 ]
+
+COMBINERS: dict[str, Any] = {
+    "robust": RobustCombiner,
+    "uniform": UniformCombiner,
+    "graybill-deal": GraybillDealCombiner,
+    "ucb-w": UCBWCombiner,
+}

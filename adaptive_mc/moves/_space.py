@@ -12,13 +12,7 @@ from .._numerics.normal import LOG_SQRT_2PI
 from .._typing import Array
 from ..distributions._base import plain_form, pull_back
 from ..problems._base import Problem
-from ..problems._contract import (
-    evaluator,
-    has_log_gradient,
-    log_gradient,
-    normal_gradient,
-    traits,
-)
+from ..problems._contract import evaluator, has_log_gradient, log_gradient, normal_gradient, traits
 from ..problems._magnitude import Magnitude
 
 IS_UNIFORM, LOCATION, SCALE = range(3)

@@ -1,4 +1,4 @@
-"""One uniform point in each cell of a grid (thesis 2.1.3)."""
+"""Stratified sampling, with a point in each cell of a grid, and antithetic pairs (thesis 2.1)."""
 
 import numpy as np
 
@@ -33,3 +33,11 @@ class Stratified(PointSet):
 
     def fill(self, start: int, out: Array) -> None:
         _fill(self.size.bit_length() - 1, start, self._random, out)
+
+
+class Antithetic(PointSet):
+    fixed_size = 2
+
+    def fill(self, start: int, out: Array) -> None:
+        out[..., 0] = (self.rng.integers(2**52, size=out.shape[:2]) + 0.5) * 2.0**-52
+        out[..., 1] = 1 - out[..., 0]

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from adaptive_mc import AdaptiveMCEstimator, Evidence, Integral
-from adaptive_mc.allocators._names import ALLOCATORS
-from adaptive_mc.combiners._names import COMBINERS
+from adaptive_mc.allocators import ALLOCATORS
+from adaptive_mc.combiners import COMBINERS
 from adaptive_mc.evaluation import UniformArm
 from adaptive_mc.samplers import ImportanceSampler, MonteCarlo
 

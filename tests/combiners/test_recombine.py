@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from adaptive_mc import AdaptiveMCEstimator
-from adaptive_mc.combiners import Combiner, KnownVarianceCombiner, UCBWCombiner
-from adaptive_mc.combiners._names import COMBINERS
+from adaptive_mc.combiners import COMBINERS, Combiner, KnownVarianceCombiner, UCBWCombiner
 from adaptive_mc.evaluation import UniformArm
 
 from ..helpers import assert_agrees

@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from adaptive_mc import AdaptiveMCEstimator, Integral
-from adaptive_mc.points import _sobol
-from adaptive_mc.points._names import POINT_SETS
+from adaptive_mc.points import POINT_SETS, _sobol
 from adaptive_mc.samplers import MonteCarlo
 
 REGULAR = ["stratified", "sobol", "lattice", "periodic-lattice"]

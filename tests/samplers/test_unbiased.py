@@ -10,7 +10,7 @@ from adaptive_mc import Evidence, Expectation, Integral
 from adaptive_mc._sampling.proposal import PROPOSALS
 from adaptive_mc.models import SinePeaks, TwoModes
 from adaptive_mc.moves import HMC, Gibbs, Slice
-from adaptive_mc.points._names import POINT_SETS
+from adaptive_mc.points import POINT_SETS
 from adaptive_mc.portfolio._listed import describe
 from adaptive_mc.samplers import (
     AIS,

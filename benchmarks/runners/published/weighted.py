@@ -6,8 +6,7 @@ The combiners' parts in the bandit experiments (6.4.2) are in `caplet` and `pima
 import numpy as np
 
 from adaptive_mc._validation import resolve
-from adaptive_mc.combiners import UCBWCombiner
-from adaptive_mc.combiners._names import COMBINERS
+from adaptive_mc.combiners import COMBINERS, UCBWCombiner
 from adaptive_mc.evaluation import ScaledBernoulliArm
 from adaptive_mc.ledger._book import Book
 from adaptive_mc.ledger._draws import as_draws, summarise
