@@ -9,8 +9,7 @@ import numpy as np
 
 from .._native.clock import forget_load
 from ..allocators import BanditAllocator
-from ..ledger._diagnostics import Diagnostic
-from ..ledger._estimate import Estimate
+from ..ledger._estimate import Diagnostic, Estimate
 from . import resuming
 from .execution import interrupts
 from .execution.pools import NoWorkersError

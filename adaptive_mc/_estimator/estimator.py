@@ -21,15 +21,14 @@ from .._storage.fingerprints import digest
 from .._validation import check_real, resolve
 from ..combiners import COMBINERS
 from ..problems._contract import traits
-from . import callers, inputs, messages, pickling, tables
+from . import inputs, pickling, tables
 from .answer import Answer
-from .nested import NestedSamplers
 from .posterior import points_to_keep, posterior_of
 from .ratio import Ratio, ratio_of
-from .summary import summarise
+from .summary import describe_diagnostic, describe_shortfall, summarise
 
 
-class AdaptiveMCEstimator(NestedSamplers):
+class AdaptiveMCEstimator(inputs.NestedSamplers):
     """Estimates one mean by spending a budget on whichever samplers prove best.
 
     Each sampler is an arm of a bandit. The allocator sends the budget where variance x cost is
@@ -226,7 +225,7 @@ class AdaptiveMCEstimator(NestedSamplers):
             if not run.book.n_samples.any() or (not run.history and run.spent > stopping.budget):
                 raise
             self._fitted_job = self._job()
-            if not isinstance(error, KeyboardInterrupt) or callers.in_a_larger_job():
+            if not isinstance(error, KeyboardInterrupt) or inputs.in_a_larger_job():
                 # The fault may be in the combiner, and must not hide behind a second one.
                 with contextlib.suppress(Exception):
                     self._publish(run, stopping, "interrupted", data)
@@ -370,15 +369,13 @@ class AdaptiveMCEstimator(NestedSamplers):
         self.posterior_ = posterior_of(run, estimate)
         self.history_ = tables.history_table(run)
         self.regret_curve_ = tables.regret_curve(run, estimate)
-        self.warnings_ = [
-            messages.describe_diagnostic(diagnostic, run) for diagnostic in diagnostics
-        ]
-        self.warnings_ += messages.describe_shortfall(run, stopping, estimate, reason)
+        self.warnings_ = [describe_diagnostic(diagnostic, run) for diagnostic in diagnostics]
+        self.warnings_ += describe_shortfall(run, stopping, estimate, reason)
         return self
 
     def _warn(self) -> Self:
         for text in self.warnings_:
-            warnings.warn(text, ReliabilityWarning, stacklevel=callers.user_level())
+            warnings.warn(text, ReliabilityWarning, stacklevel=inputs.user_level())
         return self
 
     def __sklearn_is_fitted__(self) -> bool:

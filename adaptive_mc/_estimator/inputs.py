@@ -1,15 +1,19 @@
-"""Checking what `fit` is given, before any work is done."""
+"""The estimator's parameters, and what `fit` is given and by whom, are checked before any work."""
 
 import copy
 import os
+import sys
 import warnings
+from collections.abc import Iterator
 from numbers import Integral, Number
+from types import FrameType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._engine.state import Run
 from .._engine.stopping import StoppingRule
+from .._nested import NestedList, is_named
 from .._storage import container
 from .._storage.checkpoint import Checkpoint
 from .._storage.fingerprints import JobIdentity, fingerprint_data
@@ -23,13 +27,54 @@ from .._validation import (
 )
 from ..allocators import ALLOCATORS
 from ..combiners import COMBINERS
-from ..portfolio._sources import CombinedArms
+from ..portfolio import Automatic
+from ..portfolio._sources import CombinedArms, is_automatic
 from ..problems import Problem
 from ..problems._contract import traits
-from . import callers
 
+_NAMES: dict[str, Any] = {
+    "allocator": ALLOCATORS,
+    "combiner": COMBINERS,
+    "samplers": {"auto": Automatic},
+}
 #: Stands in for the source of arms of a run until `equip` has made one.
 NO_ARM_SOURCE: Any = None
+_PACKAGE = __name__.partition(".")[0]
+# These call `fit` once, on behalf of their own caller.
+_WRAPPERS = (f"{_PACKAGE}._estimator", f"{_PACKAGE}.__main__", "sklearn.pipeline", "sklearn.base")
+# These call it many times, and would take a fit that was cut short for a finished one.
+_LOOPS = (_PACKAGE, "sklearn", "joblib", "distributed", "dask_ml", "optuna", "skopt", "hyperopt")
+
+
+class NestedSamplers(NestedList):
+    """Adds ``samplers__0__n_steps``, ``samplers__name__n_steps`` and ``samplers__auto__...``."""
+
+    _list_name = "samplers"
+
+    def _name_of(self, item: Any) -> str | None:
+        return item[0] if is_named(item) else "auto" if is_automatic(item) else None
+
+    def _as_object(self, name: str, value: Any) -> Any:
+        is_known = isinstance(value, str) and value in _NAMES.get(name, ())
+        return _NAMES[name][value]() if is_known else value
+
+    def _job(self) -> dict[str, Any]:
+        """The innermost parameters that say what the arms are and how they are chosen."""
+        params = self.get_params()
+        outer = {key.rpartition("__")[0] for key in params}
+        roots = ("problem", "samplers", "allocator", "cost")
+        job = {k: v for k, v in params.items() if k.startswith(roots)}
+        return {key: type(value) if key in outer else value for key, value in job.items()}
+
+    def _changed_since(self, job: dict[str, Any]) -> list[str]:
+        def differ(a: Any, b: Any) -> bool:
+            if a is not b and isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
+                # joblib's pickles make a new array for each reference to one.
+                return a.shape != b.shape or a.tobytes() != b.tobytes()
+            return a is not b and not (np.isscalar(a) and np.isscalar(b) and a == b)
+
+        now = self._job()
+        return sorted(k for k in now | job if differ(now.get(k, self), job.get(k, self)))
 
 
 class Data(NamedTuple):
@@ -115,7 +160,7 @@ def open_checkpoint(est: Any, run: Run, data: str | None, budget: float) -> Chec
         if identity.overruled:
             text = f"The checkpoint {str(checkpoint.path)!r} {identity.overruled}. It is used all "
             text += "the same, because verify_checkpoint is False."
-            warnings.warn(text, UserWarning, stacklevel=callers.user_level())
+            warnings.warn(text, UserWarning, stacklevel=user_level())
     return checkpoint
 
 
@@ -130,3 +175,26 @@ def _seed(random_state: Any) -> int:
         "random_state must be None, an integer >= 0, a Generator or a RandomState; "
         f"got {random_state!r}."
     )
+
+
+def _modules() -> Iterator[str]:
+    frame: FrameType | None = sys._getframe(1)
+    while frame is not None:
+        yield str(frame.f_globals.get("__name__"))
+        frame = frame.f_back
+
+
+def in_a_larger_job() -> bool:
+    """Whether this fit is one step of a search, a parallel loop or another fit."""
+    return any(
+        module.partition(".")[0] in _LOOPS and not module.startswith(_WRAPPERS)
+        for module in _modules()
+    )
+
+
+def user_level() -> int:
+    """The ``stacklevel`` of the nearest caller outside the estimator and its wrappers."""
+    for level, module in enumerate(_modules()):
+        if not module.startswith(_WRAPPERS):
+            return level
+    return 1

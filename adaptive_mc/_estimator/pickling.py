@@ -12,7 +12,7 @@ import numpy as np
 from .._arm_source import PilotReport
 from .._engine.state import Run
 from .._pickling import VERSION, newer_format, unfitted_copy
-from .._storage import container, migrations, records
+from .._storage import container, records
 from ..ledger._estimate import Estimate
 from . import tables
 from .answer import Answer, Shaper
@@ -55,7 +55,7 @@ def set_fit(est: Any, fit: dict[str, Any]) -> None:
     run = Run(0, fit["problem"], NO_ARM_SOURCE, fit["allocator"], fit["combiner"], fit["unit"])
     # Copies, because joblib may have mapped them from a read-only file.
     arrays = {name: np.array(array) for name, array in fit["arrays"].items()}
-    records.from_record(run, migrations.upgraded(fit["format"], fit["header"]), arrays)
+    records.from_record(run, fit["format"], fit["header"], arrays)
     names = [arm["name"] for arm in fit["header"]["arms"]]
     params = dict(zip(names, est.arm_results_["params"], strict=False))
     tags = dict(zip(names, fit["tags"], strict=True))

@@ -10,12 +10,12 @@ import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from .._engine.state import Run
 from .._exceptions import CheckpointError
-from .._typing import Array
-from . import container, migrations, records
+from . import container, records
+from .fingerprints import JobIdentity
 from .lock import Lock
 
 # Seconds between saves, at first and at most. Saving also never takes over 2% of the time.
@@ -23,20 +23,8 @@ _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 1.0, 60.0
 _PATIENCE = 50
 
 
-class Identity(Protocol):
-    """What a run estimates, and with which arms."""
-
-    def to_record(self) -> tuple[dict[str, Any], dict[str, Array]]: ...
-
-    def read(self, version: int, header: dict[str, Any], arrays: dict[str, Array]) -> None:
-        """Take in a file's record, without calling the user's code."""
-
-    def admit(self, saved: Run, path: Path) -> None:
-        """Raise `CheckpointError` unless the run from the file may go on as this job."""
-
-
 class Checkpoint:
-    def __init__(self, path: Any, identity: Identity) -> None:
+    def __init__(self, path: Any, identity: JobIdentity) -> None:
         # Resolved now, because the user's function may change directory.
         self.path = _resolved(path)
         self._identity, self._lock = identity, Lock(self.path)
@@ -57,11 +45,17 @@ class Checkpoint:
             return False
         if not self.path.is_file():
             raise CheckpointError(f"The checkpoint {str(self.path)!r} is not a regular file.")
-        with self._reading():
+        try:
             header, arrays = container.read(self.path)
             version, self._checksum = header[container.ENVELOPE]
             self._identity.read(version, header["identity"], arrays)
-            records.from_record(run, migrations.upgraded(version, header), arrays)
+            records.from_record(run, version, header, arrays)
+        except (CheckpointError, MemoryError):
+            raise
+        except OSError as error:
+            raise container.refusal(self.path, f"cannot be read ({error.strerror})") from error
+        except Exception as error:
+            raise container.refusal(self.path, f"is damaged ({error!r:.120})") from error
         # Only to refuse early, or to clear up after a dead run: `begin` takes the lock for good.
         with contextlib.suppress(OSError):
             if self._lock.path.exists():
@@ -74,17 +68,6 @@ class Checkpoint:
                     self._lock.release()
         self._identity.admit(run, self.path)
         return True
-
-    @contextlib.contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except (CheckpointError, MemoryError):
-            raise
-        except OSError as error:
-            raise container.refusal(self.path, f"cannot be read ({error.strerror})") from error
-        except Exception as error:
-            raise container.refusal(self.path, f"is damaged ({error!r:.120})") from error
 
     def _in_use(self) -> CheckpointError:
         return CheckpointError(

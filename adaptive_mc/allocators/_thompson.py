@@ -8,7 +8,7 @@ from .._typing import Array
 from .._validation import check_real
 from ..ledger import Ledger
 from ..ledger._assessment import assess, over_outputs
-from ..ledger._ledger import book_of
+from ..ledger._book import book_of
 from ._base import Allocator
 
 # Posterior draws for each round, which give the arms' shares to about 4%.

@@ -5,7 +5,7 @@ import numpy as np
 from .._typing import Array
 from ..ledger import Ledger
 from ..ledger._assessment import Assessment, assess, assess_draws, over_outputs
-from ..ledger._ledger import book_of
+from ..ledger._book import book_of
 from ..ledger._statistics import View
 from ._base import Combiner
 

@@ -9,7 +9,7 @@ from .._ranges import check_within, range_of_each, stated_range
 from .._typing import Array
 from .._validation import check_option, check_real
 from ..ledger import Ledger
-from ..ledger._ledger import book_of
+from ..ledger._book import book_of
 from ._base import Combiner, inverse_variance_weights
 
 

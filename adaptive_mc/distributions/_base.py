@@ -3,6 +3,7 @@
 Points are ``(n, dim)`` arrays. The maps are fastest on column-major ones, and return them.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -38,10 +39,13 @@ class Distribution:
     layout: dict[str, int | slice] | None = None
     #: Whether the user's code is part of its map, so that no parameters describe it.
     runs_user_code = False
+    _extra_latents = 0
+    #: Whether `_joined` can make one object of it and its neighbours of the same class.
+    _is_joinable = False
 
     @property
     def n_latent(self) -> int:
-        return self.dim
+        return self.dim + self._extra_latents
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """Draw `n` points."""
@@ -72,12 +76,8 @@ class Distribution:
         uniform or normal, so that a kernel can work out the density itself."""
         return None
 
-    def _joins(self, other: "Distribution") -> bool:
-        """Whether one object can serve these coordinates and those of `other`."""
-        return False
-
     def _joined(self, others: Sequence[Any]) -> "Distribution":
-        """That object, for `others` that all join this one."""
+        """Return one object that serves these coordinates and those of `others`."""
         raise NotImplementedError
 
 
@@ -93,6 +93,8 @@ def _box_from_normal(z: Array, low: Array, high: Array, ends: Array, x: Array) -
 
 class Box(Distribution):
     """Uniform on a box. The maps stay off its faces, where integrands are often singular."""
+
+    _is_joinable = True
 
     def __init__(self, low: Array, high: Array) -> None:
         self.low, self.high = np.array(low, float, ndmin=1), np.array(high, float, ndmin=1)
@@ -133,9 +135,6 @@ class Box(Distribution):
     def _plain_form(self) -> Array:
         return np.array([np.ones(self.dim), self.low, self.width])
 
-    def _joins(self, other: Distribution) -> bool:
-        return type(other) is type(self)
-
     def _joined(self, others: Sequence[Any]) -> Distribution:
         run = [self, *others]
         return Box(np.hstack([box.low for box in run]), np.hstack([box.high for box in run]))
@@ -147,7 +146,7 @@ class Normal(Distribution):
     def __init__(self, mean: Array, scale: Array) -> None:
         self.mean, self.scale = np.array(mean, float, ndmin=1), np.array(scale, float, ndmin=1)
         self.dim = len(self.mean)
-        self._diagonal = self.scale.ndim == 1
+        self._diagonal = self._is_joinable = self.scale.ndim == 1
 
     def from_normal(self, z: Array) -> Array:
         x = z * self.scale if self._diagonal else (self.scale @ z.T).T
@@ -186,9 +185,6 @@ class Normal(Distribution):
     def _plain_form(self) -> Array | None:
         return np.array([np.zeros(self.dim), self.mean, self.scale]) if self._diagonal else None
 
-    def _joins(self, other: Distribution) -> bool:
-        return type(other) is type(self) and self._diagonal and other._plain_form() is not None
-
     def _joined(self, others: Sequence[Any]) -> Distribution:
         run = [self, *others]
         return Normal(np.hstack([one.mean for one in run]), np.hstack([one.scale for one in run]))
@@ -205,10 +201,7 @@ class Product(Distribution):
         self.runs_user_code = any(part.runs_user_code for part in parts)
         self._x = _slices([part.dim for part in parts])
         self._z = _slices([part.n_latent for part in parts])
-
-    @property
-    def n_latent(self) -> int:
-        return self._z[-1].stop
+        self._extra_latents = self._z[-1].stop - self.dim
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         return _join([part.sample(n, rng) for part in self.parts])
@@ -242,13 +235,10 @@ class Product(Distribution):
 
 def product(parts: Sequence[Distribution]) -> Distribution:
     """Join independent distributions, merging neighbours that one kernel can serve."""
-    runs: list[list[Distribution]] = []
-    for part in parts:
-        if runs and runs[-1][0]._joins(part):
-            runs[-1].append(part)
-        else:
-            runs.append([part])
-    merged = [first._joined(others) if others else first for first, *others in runs]
+    merged = []
+    for kind, run in itertools.groupby(parts, lambda part: part._is_joinable and type(part)):
+        first, *others = run
+        merged += [first._joined(others)] if kind and others else [first, *others]
     return merged[0] if len(merged) == 1 else Product(merged)
 
 

@@ -1,4 +1,4 @@
-"""Multivariate distributions of ``scipy.stats``."""
+"""SciPy's multivariate distributions and kernel densities become maps from normal space."""
 
 import contextlib
 import math
@@ -9,9 +9,14 @@ from scipy import special, stats
 
 from .._typing import Array
 from ._base import Distribution, Normal
-from ._univariate.classic import family_curve
 from ._univariate.marginals import Block, Marginals
-from ._univariate.source import EPSILON, LARGEST
+from ._univariate.reading import family_curve
+from ._univariate.source import EPSILON, LARGEST, Source, quietly
+from ._univariate.steps import Steps
+from ._univariate.table import tabulate
+
+# A table costs some hundred densities for each landmark, and each is a sum over the data.
+_MOST_LANDMARKS, _MOST_WORK = 300, 300_000
 
 
 class Joint(Distribution):
@@ -53,15 +58,13 @@ def _gammas(shapes: Array, in_logs: bool = False) -> Marginals:
 class Student(Distribution):
     """A multivariate t: a normal over the root of a gamma, which takes one more latent."""
 
+    _extra_latents = 1
+
     def __init__(self, frozen: Any) -> None:
         self.frozen, self.dim, self._half = frozen, len(frozen.loc), float(frozen.df) / 2
-        self._normal = Normal(np.zeros(self.dim), square_root(frozen.shape))
+        self._normal = Normal(np.zeros(self.dim), _square_root(frozen.shape))
         self._gamma = _gammas(np.array([self._half]))
         self.accuracy = self._gamma.accuracy
-
-    @property
-    def n_latent(self) -> int:
-        return self.dim + 1
 
     def from_normal(self, z: Array) -> Array:
         x = self._normal.from_normal(z[:, :-1].clip(-1e100, 1e100))
@@ -116,7 +119,7 @@ class Dirichlet(Distribution):
         return logs
 
 
-def square_root(covariance: Array) -> Array:
+def _square_root(covariance: Array) -> Array:
     """A root that is as precise for the smallest coordinate as for the largest."""
     scales = np.sqrt(np.maximum(np.diag(covariance), 0.0))
     units = np.where(scales > 0, scales, 1.0)
@@ -146,4 +149,56 @@ def read_normal(frozen: Any) -> Normal:
             np.abs(root @ root.T - covariance) <= 1e-13 * np.sqrt(np.outer(diagonal, diagonal))
         ).all():
             return Normal(frozen.mean, _principal(root[:, root.any(axis=0)]))
-    return Normal(frozen.mean, square_root(covariance))
+    return Normal(frozen.mean, _square_root(covariance))
+
+
+class KernelDensity(Distribution):
+    """The first latent picks a data point, and the others add the kernel's noise."""
+
+    _extra_latents = 1
+
+    def __init__(self, kde: Any) -> None:
+        self.kde, self.dim = kde, kde.d
+        self._noise = Normal(np.zeros(self.dim), _square_root(kde.covariance))
+        data = np.asarray(kde.dataset, float).T
+        # In order along the main axis, neighbouring z pick points that are alike.
+        order = np.argsort(data @ self._noise.scale[:, 0], kind="stable")
+        self._data = data[order]
+        self._pick = Steps(np.arange(len(data)), kde.weights[order])
+
+    def from_normal(self, z: Array) -> Array:
+        x = self._noise.from_normal(z[:, 1:].clip(-1e100, 1e100))
+        x += self._data[self._pick(np.ascontiguousarray(z[:, 0], dtype=float)).astype(int)]
+        return x
+
+    def log_density(self, x: Array) -> Array:
+        return self.kde.logpdf(x.T)
+
+
+def read_kernel_density(kde: Any) -> Distribution:
+    """Read a kernel density; in one dimension as a table, whose smoothness suits point sets."""
+    if kde.d > 1:
+        return KernelDensity(kde)
+    data, width = np.asarray(kde.dataset[0], float), float(np.sqrt(kde.covariance[0, 0]))
+    landmarks = np.unique(np.round(data / (4 * width))) * 4 * width
+    if len(landmarks) > min(_MOST_LANDMARKS, _MOST_WORK / len(data)):
+        return KernelDensity(kde)
+    order = np.argsort(data)
+    shares = np.cumsum(kde.weights[order])
+
+    def below(x: Array) -> Array:
+        return special.ndtr((x[:, None] - data) / width) @ kde.weights
+
+    def rough_quantile(p: Array) -> Array:
+        return np.interp(p, shares, data[order]) + width * special.ndtri(p)
+
+    source = Source(
+        -np.inf, np.inf, kde.logpdf, below, lambda x: 1 - below(x),
+        rough_quantile, lambda p: rough_quantile(1 - p), landmarks=tuple(landmarks),
+    )  # fmt: skip
+    with quietly():
+        table, _ = tabulate(source)
+    if table is None or table.accuracy > 1e-10:
+        return KernelDensity(kde)
+    zero, one, far = np.array([[0.0], [1.0], [np.inf]])
+    return Marginals([Block([table], zero, one, -far, far, lambda x: kde.logpdf(x.T)[:, None])])

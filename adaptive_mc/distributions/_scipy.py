@@ -15,13 +15,12 @@ from scipy import stats
 
 from .._validation import MAX_DIMENSIONS, check_limit
 from ._base import Distribution, product
-from ._kernel_density import read_kernel_density
-from ._multivariate import Dirichlet, Joint, Student, read_normal
+from ._multivariate import Dirichlet, Joint, Student, read_kernel_density, read_normal
 from ._named import Named
 from ._univariate.choice import NoCurveError
-from ._univariate.classic import read_classic
-from ._univariate.sharing import Shared
-from ._univariate.whole import read_whole
+from ._univariate.marginals import Shared
+from ._univariate.reading import read_classic, read_whole
+from ._univariate.source import is_univariate
 
 
 def as_distribution(given: Any, name: str) -> Distribution:
@@ -44,7 +43,7 @@ def _read(given: Any, name: str, shared: Shared) -> Distribution:
         return read_kernel_density(given)
     if isinstance(given, type):
         pass
-    elif hasattr(given, "support") and (hasattr(given, "ppf") or hasattr(given, "icdf")):
+    elif is_univariate(given):
         if getattr(given, "numargs", 0) == 0:
             return _univariate(given, name, shared)
     elif hasattr(given, "rvs") and not _is_unfrozen(given):

@@ -1,6 +1,6 @@
-"""A prior given as a map from the unit cube."""
+"""A prior may be the user's own map from the unit cube, which can overflow far out in the tails."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ from .._pickling import Portable
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_count
 from ._base import Distribution
-from ._user_maps import mended
+
+# In normal space. Within the last of these, a map must be sound.
+_RETREATS = (30.0, 15.0, 8.0, 5.5)
 
 
 class PriorTransform(Portable, Distribution):
@@ -69,9 +71,9 @@ class PriorTransform(Portable, Distribution):
     def _call(self, u: Array) -> Array:
         u = np.clip(u, 1e-300, 1 - 2.0**-53, order="C")
         with np.errstate(all="ignore"):
-            result = (
-                self.transform(u) if self._vectorized else [_copy(self.transform(r)) for r in u]
-            )
+            # Each point is copied, since a transform may hand back the same buffer each time.
+            copies = (np.array(self.transform(row), dtype=float) for row in u)
+            result = self.transform(u) if self._vectorized else list(copies)
         x = np.array(result, dtype=float)
         if x.shape != u.shape and not (self.dim == 1 and x.shape == u.shape[:1]):
             wanted, got = (a.shape[not self._vectorized :] for a in (u, x))
@@ -104,6 +106,18 @@ class PriorTransform(Portable, Distribution):
         )
 
 
-def _copy(point: Sequence[float]) -> Array:
-    """A transform may hand back the same buffer each time."""
-    return np.array(point, dtype=float)
+def mended(
+    place: Callable[[Array], Array], z: Array, fault: Callable[[Array, Array], str]
+) -> Array:
+    """``place(z)``. A remote point that it fails on is drawn in, as if the map ended there."""
+    x = place(z)
+    for limit in (*_RETREATS, 0.0):
+        if np.isfinite(x).all():
+            break
+        rows = np.flatnonzero(~np.isfinite(x).all(axis=1))
+        is_near = np.abs(z[rows]).max(axis=1) <= _RETREATS[-1]
+        if is_near.any() or not limit:
+            row = rows[is_near.argmax()]
+            raise InvalidValueError(fault(z[row], x[row]))
+        x[rows] = place(z[rows].clip(-limit, limit))
+    return x

@@ -12,7 +12,7 @@ from ._base import Distribution
 class Unbounded(Distribution):
     """One coordinate over a half-line or the whole line, with density falling as 1 / x^2.
 
-    QuadraticModel this heavy reach mass that lies far from the origin, at any scale.
+    Tails this heavy reach mass that lies far from the origin, at any scale.
     """
 
     dim = 1

@@ -15,7 +15,7 @@ from .._exceptions import ReliabilityWarning
 from .._ranges import as_floats, check_one_each
 from .._typing import Array
 from .._validation import check_count, check_real
-from ..ledger._ledger import ledger_of
+from ..ledger._book import ledger_of
 from ..portfolio._sources import has_automatic
 from ..problems._contract import traits
 from ._result import Evaluation

@@ -1,6 +1,6 @@
 """Draws, and the running statistics that allocators and combiners see."""
 
+from ._book import Ledger, Outlook
 from ._draws import Draws
-from ._ledger import Ledger, Outlook
 
 __all__ = ["Draws", "Ledger", "Outlook"]

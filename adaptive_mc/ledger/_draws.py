@@ -91,9 +91,8 @@ class Draws:
         terms = Tally(len(columns))
         terms.add(columns, self.log_scale)
         means = points.values.reshape(-1, size, *points.values.shape[1:]).mean(axis=1)
-        costs = (
-            points.costs.reshape(-1, size).sum(axis=1) if points.costs.ndim else size * points.costs
-        )
+        costs = points.costs
+        costs = costs.reshape(-1, size).sum(axis=1) if costs.ndim else size * costs
         return Draws(means, costs, self.log_scale, terms)
 
 

@@ -15,9 +15,8 @@ from adaptive_mc.combiners import (
     UCBWCombiner,
     UniformCombiner,
 )
-from adaptive_mc.ledger._book import Book
+from adaptive_mc.ledger._book import Book, ledger_of
 from adaptive_mc.ledger._draws import as_draws, summarise
-from adaptive_mc.ledger._ledger import ledger_of
 
 # Sample variances 1/3 and 1/100.
 WIDE, NARROW = [0.0, 1.0, 0.0, 1.0], [0.4, 0.5, 0.6]

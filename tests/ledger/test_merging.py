@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from adaptive_mc.ledger import Draws
-from adaptive_mc.ledger._book import Book
+from adaptive_mc.ledger._book import Book, ledger_of
 from adaptive_mc.ledger._draws import as_draws, summarise
-from adaptive_mc.ledger._ledger import ledger_of
 
 #: The length and the log scale of each block.
 block_sets = st.lists(st.tuples(st.integers(1, 40), st.floats(-30, 30)), min_size=2, max_size=8)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._typing import Array
-from ...ledger._ledger import Outlook, ledger_of
+from ...ledger._book import Outlook, ledger_of
 from ...problems._contract import traits
 from ..state import Block, Run
 from ..stopping import StoppingRule

@@ -8,7 +8,7 @@ from typing import Any
 from ..._sampling.sampler import FunctionSampler
 from ...portfolio import Automatic, default_strategies
 from .describing import fingerprint, fingerprint_sampler
-from .format_1_arms import arm_text
+from .format_1 import arm_text
 from .trees import Branch, Fingerprint, collection, difference
 
 Arms = list[tuple[str, Any]]

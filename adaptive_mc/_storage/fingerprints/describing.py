@@ -16,8 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from . import distributions
-from .arrays import fingerprint_numbers, fingerprint_table, hashed
-from .trees import Branch, Fingerprint, collection
+from .trees import Branch, Fingerprint, collection, fingerprint_numbers, fingerprint_table, hashed
 
 # A vector this short is taken for parameters, whose scales may differ, and not for data.
 _MOST_PARAMETERS = 32
@@ -70,7 +69,11 @@ def fingerprint(value: Any, within: tuple[int, ...] = ()) -> Fingerprint:
     if hasattr(type(value), "columns") and hasattr(value, "to_numpy"):
         return _frame(value, inner)
     if hasattr(type(value), "__array__"):
-        return _foreign_array(value, within)
+        try:
+            array = np.asarray(value)
+        except Exception:  # It is on another device, say.
+            return "object"
+        return _array(array, (*within, id(value)))
     return _object(value, inner)
 
 
@@ -115,14 +118,6 @@ def _array(value: Any, within: tuple[int, ...]) -> Fingerprint:
     if all(isinstance(item, str | bytes | int | None) for item in items):
         return f"{array.shape} {hashed(repr(items))}"
     return Branch(str(array.shape), {"items": fingerprint(items, (*within, id(value)))})
-
-
-def _foreign_array(value: Any, within: tuple[int, ...]) -> Fingerprint:
-    try:
-        array = np.asarray(value)
-    except Exception:  # It is on another device, say.
-        return "object"
-    return _array(array, (*within, id(value)))
 
 
 def _sparse(matrix: Any) -> Fingerprint:

@@ -5,7 +5,6 @@ are compared too, at points that the file holds. No random stream has to repeat.
 """
 
 import contextlib
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from numbers import Real
 from typing import Any
@@ -15,8 +14,8 @@ from scipy import stats
 
 from ..._typing import Array
 from ...distributions._base import Distribution
-from .arrays import LAST_BITS, fingerprint_numbers, fingerprint_table
-from .trees import Branch, Fingerprint
+from ...distributions._univariate.source import arguments_of, is_univariate, quietly
+from .trees import LAST_BITS, Branch, Fingerprint, fingerprint_numbers, fingerprint_table
 
 # The parameters of SciPy's multivariate families, and of its tables, mixtures and kernel densities.
 _ATTRIBUTES = (
@@ -34,18 +33,8 @@ def is_distribution(value: Any) -> bool:
     return known or hasattr(type(value), "rvs") or hasattr(type(value), "icdf")
 
 
-def is_univariate(given: Any) -> bool:
-    return hasattr(given, "support") and (hasattr(given, "ppf") or hasattr(given, "icdf"))
-
-
 def _is_scipys(value: Any) -> bool:
     return type(value).__module__.partition(".")[0] == "scipy"
-
-
-@contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        yield
 
 
 def fingerprint(given: Any, inner: Callable[[Any], Fingerprint]) -> Fingerprint:
@@ -68,9 +57,7 @@ def fingerprint(given: Any, inner: Callable[[Any], Fingerprint]) -> Fingerprint:
 def _parameters(given: Any) -> tuple[str, dict[str, Any]]:
     family = getattr(given, "dist", given)
     if isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        found = {"loc": 0, "scale": 1} | dict(zip(names, getattr(given, "args", ()), strict=False))
-        found |= getattr(given, "kwds", {}) | _attributes(family, ("xk", "pk"))
+        found = arguments_of(given) | _attributes(family, ("xk", "pk"))
         found["ends"] = (family.a, family.b)
         if isinstance(family, stats.rv_histogram):  # Its bins are private.
             found["cdf"] = family.cdf(np.linspace(family.a, family.b, 4001))
@@ -146,7 +133,7 @@ def _flattened(given: Any) -> list[Any]:
 
 def hides_parameters(given: Any) -> bool:
     """Whether any part needs its density looked at."""
-    return any(map(_hides_parameters, _flattened(given)))
+    return any(map(_hides_parameters, _flattened(given or [])))
 
 
 def _hides_parameters(part: Any) -> bool:

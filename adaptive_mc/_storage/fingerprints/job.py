@@ -16,7 +16,7 @@ from ...problems import Integral as BoxIntegral
 from ...problems._contract import evaluator, traits
 from ...problems._region import fixed_bounds
 from .. import container
-from . import arms, distributions, format_1, format_1_distributions, functions, trees, trials
+from . import arms, distributions, format_1, functions, trees
 from .describing import fingerprint, fingerprint_args, fingerprint_bounds, parameters
 from .trees import Branch, Fingerprint
 
@@ -27,6 +27,8 @@ _HOW_TO_INSIST = "; if it is surely this job's, pass verify_checkpoint=False"
 
 
 class JobIdentity:
+    """A job's identity says what a run estimates, and with which arms."""
+
     def __init__(
         self, run: Run, random_state: Any, digest: str | None, budget: float, verify: bool
     ) -> None:
@@ -57,26 +59,22 @@ class JobIdentity:
         self._arrays: dict[str, Array] = {}
         self._earlier_points: tuple[Array, Array] | None = None
         if problem is not None and not traits(problem).is_compiled:
-            evaluator(problem).fingerprint_points = (
-                evaluator(problem).fingerprint_points or FingerprintPoints()
-            )
+            own = evaluator(problem)
+            own.fingerprint_points = own.fingerprint_points or FingerprintPoints()
 
     def to_record(self) -> tuple[dict[str, Any], dict[str, Array]]:
         arrays, problem = self._arrays, self._problem
         if "trials" not in arrays:
-            arrays["trials"] = trials.first_trials(self._functions, self._budget)
+            arrays["trials"] = functions.first_trials(self._functions, self._budget)
         if "sketches" not in arrays:
             tree, arrays["sketches"] = trees.to_record(Branch("job", self._fingerprints))
             self._facts["outline"] = tree
         if problem is not None and problem.base_.runs_user_code and problem.base_.has_map:
             if "base/map" not in arrays:
-                arrays["base/normal"] = stream(0).standard_normal(
-                    (_DENSITY_POINTS, problem.base_.n_latent)
-                )
+                shape = _DENSITY_POINTS, problem.base_.n_latent
+                arrays["base/normal"] = stream(0).standard_normal(shape)
                 arrays["base/map"] = problem.base_.from_normal(arrays["base/normal"])
-        elif "base/points" not in arrays and distributions.hides_parameters(
-            self._distribution or []
-        ):
+        elif "base/points" not in arrays and distributions.hides_parameters(self._distribution):
             points = arrays["base/points"] = problem.base_.sample(_DENSITY_POINTS, stream(0))
             arrays["base/log_density"] = distributions.log_densities(self._distribution, points)
         if problem is None or evaluator(problem).fingerprint_points is None:
@@ -85,6 +83,7 @@ class JobIdentity:
         return self._facts, arrays | {"witnesses/points": points, "witnesses/values": values}
 
     def read(self, version: int, header: dict[str, Any], arrays: dict[str, Array]) -> None:
+        """Take in a file's record, without calling the user's code."""
         saved = {name: header[name] for name in self._facts}
         if version == 1:
             saved |= {name: header[name] for name in ("data", "arms")}
@@ -100,11 +99,14 @@ class JobIdentity:
         if "base/map" in arrays:
             saved["map"] = arrays["base/normal"], arrays["base/map"]
         saved["trials"] = arrays["trials"].reshape(-1, 3)
-        if not ((saved["trials"][:, 0] >= 1) & (saved["trials"][:, 0] <= trials.MOST_DRAWS)).all():
+        if not (
+            (saved["trials"][:, 0] >= 1) & (saved["trials"][:, 0] <= functions.MOST_DRAWS)
+        ).all():
             raise ValueError("trials is misshapen")
         self._version, self._saved = version, saved
 
     def admit(self, saved: Run, path: Path) -> None:
+        """Raise `CheckpointError` unless the run from the file may go on as this job."""
         if misfit := self._misfit():
             raise container.refusal(path, misfit)
         old = self._saved
@@ -165,7 +167,7 @@ class JobIdentity:
         if isinstance(problem, BoxIntegral):
             clear = functions.clear_of(fixed_bounds(problem.bounds), points)
             points, values = points[clear], values[clear]
-        change = functions.difference(problem, points, values)
+        change = functions.other_values(problem, points, values)
         return change and f"is from another problem: {change}"
 
     def _has_same_density(self) -> bool:
@@ -178,13 +180,13 @@ class JobIdentity:
             return True
         points, logs = self._saved["base"]
         if self._version == 1:
-            return format_1_distributions.is_same(given, points, logs)
+            return format_1.has_same_distribution(given, points, logs)
         return distributions.densities_agree(logs, distributions.log_densities(given, points))
 
     def _other_arms(self, match: arms.Match, saved: Run) -> str | None:
         if match is arms.Match.OTHER:
             return f"is from another list of arms: {[arm.name for arm in saved.all_arms]!r:.200}"
-        change = trials.difference(self._functions, self._saved["trials"], self._version > 1)
+        change = functions.other_draws(self._functions, self._saved["trials"], self._version > 1)
         return change and f"is from another list of arms: {change}"
 
 

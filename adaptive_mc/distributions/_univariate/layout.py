@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Array
-from .chebyshev import NODES, SLOPE
-from .panels import FLOOR, Panels, fit_panels, frame, trusted
+from .panels import FLOOR, NODES, SLOPE, Panels, fit_panels, frame, trusted
 from .source import LARGEST, Function, Source, attempt, inner_ends
 
 # Closer to an end than this many floats, a density is continued as a power law.

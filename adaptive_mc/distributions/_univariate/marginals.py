@@ -1,6 +1,9 @@
-"""Independent coordinates, each a shifted and scaled curve."""
+"""Independent coordinates are each a shifted and scaled curve, and equal ones share that curve."""
 
-from collections.abc import Sequence
+import io
+import pickle
+import types
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +41,8 @@ class Block:
 
 class Marginals(Distribution):
     """Coordinates that share a curve, or a family with a formula, are mapped in one call."""
+
+    _is_joinable = True
 
     def __init__(self, blocks: Sequence[Block]) -> None:
         self.blocks = list(blocks)
@@ -89,16 +94,12 @@ class Marginals(Distribution):
     def _joined(self, others: Sequence[Any]) -> Distribution:
         return Marginals([block for part in [self, *others] for block in part.blocks])
 
-    def _joins(self, other: Distribution) -> bool:
-        return isinstance(other, Marginals)
-
 
 def _group(curves: list[Curve]) -> list[tuple[Curve, Any]]:
     members: dict[Any, list[int]] = {}
     for row, curve in enumerate(curves):
-        members.setdefault(curve.family if isinstance(curve, Formula) else id(curve), []).append(
-            row
-        )
+        key = curve.family if isinstance(curve, Formula) else id(curve)
+        members.setdefault(key, []).append(row)
     groups = []
     for rows in members.values():
         curve = curves[rows[0]]
@@ -109,3 +110,44 @@ def _group(curves: list[Curve]) -> list[tuple[Curve, Any]]:
         is_run = rows[-1] - rows[0] + 1 == len(rows)
         groups.append((curve, slice(rows[0], rows[-1] + 1) if is_run else np.array(rows)))
     return groups
+
+
+class _Describer(pickle.Pickler):
+    """Writes an object's state, with code known by its identity and random states left out."""
+
+    #: What is known by its identity must stay alive, or another object could take that over.
+    seen: list
+
+    def persistent_id(self, item: Any) -> Any:
+        if isinstance(item, types.FunctionType | type):
+            self.seen.append(item)
+        if isinstance(item, types.FunctionType):
+            captures = item.__closure__ or item.__defaults__ or item.__kwdefaults__
+            return id(item if captures else item.__code__)
+        if isinstance(item, np.random.RandomState | np.random.Generator):
+            return 0
+        return id(item) if isinstance(item, type) else None
+
+
+class Shared:
+    """Lives only while one list is read, since a user's objects may change afterwards."""
+
+    def __init__(self) -> None:
+        self._made: dict[Hashable, Any] = {}
+        self._seen: list = []
+
+    def key(self, item: Any) -> Hashable:
+        """Make a key that is equal only for objects that behave alike."""
+        file = io.BytesIO()
+        describer = _Describer(file)
+        describer.seen = self._seen
+        try:
+            describer.dump(item)
+        except Exception:  # Pickling runs the user's code, which may raise anything.
+            return id(item)
+        return file.getvalue()
+
+    def get(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]

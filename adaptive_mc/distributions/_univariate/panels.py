@@ -8,17 +8,48 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
-from ..._native.tables import N_TERMS
+from ..._native.tables import N_TERMS, to_power_series
 from ..._typing import Array
-from .chebyshev import FROM_LEFT, NODES, SLOPE, TO_SERIES
 from .source import EPSILON, Function, attempt
 
+# Extended precision, where there is any, leaves these matrices correctly rounded.
+_ORDERS = np.arange(N_TERMS)
+_ANGLES = np.arccos(np.longdouble(-1)) * _ORDERS[::-1] / (N_TERMS - 1)
+_POINTS = np.cos(_ANGLES)
+_HALVED = np.where(_ORDERS % (N_TERMS - 1), 1.0, 0.5)
+_SERIES = np.cos(_ORDERS[:, None] * _ANGLES) * _HALVED * _HALVED[:, None] * 2 / (N_TERMS - 1)
 #: A log density below this has no mass that a map could reach.
 FLOOR = -700.0
 #: Where the log density is less sure than this, a tail ends.
 _TRUSTED = 1e-4
 _MOST_PANELS = 6000
+
+
+def _values_at(points: Array, series: Array) -> Array:
+    return chebyshev.chebval(points, series).T.astype(float)
+
+
+NODES = ((1 + _POINTS) / 2).astype(float)
+#: Each of these matrices multiplies the values. They give the Chebyshev coefficients, and at the
+#: nodes: the slope, the integral from 0, the integral to 1, and the two halves' values.
+TO_SERIES = _SERIES.astype(float)
+SLOPE = _values_at(_POINTS, 2 * chebyshev.chebder(_SERIES))
+FROM_LEFT = _values_at(_POINTS, chebyshev.chebint(_SERIES, lbnd=-1) / 2)
+FROM_LEFT[0] = 0.0
+FROM_RIGHT = FROM_LEFT[::-1, ::-1].copy()
+HALVES = np.array([_values_at((_POINTS + side) / 2, _SERIES) for side in (-1, 1)])
+
+# Divided differences are stable if successive nodes lie far apart.
+_SCATTERED = np.array([0, 16, 8, 4, 12, 6, 10, 2, 14, 7, 9, 3, 13, 5, 11, 1, 15])
+
+
+def interpolate(points: Array, values: Array) -> tuple[Array, Array]:
+    """Power series through each column's own points in [-1, 1], and estimates of their errors."""
+    terms, errors = np.ascontiguousarray(values[_SCATTERED]), np.empty(values.shape[1])
+    to_power_series(np.ascontiguousarray(points[_SCATTERED]), terms, errors)
+    return terms, errors
 
 
 @dataclass

@@ -1,8 +1,11 @@
 """What is known of a univariate distribution, whichever interface it came in."""
 
-from collections.abc import Callable
+import contextlib
+import threading
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,6 +18,8 @@ EPSILON = float(np.finfo(float).eps)
 LARGEST = 1e300
 #: What SciPy raises far out, or for a function that a subclass gives it no way to work out.
 FAILURES = (ArithmeticError, AttributeError, RuntimeError, TypeError, ValueError)
+# Warning filters are shared by all threads, so only one may set them aside at a time.
+_LOCK = threading.RLock()
 
 
 class Curve(Protocol):
@@ -48,6 +53,28 @@ class Source:
     #: Points near which there is mass, and points at which the density may be singular.
     landmarks: tuple[float, ...] = ()
     breaks: tuple[float, ...] = ()
+
+
+def is_univariate(given: Any) -> bool:
+    return hasattr(given, "support") and (hasattr(given, "ppf") or hasattr(given, "icdf"))
+
+
+def shape_names(family: Any) -> list[str]:
+    return (family.shapes or "").replace(",", " ").split()
+
+
+def arguments_of(frozen: Any) -> dict[str, Any]:
+    """Name the shapes, location and scale of an ``rv_continuous`` or ``rv_discrete``."""
+    names = [*shape_names(getattr(frozen, "dist", frozen)), "loc", "scale"]
+    by_place = dict(zip(names, getattr(frozen, "args", ()), strict=False))
+    return {"loc": 0.0, "scale": 1.0} | by_place | getattr(frozen, "kwds", {})
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Silence SciPy's functions, which are tried where they overflow or fail to converge."""
+    with _LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        yield
 
 
 def attempt(function: Function, x: Array) -> Array:

@@ -12,11 +12,10 @@ import numpy as np
 
 from ..._native.tables import look_up_steps, make_guide
 from ..._typing import Array
-from .continuous import above_rounding
 from .layout import Cover, Side, cover
 from .panels import FLOOR
 from .source import LARGEST, Source, attempt
-from .table import Table, integrable, to_z
+from .table import Table, above_rounding, integrable, to_z
 
 
 class Steps:

@@ -8,10 +8,9 @@ import numpy as np
 from adaptive_mc._validation import resolve
 from adaptive_mc.combiners import COMBINERS, UCBWCombiner
 from adaptive_mc.evaluation import ScaledBernoulliArm
-from adaptive_mc.ledger._book import Book
+from adaptive_mc.ledger._book import Book, ledger_of
 from adaptive_mc.ledger._draws import as_draws, summarise
 from adaptive_mc.ledger._estimate import combine
-from adaptive_mc.ledger._ledger import ledger_of
 
 from .common import combiners_for, parser_for, row, verdict, with_error
 
