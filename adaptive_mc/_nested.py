@@ -1,4 +1,4 @@
-"""Nested parameters for a list of estimators, by position or by name."""
+"""The estimators in a list get nested parameters, by position or by name."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -17,7 +17,7 @@ def is_list(items: Any) -> bool:
 
 
 class NestedList(Portable, BaseEstimator):
-    """Adds ``LIST__0__parameter`` and ``LIST__name__parameter``."""
+    """This base adds ``LIST__0__parameter`` and ``LIST__name__parameter``."""
 
     #: The parameter that may hold the list.
     _list_name: ClassVar[str]
@@ -26,7 +26,7 @@ class NestedList(Portable, BaseEstimator):
         return item[0] if is_named(item) else None
 
     def _as_object(self, name: str, value: Any) -> Any:
-        """What a parameter or an entry of the list must become before its own can be set."""
+        """Return what a parameter or a listed entry must become before its own can be set."""
         return value
 
     def _items(self) -> list:

@@ -1,4 +1,4 @@
-"""Pickles that outlast a release. doc/long_runs.md specifies their format.
+"""Versioned pickles outlast a release. doc/long_runs.md specifies their format.
 
 The pickle of a public object holds a *stable state* of public classes, builtins, arrays and the
 user's own objects. If the object holds more than that, as a fitted one does, the rest goes into a
@@ -40,7 +40,7 @@ _IS_CURRENT = "_state_is_current"
 
 
 class Portable:
-    """A base for public classes, whose pickles name no private module and carry a version."""
+    """This base gives public classes versioned pickles that name no private module."""
 
     def _stable_state(self, attributes: dict[str, Any]) -> dict[str, Any]:
         """Select what any release can use: of a fitted object, its parameters."""
@@ -136,7 +136,7 @@ load_state.__name__ = load_state.__qualname__
 
 
 class PublicName:
-    """Stands in for a public class, and unpickles as that class by way of its public path."""
+    """This stands in for a public class, and unpickles as that class by way of its public path."""
 
     def __init__(self, cls: type) -> None:
         self._cls = cls
@@ -183,7 +183,7 @@ def _source_digest() -> str:
 
 
 class LivePickler(cloudpickle.Pickler):
-    """Pickles objects as they are, private parts and all, for a reader with the same sources."""
+    """This pickles objects as they are, private parts and all, for a reader of the same sources."""
 
     def reducer_override(self, item: Any) -> Any:
         if isinstance(item, Portable) and type(item).__reduce__ is Portable.__reduce__:

@@ -1,1 +1,1 @@
-"""Parameters in, fitted attributes out."""
+"""The estimator takes parameters in, and gives fitted attributes out."""

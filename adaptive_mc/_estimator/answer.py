@@ -1,4 +1,4 @@
-"""An estimate in the shape and units that the user expects."""
+"""An answer is an estimate in the shape and units that the user expects."""
 
 import math
 from typing import Any
@@ -13,13 +13,13 @@ from ..ledger._estimate import Estimate
 
 
 def unscale(values: Array, exponent: Array) -> Array:
-    """``values * 2 ** exponent``, which may be 0 or inf."""
+    """Return ``values * 2 ** exponent``, which may be 0 or inf."""
     with np.errstate(over="ignore", under="ignore"):
         return np.ldexp(values, np.clip(exponent, -5000, 5000).astype(np.int32))
 
 
 class Shaper:
-    """Turns arrays whose last axis runs over the ledger's real outputs into the user's shape."""
+    """A shaper turns arrays whose last axis runs over the real outputs into the user's shape."""
 
     def __init__(self, book: Book, matrix: tuple[int, ...] | None = None) -> None:
         """`matrix` is the shape of the outputs before they were laid in a row."""
@@ -55,7 +55,7 @@ def _plain(array: Array) -> Any:
 
 
 class Answer:
-    """The headline figures."""
+    """An answer holds the estimate and its error, plain and in logarithms."""
 
     def __init__(self, estimate: Estimate, shaper: Shaper) -> None:
         self.estimate, self._shaper, exponent = estimate, shaper, estimate.exponent

@@ -1,4 +1,4 @@
-"""The estimator."""
+"""`AdaptiveMCEstimator` spends a budget on samplers, and publishes what they found."""
 
 import contextlib
 import copy
@@ -248,7 +248,7 @@ class AdaptiveMCEstimator(inputs.NestedSamplers):
         return other._publish(run, StoppingRule(self.cost_), self.stop_reason_, self._data)._warn()
 
     def ratio(self) -> Ratio:
-        """Each further output over the first, as a named pair ``(estimate, std_error)``.
+        """Return each further output over the first, as a named pair ``(estimate, std_error)``.
 
         The error allows for the outputs sharing their draws. For a `PosteriorExpectation` these
         are the posterior means. With two outputs both entries are numbers, and otherwise arrays.
@@ -266,9 +266,9 @@ class AdaptiveMCEstimator(inputs.NestedSamplers):
         return ratio_of(self._answer.estimate, self._run.book)
 
     def score(self, X: Any = None, y: Any = None) -> float:
-        """``-log(squared error x cost)``, so that a search ranks by efficiency. Ignores the data.
+        """Return ``-log(squared error x cost)``, so that a search ranks by efficiency.
 
-        With several outputs it is the mean over those that have an error.
+        The data are ignored. With several outputs it is the mean over those that have an error.
         """
         check_is_fitted(self)
         if X is not None and hasattr(self, "n_features_in_"):
@@ -283,15 +283,15 @@ class AdaptiveMCEstimator(inputs.NestedSamplers):
         return float(-2 * np.mean(logs) - np.log(self.cost_))
 
     def confidence_interval(self, level: float = 0.95, *, log: bool = False) -> tuple[Any, Any]:
-        """A Student-t interval ``(low, high)`` for the answer, or for its log magnitude if `log`.
+        """Return a Student-t interval ``(low, high)`` for the answer, or for its log magnitude.
 
-        For a complex answer the real and imaginary parts each get their own interval.
+        `log` asks for the latter. A complex answer gets an interval for each of its two parts.
         """
         check_is_fitted(self)
         return self._answer.interval(check_real(level, "level", high=1 - 1e-15), log)
 
     def summary(self) -> str:
-        """The answer, where the budget went, and any warnings, as a table."""
+        """Return the answer, where the budget went, and any warnings, as a table."""
         check_is_fitted(self)
         return summarise(self)
 
@@ -391,10 +391,10 @@ class AdaptiveMCEstimator(inputs.NestedSamplers):
 
 
 def run_of(est: AdaptiveMCEstimator) -> Run:
-    """The state behind a fitted estimator."""
+    """Return the state behind a fitted estimator."""
     return est._run
 
 
 def drop_unchosen_draws(est: AdaptiveMCEstimator) -> None:
-    """See `Run.drops_unchosen`."""
+    """Set `Run.drops_unchosen` for the estimator's runs."""
     est._drops_unchosen = True

@@ -47,7 +47,7 @@ _LOOPS = (_PACKAGE, "sklearn", "joblib", "distributed", "dask_ml", "optuna", "sk
 
 
 class NestedSamplers(NestedList):
-    """Adds ``samplers__0__n_steps``, ``samplers__name__n_steps`` and ``samplers__auto__...``."""
+    """This base adds ``samplers__0__...``, ``samplers__name__...`` and ``samplers__auto__...``."""
 
     _list_name = "samplers"
 
@@ -59,7 +59,7 @@ class NestedSamplers(NestedList):
         return _NAMES[name][value]() if is_known else value
 
     def _job(self) -> dict[str, Any]:
-        """The innermost parameters that say what the arms are and how they are chosen."""
+        """Return the innermost parameters that say what the arms are and how they are chosen."""
         params = self.get_params()
         outer = {key.rpartition("__")[0] for key in params}
         roots = ("problem", "samplers", "allocator", "cost")
@@ -78,7 +78,7 @@ class NestedSamplers(NestedList):
 
 
 class Data(NamedTuple):
-    """A copy of the data of a problem that takes any, from which a later release can fit it."""
+    """A problem's data are copied, so that a later release can fit the problem again."""
 
     X: Any
     y: Any
@@ -185,7 +185,7 @@ def _modules() -> Iterator[str]:
 
 
 def in_a_larger_job() -> bool:
-    """Whether this fit is one step of a search, a parallel loop or another fit."""
+    """Tell whether this fit is one step of a search, a parallel loop or another fit."""
     return any(
         module.partition(".")[0] in _LOOPS and not module.startswith(_WRAPPERS)
         for module in _modules()
@@ -193,7 +193,7 @@ def in_a_larger_job() -> bool:
 
 
 def user_level() -> int:
-    """The ``stacklevel`` of the nearest caller outside the estimator and its wrappers."""
+    """Return the ``stacklevel`` of the nearest caller outside the estimator and its wrappers."""
     for level, module in enumerate(_modules()):
         if not module.startswith(_WRAPPERS):
             return level

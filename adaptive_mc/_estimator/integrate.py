@@ -1,4 +1,4 @@
-"""The one-call form."""
+"""`integrate` states and estimates an integral in one call."""
 
 from collections.abc import Callable
 from typing import Any

@@ -50,7 +50,7 @@ def log_evidence_scorer(estimator: Any, X: Any = None, y: Any = None) -> float:
 
 
 def compare_models(models: Mapping[Any, Any], prior: Mapping[Any, float] | None = None) -> Table:
-    """A `Table` of evidences, Bayes factors and model probabilities, the likeliest model first.
+    """Tabulate evidences, Bayes factors and model probabilities, the likeliest model first.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The stable state of a fitted estimator: its parameters, its results and the checkpoint's record.
+"""A fitted estimator's stable state is its parameters, its results and the checkpoint's record.
 
 Loading one calls none of the user's code. It leaves the run with an unfitted problem and no source
 of arms, which `inputs.equip` supplies once they are needed.

@@ -1,4 +1,4 @@
-"""The weighted points that a run has kept."""
+"""The posterior is made of the weighted points that a run has kept."""
 
 from numbers import Integral
 from typing import Any
@@ -18,6 +18,7 @@ from ..ledger._estimate import Estimate
 from ..ledger._reservoir import pooled
 from ..problems._contract import as_shown, traits
 
+# By default the points take at most 16 MB, and a request for over 800 MB is refused.
 _USUAL_SIZE, _MOST_USUAL_NUMBERS, _MOST_NUMBERS = 10_000, 2 * 10**6, 10**8
 
 
@@ -57,7 +58,7 @@ class Posterior(Portable):
         return f"Posterior({n} points in {d} dimensions, effective size {self.effective_size:.0f})"
 
     def resample(self, n: int | None = None, random_state: Any = None) -> Array:
-        """`n` equally weighted points, in random order; by default the effective size.
+        """Return `n` equally weighted points, in random order; by default the effective size.
 
         Resampling is systematic, so points repeat as seldom as they can.
         """
@@ -69,7 +70,7 @@ class Posterior(Portable):
         return self.points[rng.permutation(order[chosen])]
 
     def summary(self, quantiles: Any = (0.025, 0.5, 0.975)) -> Table:
-        """A `Table` of each parameter's mean, sd, `quantiles`, and effective size for its mean."""
+        """Tabulate each parameter's mean, sd, `quantiles`, and effective size for its mean."""
         levels = np.array(quantiles, dtype=float, ndmin=1)
         if levels.ndim > 1 or not ((levels >= 0) & (levels <= 1)).all():
             raise ValueError(f"quantiles must be numbers from 0 to 1; got {quantiles!r:.80}.")
@@ -84,7 +85,7 @@ class Posterior(Portable):
         return table
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame of the points, with their weights in a last column ``"weight"``.
+        """Return the points as a pandas DataFrame, with weights in a last column ``"weight"``.
 
         That gains underscores if a parameter has the same name.
         """
@@ -95,7 +96,7 @@ class Posterior(Portable):
         return frame
 
     def to_arviz(self, n: int | None = None, random_state: Any = 0) -> Any:
-        """ArviZ's data, with a `resample` as one chain. Vector parameters keep their axis."""
+        """Return ArviZ's data, with a `resample` as one chain. Vectors keep their axis."""
         arviz = optional("arviz")
         draws = {k: v[None] for k, v in split(self.resample(n, random_state), self._layout).items()}
         if arviz.__version__.startswith("0."):

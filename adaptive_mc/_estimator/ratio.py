@@ -1,4 +1,4 @@
-"""Outputs over the first output, on the same draws (thesis 2.3)."""
+"""A ratio estimator divides outputs by the first output, on the same draws (thesis 2.3)."""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from .answer import Shaper, unscale
 
 
 class Ratio(NamedTuple):
-    """Numbers for one ratio, and arrays for several."""
+    """A ratio's fields are numbers for two outputs, and arrays for more."""
 
     estimate: Any
     std_error: Any

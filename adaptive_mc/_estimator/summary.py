@@ -14,6 +14,7 @@ from ..ledger._estimate import Diagnostic, Estimate
 from ..problems import Expectation, PosteriorExpectation
 from ..problems._contract import evaluator, traits
 
+# A summary should fit on a screen.
 _MOST_ROWS = 40
 _UNITS = {"evals": "evaluations", "cpu": "CPU seconds", "wall": "seconds"}
 # A fitted Pareto shape above this cannot be told from 1.
@@ -102,7 +103,7 @@ def _figures(label: str, *pair: Any) -> list[str]:
 
 
 def with_error(value: Any, error: float) -> str:
-    """The value to the second digit of its error."""
+    """Format the value to the second digit of its error."""
     digits = 16
     if 0 < error < math.inf and 0 < abs(value) < math.inf:
         digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2

@@ -1,4 +1,4 @@
-"""The fitted tables: one row for each arm, and one for each round."""
+"""The fitted tables have one row for each arm, or one for each round."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ def shaper_of(run: Run) -> Shaper:
 
 
 class Units:
-    """The user's units, which are relative to the estimate for log-domain problems."""
+    """Tables are in the user's units, or relative to the estimate for log-domain problems."""
 
     def __init__(self, run: Run, estimate: Estimate) -> None:
         self._exponent, self._view = estimate.exponent, run.book.view
@@ -37,7 +37,7 @@ class Units:
 
 
 def _leading_rows(run: Run, estimate: Estimate) -> Array:
-    """The row that speaks for each arm: its heaviest, or its latest."""
+    """Return the row that speaks for each arm: its heaviest, or its latest."""
     drawn = run.book.n_samples > 0
     return np.array(
         [max(a.rows, key=lambda r: (drawn[r], estimate.weights[r], r)) for a in run.all_arms]
@@ -45,7 +45,7 @@ def _leading_rows(run: Run, estimate: Estimate) -> Array:
 
 
 def _variances(run: Run) -> Array:
-    """Assessed variances, with an arm that was always the same number shown as exactly 0."""
+    """Return assessed variances, with an arm that was always the same number shown as exactly 0."""
     view, assessment = run.book.view, assess(run.book)
     variance = over_outputs(assessment, view)[0]
     constant = (view.points.low == view.points.high) & assessment.trusted & ~assessment.short
@@ -53,7 +53,7 @@ def _variances(run: Run) -> Array:
 
 
 def best_arm(run: Run, estimate: Estimate) -> int:
-    """The arm with the least variance x cost, among those whose variance is known if any is."""
+    """Return the arm with the least variance x cost, among the trusted ones if there are any."""
     rows, book = _leading_rows(run, estimate), run.book
     assessment = assess(book)
     trusted: Any = assessment.trusted[rows].any(axis=1) & ~assessment.short[rows].any(axis=1)
@@ -135,7 +135,7 @@ def history_table(run: Run) -> dict[str, Array]:
 
 
 def regret_curve(run: Run, estimate: Estimate) -> Array:
-    """``t^2 (sum_k w_k^2 V_k / n_k - min_k d_k V_k / t)`` at each round, with the final V and d."""
+    """Return ``t^2 (sum_k w_k^2 V_k / n_k - min_k d_k V_k / t)`` by round, with final V and d."""
     variance = _variances(run)
     best = _leading_rows(run, estimate)[best_arm(run, estimate)]
     least = variance[best] * run.book.cost[best]

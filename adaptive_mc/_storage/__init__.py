@@ -1,1 +1,1 @@
-"""Checkpoints, pickles, fingerprints and migrations."""
+"""Runs are stored in checkpoints and pickles, and their jobs are recognised by fingerprints."""

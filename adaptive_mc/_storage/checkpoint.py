@@ -1,4 +1,4 @@
-"""When a run is saved, and whether a file may be resumed.
+"""A checkpoint decides when a run is saved, and whether a file may be resumed.
 
 Nothing is written before `Checkpoint.begin`, so a run with nothing left to do only reads its file.
 """
@@ -18,9 +18,10 @@ from . import container, records
 from .fingerprints import JobIdentity
 from .lock import Lock
 
-# Seconds between saves, at first and at most. Saving also never takes over 2% of the time.
+# Seconds between saves, at first and at most.
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 1.0, 60.0
-_PATIENCE = 50
+# Waiting this many times a save's duration keeps saving under 2% of the time.
+_WAIT_PER_SAVE = 50
 
 
 class Checkpoint:
@@ -36,7 +37,7 @@ class Checkpoint:
         self.is_saving = False
 
     def is_still_at(self, path: Any) -> bool:
-        """Whether `path` holds just what this object read or wrote last."""
+        """Tell whether `path` holds just what this object read or wrote last."""
         return _resolved(path) == self.path and container.has_checksum(self.path, self._checksum)
 
     def load(self, run: Run) -> bool:
@@ -121,7 +122,7 @@ class Checkpoint:
                 warnings.warn(text, UserWarning, stacklevel=2)
         now = time.monotonic()
         interval = min(max(0.01 * (now - self._started), _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
-        self._due = now + max(interval, _PATIENCE * (now - start))
+        self._due = now + max(interval, _WAIT_PER_SAVE * (now - start))
 
     def _was_replaced(self) -> bool:
         return self.path.exists() and not container.has_checksum(self.path, self._checksum)

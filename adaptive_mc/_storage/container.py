@@ -1,4 +1,4 @@
-"""The bytes of a checkpoint: a JSON header and raw arrays under one checksum.
+"""The bytes of a checkpoint are a JSON header and raw arrays under one checksum.
 
 doc/long_runs.md specifies the format. Reading it runs no code, and allocates no more than the
 file's own size.
@@ -94,7 +94,7 @@ def remove_drafts(path: Path) -> None:
 
 
 def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The header and the arrays. A malformed header under a sound checksum may raise anything."""
+    """Return the header and arrays. A malformed header with a sound checksum may raise anything."""
     with path.open("rb") as file:
         first = file.readline(len(_MAGIC) + 10)
         version = re.fullmatch(re.escape(_MAGIC) + rb"([1-9]\d*)\n", first)

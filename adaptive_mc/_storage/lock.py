@@ -29,7 +29,7 @@ if hasattr(os, "register_at_fork"):
 
 
 class Lock:
-    """A hidden file beside `path`, which exists only while it is held."""
+    """A lock is a hidden file beside `path`, which exists only while it is held."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.with_name(f".{path.name}-lock")

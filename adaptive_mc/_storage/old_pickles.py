@@ -1,4 +1,4 @@
-"""Opening the unversioned pickles of the releases d92d62f and 1c4b29b.
+"""The unversioned pickles of the releases d92d62f and 1c4b29b still open.
 
 They name classes and functions by private paths, all of which `old_names.txt` lists. Where such a
 path is gone, an import hook supplies the public object that was there, or else an inert record. A
@@ -24,7 +24,7 @@ from .._typing import Array
 
 
 class _Record:
-    """Stands in for any private class or function, and keeps whatever the pickle gives it."""
+    """A record stands in for any private class or function, and keeps what the pickle gives it."""
 
     arguments: tuple
 
@@ -75,7 +75,7 @@ def _with_old_names(module: ModuleType) -> ModuleType:
 
 
 class _OldModules:
-    """An import hook that adds the old names to modules, and makes up those that are gone."""
+    """This import hook adds the old names to modules, and makes up those that are gone."""
 
     def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
         if not name.startswith("adaptive_mc.") or name not in old_names():

@@ -1,4 +1,4 @@
-"""A run as a checkpoint's header and arrays, and back.
+"""A run is written as a checkpoint's header and arrays, and read back from any format.
 
 The *draws* mean the same in every release. The *continuation* is what this engine needs in order
 to go on bit for bit. An engine that does not know its revision retires the arms and starts new

@@ -1,4 +1,4 @@
-"""Distributions that SciPy cannot state. Any problem takes them in the place of SciPy's."""
+"""These distributions are ones that SciPy cannot state. Any problem takes them as it does those."""
 
 from ._copulas import NormalCopula, StudentCopula
 from ._transform import PriorTransform

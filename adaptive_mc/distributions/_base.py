@@ -1,4 +1,4 @@
-"""Base distributions, as maps from the unit cube and from standard normal space.
+"""A base distribution is a map from the unit cube, and from standard normal space.
 
 Points are ``(n, dim)`` arrays. The maps are fastest on column-major ones, and return them.
 """
@@ -64,7 +64,7 @@ class Distribution:
         raise ValueError("This base distribution has no inverse map to normal space.")
 
     def log_density(self, x: Array) -> Array:
-        """Log density (or mass) at each point; -inf outside the support."""
+        """Return the log density (or mass) at each point, which is -inf outside the support."""
         raise NotImplementedError
 
     def _pull_back(self, z: Array, x: Array, gradient: Array) -> Array | None:
@@ -72,7 +72,7 @@ class Distribution:
         return None
 
     def _plain_form(self) -> Array | None:
-        """Rows (is uniform, location, scale), if all coordinates are independent and one of
+        """Return rows (is uniform, location, scale), if the coordinates are independent and each
         uniform or normal, so that a kernel can work out the density itself."""
         return None
 
@@ -92,7 +92,7 @@ def _box_from_normal(z: Array, low: Array, high: Array, ends: Array, x: Array) -
 
 
 class Box(Distribution):
-    """Uniform on a box. The maps stay off its faces, where integrands are often singular."""
+    """A box is uniform. Its maps stay off the faces, where integrands are often singular."""
 
     _is_joinable = True
 
@@ -141,7 +141,7 @@ class Box(Distribution):
 
 
 class Normal(Distribution):
-    """Normal, with `scale` the standard deviations or a square root of the covariance."""
+    """A normal's `scale` holds its standard deviations, or a square root of its covariance."""
 
     def __init__(self, mean: Array, scale: Array) -> None:
         self.mean, self.scale = np.array(mean, float, ndmin=1), np.array(scale, float, ndmin=1)
@@ -191,7 +191,7 @@ class Normal(Distribution):
 
 
 class Product(Distribution):
-    """Independent distributions side by side."""
+    """A product distribution puts independent ones side by side."""
 
     def __init__(self, parts: Sequence[Distribution]) -> None:
         self.parts = list(parts)
@@ -243,7 +243,7 @@ def product(parts: Sequence[Distribution]) -> Distribution:
 
 
 def pull_back(base: Distribution, z: Array, gradient: Callable[[Array], Array]) -> Array | None:
-    """A gradient in normal space from one in x. None, before any call, if `base` cannot say."""
+    """Turn a gradient in x into one in z. Return None, before any call, if `base` cannot."""
     x = base.from_normal(z)
     if base._pull_back(z[:1], x[:1], x[:1]) is None:
         return None

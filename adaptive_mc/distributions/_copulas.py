@@ -22,8 +22,8 @@ from .._validation import check_real
 from ._base import Distribution
 from ._scipy import as_distribution
 
-# Normal scores are followed this far.
-_FURTHEST = 37.0
+# Normal scores are followed this far, since tail probabilities underflow soon after.
+_LARGEST_SCORE = 37.0
 
 
 class NormalCopula(Portable, Distribution):
@@ -92,7 +92,7 @@ class NormalCopula(Portable, Distribution):
         return logs
 
     def _scores(self, x: Array) -> Array:
-        return self._own.to_normal(x).clip(-_FURTHEST, _FURTHEST) if len(x) else x
+        return self._own.to_normal(x).clip(-_LARGEST_SCORE, _LARGEST_SCORE) if len(x) else x
 
     def _unmixed(self, mixed: Array) -> Array:
         return linalg.solve_triangular(self._root, mixed.T, lower=True, check_finite=False).T
@@ -127,10 +127,10 @@ class StudentCopula(NormalCopula):
             column[:] = (column * np.sqrt(total / df)).clip(-1e100, 1e100)
             total += column**2
         scores = self._single.to_normal((w @ self._root.T).reshape(-1, 1)).reshape(z.shape)
-        return self._own.from_normal(scores.clip(-_FURTHEST, _FURTHEST))
+        return self._own.from_normal(scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE))
 
     def _students(self, scores: Array) -> tuple[Array, Array, Array]:
-        """The correlated Students, the independent steps behind them, and those steps' scales."""
+        """Return the correlated Students, the independent steps behind them, and their scales."""
         mixed = self._single.from_normal(scores.reshape(-1, 1)).reshape(scores.shape)
         w = self._unmixed(mixed.clip(-1e100, 1e100))
         before = np.hstack([np.zeros((len(w), 1)), (w[:, :-1] ** 2).cumsum(axis=1)])
@@ -147,7 +147,7 @@ class StudentCopula(NormalCopula):
 
 
 def _checked(given: Any, dim: int) -> tuple[Array, Array]:
-    """The matrix and its lower root."""
+    """Return the matrix and its lower root."""
     try:
         matrix = np.array(given, dtype=float)
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""Named parameters, and the columns that they take."""
+"""A layout gives each named parameter its columns."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -58,7 +58,7 @@ class _ByName:
 
 
 def by_name(function: Any, base: Distribution | None, is_gradient: bool = False) -> Any:
-    """A function of arrays, from one that takes a dict if `base` has names."""
+    """Make a function of arrays from one that takes a dict, if `base` has names."""
     if base is None or base.layout is None or not callable(function):
         return function
     return _ByName(function, base.layout, is_gradient)

@@ -20,7 +20,7 @@ _MOST_LANDMARKS, _MOST_WORK = 300, 300_000
 
 
 class Joint(Distribution):
-    """A distribution that can only be drawn from and evaluated."""
+    """A joint distribution without a map can only be drawn from and evaluated."""
 
     has_map = False
 
@@ -56,7 +56,7 @@ def _gammas(shapes: Array, in_logs: bool = False) -> Marginals:
 
 
 class Student(Distribution):
-    """A multivariate t: a normal over the root of a gamma, which takes one more latent."""
+    """A multivariate t is a normal over the root of a gamma, which takes one more latent."""
 
     _extra_latents = 1
 
@@ -73,7 +73,7 @@ class Student(Distribution):
         return x
 
     def to_normal(self, x: Array) -> Array:
-        """The z whose gamma is at its mean, given the point."""
+        """Return the z whose gamma is at its mean, given the point."""
         w = self._normal.to_normal(x - self.frozen.loc)
         ratio = (2 * self._half + self.dim) / (2 * self._half + (w * w).sum(axis=1, keepdims=True))
         last = self._gamma.to_normal(self._half * ratio)
@@ -90,7 +90,7 @@ class Student(Distribution):
 
 
 class Dirichlet(Distribution):
-    """Normalised gammas."""
+    """A Dirichlet vector is independent gammas over their sum."""
 
     def __init__(self, frozen: Any) -> None:
         self.frozen, self.dim = frozen, len(frozen.alpha)
@@ -120,7 +120,7 @@ class Dirichlet(Distribution):
 
 
 def _square_root(covariance: Array) -> Array:
-    """A root that is as precise for the smallest coordinate as for the largest."""
+    """Return a root that is as precise for the smallest coordinate as for the largest."""
     scales = np.sqrt(np.maximum(np.diag(covariance), 0.0))
     units = np.where(scales > 0, scales, 1.0)
     variances, axes = np.linalg.eigh(covariance / units / units[:, None])

@@ -21,7 +21,7 @@ _ADVICE = (
 
 
 class Conditional:
-    """`find_parents` and `probe` must come first."""
+    """A conditional prior depends on earlier parameters. Call `find_parents` and `probe` first."""
 
     def __init__(self, name: str, function: Any) -> None:
         self.name, self._function = name, function
@@ -116,7 +116,7 @@ def _family(given: Any) -> tuple[type, tuple] | None:
 
 
 class Named(Distribution):
-    """`read` wraps a fixed entry, given that and its name."""
+    """Named parameters are placed in order. `read` wraps a fixed entry, given that and its name."""
 
     layout: Layout
 

@@ -1,4 +1,4 @@
-"""``scipy.stats`` distributions as base distributions.
+"""The distributions of ``scipy.stats`` are wrapped as base distributions.
 
 Wherever there is a map, draws come from it and never from ``rvs``, which for some families follows
 another definition. Other draws take an explicit generator: a frozen distribution's own random
@@ -77,7 +77,7 @@ def _univariate(given: Any, name: str, shared: Shared) -> Distribution:
 
 
 def _can_only_be_drawn(given: Any) -> bool:
-    """Whether it is a subclass that gives nothing but the hook for ``rvs``."""
+    """Tell whether it is a subclass that gives nothing but the hook for ``rvs``."""
     hooks = vars(type(getattr(given, "dist", given)))
     return "_rvs" in hooks and not hooks.keys() & {"_pdf", "_logpdf", "_pmf", "_logpmf"}
 

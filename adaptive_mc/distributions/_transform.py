@@ -12,8 +12,8 @@ from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_count
 from ._base import Distribution
 
-# In normal space. Within the last of these, a map must be sound.
-_RETREATS = (30.0, 15.0, 8.0, 5.5)
+# A point that fails is clipped to each of these |z| in turn. Within the last, a map must be sound.
+_CLIP_LIMITS = (30.0, 15.0, 8.0, 5.5)
 
 
 class PriorTransform(Portable, Distribution):
@@ -109,13 +109,13 @@ class PriorTransform(Portable, Distribution):
 def mended(
     place: Callable[[Array], Array], z: Array, fault: Callable[[Array, Array], str]
 ) -> Array:
-    """``place(z)``. A remote point that it fails on is drawn in, as if the map ended there."""
+    """Return ``place(z)``, drawing in any remote point that it fails on, as if the map ended."""
     x = place(z)
-    for limit in (*_RETREATS, 0.0):
+    for limit in (*_CLIP_LIMITS, 0.0):
         if np.isfinite(x).all():
             break
         rows = np.flatnonzero(~np.isfinite(x).all(axis=1))
-        is_near = np.abs(z[rows]).max(axis=1) <= _RETREATS[-1]
+        is_near = np.abs(z[rows]).max(axis=1) <= _CLIP_LIMITS[-1]
         if is_near.any() or not limit:
             row = rows[is_near.argmax()]
             raise InvalidValueError(fault(z[row], x[row]))

@@ -1,4 +1,4 @@
-"""The base distribution of an integral with an infinite limit."""
+"""An integral with an infinite limit gets a heavy-tailed base distribution."""
 
 import math
 
@@ -10,7 +10,7 @@ from ._base import Distribution
 
 
 class Unbounded(Distribution):
-    """One coordinate over a half-line or the whole line, with density falling as 1 / x^2.
+    """This coordinate spans a half-line or the whole line, with density falling as 1 / x^2.
 
     Tails this heavy reach mass that lies far from the origin, at any scale.
     """

@@ -1,4 +1,4 @@
-"""Draws, and the running statistics that allocators and combiners see."""
+"""The ledger reduces draws to the running statistics that allocators and combiners see."""
 
 from ._book import Ledger, Outlook
 from ._draws import Draws

@@ -17,21 +17,27 @@ from .._typing import Array
 from ._book import Book, Lineage
 from ._statistics import Statistics, View
 
+# With this many degrees of freedom, a variance is known to about a third.
 TRUSTED_DOF = 20.0
 #: Relative error that rounding alone can put into a weighted sum of function values.
 ROUNDING = 8 * np.finfo(float).eps
+# Fewer replicates leave their variance under three degrees of freedom.
 _FEWEST_REPLICATES = 4
+# A small set's replicates can be far from normal, so its margin is this much wider.
 _VETO_MARGIN = 10.0
-_HUGE = 1e200
-_STEEPEST = 0.85
+# Sums and products of variances must not overflow.
+_LARGEST_VARIANCE = 1e200
+# The variance that a tail implies grows without bound as its Pareto shape nears 1.
+_LARGEST_TAIL_SHAPE = 0.85
+# Chance seldom leaves a variance under this share of what the tail implies.
 _LEAST_BY_CHANCE = 0.02
 # A row answers to one with this many times its points.
-_LARGER = 3.0
+_FAR_LARGER = 3.0
 
 
 @dataclass
 class Assessment:
-    """Arrays of shape ``(..., rows, outputs)``, in the units of the ledger's view."""
+    """An assessment holds arrays of shape ``(..., rows, outputs)``, in the view's units."""
 
     variance: Array
     #: The same before it is held against the common mean.
@@ -87,8 +93,7 @@ def assess_draws(draws: Statistics, view: View, lineage: Lineage | None = None) 
     size, error = np.abs(draws.mean), np.sqrt(variance / n + noise)
     margin = (4 + 60 / dof) * error
     if lineage is not None and lineage.is_raced:
-        # A small set's replicates can be far from normal. It may raise a warning about the largest
-        # row, but it takes much more for it to rule that row out.
+        # A small set may raise a warning about the largest row, but can hardly rule it out.
         margin = np.where(is_set & is_far_smaller(view), _VETO_MARGIN * margin, margin)
     floor = np.where(trusted, size - margin, 0).max(axis=-2, keepdims=True)
     floor = np.maximum(floor, 0)
@@ -106,7 +111,7 @@ def assess_draws(draws: Statistics, view: View, lineage: Lineage | None = None) 
     raised = raised + np.where(short, n * gap**2, 0)
     alive = seen.any(axis=-1)
     dead = ~alive & alive.any(axis=-1, keepdims=True)
-    return Assessment(np.minimum(raised, _HUGE), variance, dof, trusted, short, dead)
+    return Assessment(np.minimum(raised, _LARGEST_VARIANCE), variance, dof, trusted, short, dead)
 
 
 def over_outputs(assessment: Assessment, view: View) -> tuple[Array, Array]:
@@ -119,7 +124,7 @@ def over_outputs(assessment: Assessment, view: View) -> tuple[Array, Array]:
 
 
 def from_counting(view: View) -> Array:
-    """The variance of a point set's draw that one point more or less gives, across a jump."""
+    """Return the variance of a point set's draw that one more point across a jump gives."""
     points = view.points
     # Only points that take just two values have this much variance for their range.
     steps = points.variance > 0.98 * (points.high - points.mean) * (points.mean - points.low)
@@ -127,16 +132,15 @@ def from_counting(view: View) -> Array:
 
 
 def from_the_tail(view: View, variance: Array) -> Array:
-    """The variance of a point set's draw that its largest point gives, and those yet to come."""
+    """Return the variance of a point set's draw that its largest points give, seen or not."""
     n_draws, (shape, gap) = np.maximum(view.draws.count, 1), view.tails
-    k = np.clip(shape, 0.0, _STEEPEST)
+    k = np.clip(shape, 0.0, _LARGEST_TAIL_SHAPE)
     # The largest point of each replicate is free to fall anywhere in the tail. The gaps shrink as
     # rank ** -k, and the mass beyond the largest of all is in proportion to 1 / (1 - k).
     power, ranks = 1.0001 - 2 * k, np.minimum(n_draws, 128)
     squares = 1 + (ranks**power - 1) / power
     implied = (0.5 + k) * (gap / (1 - k) / _sizes(view)) ** 2 * squares / n_draws
-    # The top of a smooth function looks like a light tail, but there the errors cancel. Chance
-    # seldom leaves a variance so far under what the tail implies.
+    # The top of a smooth function looks like a light tail, but there the errors cancel.
     by_chance = np.maximum(_LEAST_BY_CHANCE * implied, 1e-300)
     nearness = np.minimum(variance, by_chance) / by_chance
     return view.is_set * implied * np.maximum(_ramp(shape, 0.1), _ramp(shape, -0.3) * nearness**3)
@@ -153,7 +157,7 @@ def _ramp(shape: Array, start: float) -> Array:
 def is_far_smaller(view: View) -> Array:
     """Tell for each row whether it has far fewer points than the largest."""
     n_points = view.points.count[:, :1]
-    return _LARGER * n_points < n_points.max()
+    return _FAR_LARGER * n_points < n_points.max()
 
 
 def unmet_range(view: View, lineage: Lineage) -> Array:

@@ -19,7 +19,7 @@ _N, _COST, _COST_SQUARES, _SECONDS = range(4)
 
 @dataclass(frozen=True)
 class Lineage:
-    """How a run's rows came about."""
+    """A lineage says how a run's rows came about."""
 
     #: The number of each row's arm.
     arms: tuple[int, ...]
@@ -30,7 +30,7 @@ class Lineage:
 
 
 class Book:
-    """The rows behind a `Ledger`. doc/long_runs.md gives the layout of the arrays."""
+    """A book holds the rows behind a `Ledger`. doc/long_runs.md gives the layout of the arrays."""
 
     def __init__(self, n_rows: int = 0) -> None:
         self.shape: tuple[int, ...] | None = None
@@ -87,7 +87,7 @@ class Book:
         self.memo = {}
 
     def select(self, rows: Array) -> "Book":
-        """A copy that holds only these rows."""
+        """Return a copy that holds only these rows."""
         part = Book()
         part.shape, part.is_complex = self.shape, self.is_complex
         for name in self.ARRAYS:
@@ -112,7 +112,7 @@ class Book:
 
     @property
     def cost_spread(self) -> Array:
-        """Standard deviation of a draw's cost, relative to its mean."""
+        """Return standard deviation of a draw's cost, relative to its mean."""
         squares = self.costs[:, _COST_SQUARES] * self.costs[:, _N]
         return np.sqrt(np.maximum(squares / np.maximum(self.spent**2, 1e-300) - 1, 0))
 

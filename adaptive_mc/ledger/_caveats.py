@@ -1,4 +1,4 @@
-"""What the pilots know and the draws cannot show, and what it does to the error."""
+"""Caveats say what the pilots know and the draws cannot show, and may widen the error."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -53,7 +53,7 @@ class Caveat:
 
 
 class Placed(NamedTuple):
-    """A caveat, and whether it bears on each row of the book."""
+    """A placed caveat says whether it bears on each row of the book."""
 
     caveat: Caveat
     rows: Array
@@ -79,7 +79,7 @@ def worst_fault(caveats: Sequence[Placed]) -> Caveat | None:
 def weigh(
     caveats: Sequence[Placed], weights: Array, mass: Array, error: Array
 ) -> tuple[Array, list[str]]:
-    """What the caveats on arms add to `error`, and the messages of those that matter."""
+    """Return what the caveats on arms add to `error`, and the messages of those that matter."""
     by_text: dict[tuple[str, bool, float], Array] = {}
     for caveat, rows in caveats:
         if caveat.output is None:

@@ -1,4 +1,4 @@
-"""What a sampler returns."""
+"""A sampler returns draws, which are checked and reduced to a ledger entry."""
 
 import math
 from dataclasses import dataclass, field
@@ -48,7 +48,7 @@ class Draws:
     def from_log(
         cls, log_values: ArrayLike, factors: ArrayLike | None = None, costs: Any = 1.0
     ) -> "Draws":
-        """Draws equal to ``exp(log_values) * factors``, without underflow.
+        """Return draws equal to ``exp(log_values) * factors``, without underflow.
 
         Either array may have a column for each output.
         """
@@ -129,7 +129,7 @@ def as_draws(result: Any, n: int) -> Draws:
 
 
 def as_columns(values: Array) -> Array:
-    """Values as real ``(outputs, n)``; imaginary parts follow all the real parts."""
+    """Return values as real ``(outputs, n)``; imaginary parts follow all the real parts."""
     columns = values.reshape(len(values), -1).T
     return np.concatenate([columns.real, columns.imag]) if values.dtype.kind == "c" else columns
 

@@ -17,8 +17,10 @@ from ._tail import pareto_k
 # With this many degrees of freedom, no single point sways the variance, whatever the tail.
 _SAFE_DOF = 100.0
 # Among fewer points the largest are not far out, and a light tail often fits a shape over 0.5.
-_DEEP_TAIL = 20_000
-_FEWEST_IN_SETS, _STEEPEST_ALLOWED_FOR, _VAGUE = 6.0, 0.75, 0.18
+_DEEP_TAIL_POINTS = 20_000
+# A point set's error allows for its tail, so it passes with fewer degrees of freedom and a larger
+# Pareto shape, unless that error is over this share of the mean magnitude.
+_LEAST_SET_DOF, _LARGEST_SET_SHAPE, _VAGUE_ERROR = 6.0, 0.75, 0.18
 
 
 @dataclass
@@ -103,7 +105,7 @@ def _checked(weights: Any, book: Book, combiner: Any) -> Array:
 
 @dataclass
 class Diagnostic:
-    """A failed check: "zeros", "few draws", "heavy tail", "disagreement" or a "caveat"."""
+    """A diagnostic is a failed check: zeros, few draws, heavy tail, disagreement or a caveat."""
 
     cause: str
     output: int
@@ -149,13 +151,14 @@ def _weak(book: Book, estimate: Estimate) -> list[Diagnostic]:
     fractions = estimate.parts / np.maximum(total, 1e-300)
     dof = np.where(view.points.mean_abs > 0, view.points.dof, 1.0)
     pooled_dof = 1 / np.maximum((fractions**2 / dof).sum(axis=0), 1e-18)
-    # A point set's error already allows for its tail, so it takes more to put that in doubt.
     in_sets = (fractions * view.is_set).sum(axis=0) > 0.5
-    scant = (pooled_dof < np.where(in_sets, _FEWEST_IN_SETS, TRUSTED_DOF)) | (estimate.dof < 3)
+    scant = (pooled_dof < np.where(in_sets, _LEAST_SET_DOF, TRUSTED_DOF)) | (estimate.dof < 3)
     is_untrusted = np.where(trusted, 0.0, fractions).sum(axis=0) > 0.5
     weak = scant & is_untrusted
     # Many poor arms pool into many degrees of freedom, which mean little beside so large an error.
-    vague = is_untrusted & (estimate.error > _VAGUE * (estimate.weights @ view.points.mean_abs))
+    vague = is_untrusted & (
+        estimate.error > _VAGUE_ERROR * (estimate.weights @ view.points.mean_abs)
+    )
     weak |= ~np.isfinite(estimate.error)
     suspects = np.flatnonzero(weak if weak.any() else pooled_dof < _SAFE_DOF)
     if not len(suspects):
@@ -168,18 +171,18 @@ def _weak(book: Book, estimate: Estimate) -> list[Diagnostic]:
         count = view.points.count[suspect, output]
         shape = pareto_k(book.tails[suspect, output], count)
         if in_sets[output] and not weak.any() and not vague[output]:
-            is_known = count > _DEEP_TAIL / 4 or pooled_dof[output] < 2 * _FEWEST_IN_SETS
+            is_known = count > _DEEP_TAIL_POINTS / 4 or pooled_dof[output] < 2 * _LEAST_SET_DOF
             is_telling = is_known and not _is_flat(book, suspect, output)
-            most = _STEEPEST_ALLOWED_FOR if is_telling else np.inf
+            most = _LARGEST_SET_SHAPE if is_telling else np.inf
         else:
-            most = 0.5 if weak.any() or count > _DEEP_TAIL else 0.7
+            most = 0.5 if weak.any() or count > _DEEP_TAIL_POINTS else 0.7
         if shape > most:
             return [Diagnostic("heavy tail", output, (suspect,), shape)]
     return [Diagnostic("few draws", output, (row,))] if weak.any() else []
 
 
 def _is_flat(book: Book, row: int, output: int) -> bool:
-    """Whether the largest magnitudes are alike, as where a few points hit a plateau."""
+    """Tell whether the largest magnitudes are alike, as where a few points hit a plateau."""
     logs = np.sort(book.tails[row, output])
     return bool(logs[-1] - logs[-5] < 0.15)
 

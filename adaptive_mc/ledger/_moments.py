@@ -1,4 +1,4 @@
-"""Mergeable central moments of a stream of numbers.
+"""The central moments of a stream of numbers are kept in records that can be merged.
 
 A *record* is a float array of shape ``(outputs, N_FIELDS)``. Each output is held in units of
 ``2 ** EXPONENT``, so that fourth powers neither overflow nor underflow and a change of units is
@@ -22,6 +22,7 @@ from .._typing import Array
 # M2 to M4 are sums of powers of deviations; CROSS sums their products with the first output's.
 COUNT, EXPONENT, MEAN, M2, M3, M4, MEAN_ABS, CROSS, LOW, HIGH = range(10)
 N_FIELDS = 10
+# Draws are dealt into folds, so that each can be weighted by what the others show.
 N_FOLDS = 4
 _LN2 = math.log(2.0)
 
@@ -82,7 +83,7 @@ def _ordered(bits: int) -> int:
 
 @part
 def _extremes(x: Array) -> tuple[float, float]:
-    """The least and greatest value, found on integers because those vectorise."""
+    """Return the least and greatest value, found on integers because those vectorise."""
     low = high = _ordered(as_bits(x[0]))
     for i in range(x.size):
         key = _ordered(as_bits(x[i]))

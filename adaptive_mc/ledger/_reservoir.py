@@ -1,4 +1,4 @@
-"""A bounded sample of weighted points, by priority sampling.
+"""Priority sampling keeps a bounded sample of weighted points.
 
 A point's priority is its weight over a uniform number. Those above a threshold are kept, each with
 the larger of its weight and that threshold, which leaves every weighted sum unbiased. Raising the
@@ -19,7 +19,8 @@ from .._typing import Array
 
 #: The columns of a table before the point's own.
 LOG_WEIGHT, LOG_PRIORITY, N_KEYS = 0, 1, 2
-_SLACK = 1.5
+# Trimming copies all the points, so it waits until there are this many times too many.
+_OVERFILL = 1.5
 
 
 @dataclass
@@ -36,7 +37,7 @@ class Reservoir:
     def offer(
         self, x: Array, weights: Array, log_scale: float, size: int, rng: np.random.Generator
     ) -> None:
-        """Points whose weights are ``weights * exp(log_scale)``."""
+        """Offer points whose weights are ``weights * exp(log_scale)``."""
         u = rng.random(len(weights))
         # A little too low, so that rounding here never decides what is kept.
         bar = math.exp(min(self.log_threshold - log_scale - 1e-6, 700.0))
@@ -55,7 +56,7 @@ class Reservoir:
             if count := int(np.count_nonzero(keep)):
                 self.pieces.append(piece if count == len(piece) else piece.compress(keep, axis=0))
                 self.count += count
-        if self.count > _SLACK * size:
+        if self.count > _OVERFILL * size:
             self.trim(size)
 
     def trim(self, size: int) -> None:

@@ -1,4 +1,4 @@
-"""Records of moments read as statistics on one scale."""
+"""Records of moments are read as statistics on one scale."""
 
 import math
 from functools import cached_property
@@ -21,7 +21,7 @@ def common_exponent(records: Array) -> Array:
 
 
 class Statistics:
-    """Statistics of shape ``(..., rows, outputs)``, in units of ``2 ** exponent``."""
+    """Statistics have shape ``(..., rows, outputs)``, and units of ``2 ** exponent``."""
 
     def __init__(self, records: Array, exponent: Array) -> None:
         shift = np.minimum(np.maximum(records[..., m.EXPONENT] - exponent, -1100), 200)
@@ -41,13 +41,13 @@ class Statistics:
 
     @property
     def dof(self) -> Array:
-        """How well the variance is known, as the degrees of freedom of a chi-square."""
+        """Return how well the variance is known, as the degrees of freedom of a chi-square."""
         by_kurtosis = 2 * self.count / (np.maximum(self.kurtosis, 3.0) - 1)
         return np.maximum(np.minimum(by_kurtosis, self.count - 1), 1.0)
 
 
 class View:
-    """The ledger's statistics at one moment, with an axis for the outputs."""
+    """A view holds the ledger's statistics at one moment, with an axis for the outputs."""
 
     def __init__(self, folds: Array, points: Array, tails: Array) -> None:
         self._folds, self._points, self._tails = folds, points, tails
@@ -63,17 +63,17 @@ class View:
 
     @cached_property
     def tails(self) -> TailFit:
-        """The Pareto fit to the tail of the single points."""
+        """Return the Pareto fit to the tail of the single points."""
         return fit_tails(self._tails, self.points.count, self.exponent * math.log(2.0))
 
     @cached_property
     def folds(self) -> Statistics:
-        """The statistics of each fold alone, along a new first axis."""
+        """Return the statistics of each fold alone, along a new first axis."""
         return Statistics(self._folds.swapaxes(0, 1), self.exponent)
 
     @cached_property
     def other_folds(self) -> Statistics:
-        """The statistics of all folds but one, for each fold along a new first axis."""
+        """Return the statistics of all folds but one, for each fold along a new first axis."""
         records = np.stack([m.pool_folds(self._folds, fold) for fold in range(m.N_FOLDS)])
         return Statistics(records, self.exponent)
 

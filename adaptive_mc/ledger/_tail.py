@@ -16,14 +16,15 @@ import numpy as np
 
 from .._typing import Array
 
-_FEWEST, _TOP = 15, 31
+# Fewer gaps say nothing of a shape. The top ones are also fitted alone, to detect a plateau.
+_FEWEST_GAPS, _TOP_GAPS = 15, 31
 _SHAPES = np.linspace(-1.0, 1.0, 41)
 _LOG_RANKS = np.log(np.arange(1.0, 128.0) + 0.5)
 _RANK_POWERS = np.exp(np.outer(_LOG_RANKS, _SHAPES))
 
 
 class TailFit(NamedTuple):
-    """Arrays of shape ``(rows, outputs)``. Both are 0 where too few values differ."""
+    """A tail fit holds arrays of shape ``(rows, outputs)``, with 0 where too few values differ."""
 
     #: The Pareto shape, from -1 to 1.
     shape: Array
@@ -32,7 +33,7 @@ class TailFit(NamedTuple):
 
 
 def fit_tails(log_magnitudes: Array, count: Array, log_unit: Array) -> TailFit:
-    """A quick fit to every row and output at once, in units of ``exp(log_unit)``.
+    """Fit a Pareto tail to every row and output at once, in units of ``exp(log_unit)``.
 
     In a tail of shape k, the gap below the i-th largest value is exponential with a mean in
     proportion to ``i ** -(1 + k)``. This maximises that likelihood over a grid of shapes.
@@ -41,13 +42,13 @@ def fit_tails(log_magnitudes: Array, count: Array, log_unit: Array) -> TailFit:
     values, ranks = np.exp(np.minimum(logs, 230.0)), np.arange(1, logs.shape[-1])
     n = np.minimum((logs > -np.inf).sum(axis=-1) - 1, count // 5).astype(np.intp)
     gaps = (values[..., :-1] - values[..., 1:]) * ranks * (ranks <= n[..., None])
-    whole, top = _fit(gaps, n), _fit(gaps[..., :_TOP], np.minimum(n, _TOP))
+    whole, top = _fit(gaps, n), _fit(gaps[..., :_TOP_GAPS], np.minimum(n, _TOP_GAPS))
     # A plateau over a steep slope fits a heavy tail as a whole, but not at its top.
     return TailFit(np.minimum(whole.shape, top.shape + 0.3), np.minimum(whole.gap, 2 * top.gap))
 
 
 def _fit(gaps: Array, n: Array) -> TailFit:
-    n, enough = np.maximum(n, 1), n >= _FEWEST
+    n, enough = np.maximum(n, 1), n >= _FEWEST_GAPS
     scales = gaps @ _RANK_POWERS[: gaps.shape[-1]] / n[..., None]
     centres = np.cumsum(_LOG_RANKS)[n - 1] / n
     best = (scales * np.exp(-centres[..., None] * _SHAPES)).argmin(axis=-1)
@@ -56,13 +57,13 @@ def _fit(gaps: Array, n: Array) -> TailFit:
 
 
 def pareto_k(log_magnitudes: Array, count: float) -> float:
-    """Shape of a generalised Pareto fit to the largest of `count` values; nan if too few differ.
+    """Fit a generalised Pareto shape to the largest of `count` values; nan if too few differ.
 
     The variance is infinite above 0.5 and the mean above 1. The fit is the posterior mean of
     Zhang and Stephens (2009).
     """
     logs = np.sort(log_magnitudes[np.isfinite(log_magnitudes)])[-max(int(count / 5), 1) :]
-    if len(logs) <= _FEWEST:
+    if len(logs) <= _FEWEST_GAPS:
         return math.nan
     values = np.exp(logs - logs[-1])
     excess = values[1:] - values[0]

@@ -1,4 +1,4 @@
-"""Summaries of a stream of values, small enough to send between processes."""
+"""Tallies summarise a stream of values, and are small enough to send between processes."""
 
 from dataclasses import dataclass
 
@@ -11,12 +11,12 @@ from ._reservoir import Reservoir
 
 
 def tail_length(n_outputs: int) -> int:
-    """How many of each output's largest magnitudes are kept for the tail diagnostic."""
+    """Return how many of each output's largest magnitudes are kept for the tail diagnostic."""
     return 128 if n_outputs <= 32 else 32
 
 
 class Tally:
-    """The moments and the largest magnitudes of the values added so far."""
+    """A tally holds the moments and the largest magnitudes of the values added so far."""
 
     def __init__(self, n_outputs: int, n_folds: int = 1) -> None:
         self.records = np.zeros((n_folds, n_outputs, moments.N_FIELDS))
@@ -32,7 +32,7 @@ class Tally:
             raise InvalidValueError(f"A draw is {bad}; every draw must be a finite number.")
 
     def of_outputs(self, chosen: Array) -> "Tally":
-        """A copy with only the outputs where `chosen` is True."""
+        """Return a copy with only the outputs where `chosen` is True."""
         part = Tally(int(chosen.sum()), len(self.records))
         part.records[:] = self.records[:, chosen]
         part.tails[:, -self.tails.shape[1] :] = np.sort(self.tails[chosen], axis=1)
@@ -41,7 +41,7 @@ class Tally:
 
 @dataclass
 class Entry:
-    """What the ledger keeps of one block of draws."""
+    """An entry is what the ledger keeps of one block of draws."""
 
     draws: Tally
     terms: Tally | None

@@ -67,7 +67,7 @@ def in_child(job: Callable[[], Any]) -> int:
     if pid:
         return pid
     try:
-        vars(checkpoint).update(_SHORTEST_INTERVAL=0.0, _LONGEST_INTERVAL=0.0, _PATIENCE=1)
+        vars(checkpoint).update(_SHORTEST_INTERVAL=0.0, _LONGEST_INTERVAL=0.0, _WAIT_PER_SAVE=1)
         job()
     except BaseException:
         traceback.print_exc()

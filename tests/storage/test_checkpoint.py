@@ -57,7 +57,7 @@ def test_a_signal_at_the_worst_moment(path, how):
         function = Tripwire(peak, None, lambda: signal.raise_signal(signal.SIGTERM), 20_000)
         if how != "SIGTERM":
             function = peak
-            vars(checkpoint).update(_PATIENCE=0)
+            vars(checkpoint).update(_WAIT_PER_SAVE=0)
             os.fsync = Tripwire(os.fsync, 10, lambda: signal.raise_signal(signal.SIGKILL))
         integrate(function, SQUARE, budget=50_000, random_state=0, checkpoint=path)
 

@@ -1,4 +1,4 @@
-"""Recognising the job that a checkpoint belongs to.
+"""Fingerprints recognise the job that a checkpoint belongs to.
 
 Parameters, data and arms are compared as fingerprints, which allow for rounding. Functions are
 compared by what they return, so a script that was moved, or mended after an error, still resumes.

@@ -1,4 +1,4 @@
-"""Recognising the arms that a user lists."""
+"""The arms that a user lists are recognised by their names and parameters."""
 
 import dataclasses
 import enum

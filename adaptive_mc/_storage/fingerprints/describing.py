@@ -1,4 +1,4 @@
-"""The fingerprint of whatever a user passes: parameters, data, ``args`` and samplers."""
+"""Whatever a user passes has a fingerprint: parameters, data, ``args`` and samplers."""
 
 import contextlib
 import dataclasses
@@ -20,7 +20,8 @@ from .trees import Branch, Fingerprint, collection, fingerprint_numbers, fingerp
 
 # A vector this short is taken for parameters, whose scales may differ, and not for data.
 _MOST_PARAMETERS = 32
-_DEEPEST = 20
+# Containers are followed only this deep, well within Python's recursion limit.
+_MOST_NESTING = 20
 
 
 def fingerprint_data(X: Any, y: Any) -> Fingerprint:
@@ -46,7 +47,7 @@ def fingerprint(value: Any, within: tuple[int, ...] = ()) -> Fingerprint:
         return hashed(hex(int(value)))
     if isinstance(value, Number | np.generic | np.ndarray):
         return _array(value, within)
-    if id(value) in within or len(within) > _DEEPEST:
+    if id(value) in within or len(within) > _MOST_NESTING:
         return "..."
     inner = functools.partial(fingerprint, within=(*within, id(value)))
     if isinstance(value, type | ModuleType):

@@ -1,4 +1,4 @@
-"""Recognising a distribution from the user's own object, by what is public of it.
+"""A distribution is recognised from the user's own object, by what is public of it.
 
 SciPy's named families are known by their parameters. The others may hide theirs, so their densities
 are compared too, at points that the file holds. No random stream has to repeat.
@@ -25,7 +25,7 @@ _ATTRIBUTES = (
 _SETTINGS = ("tol", "cache_policy", "validation_policy", "random_state", "sign")
 _LOCATIONS, _SQUARES = ("loc", "mean", "mu"), ("cov", "shape", "covariance")
 # The part of its scale by which rounding may move a location.
-_SHIFT = 1e-10
+_LOCATION_SLACK = 1e-10
 
 
 def is_distribution(value: Any) -> bool:
@@ -95,16 +95,18 @@ def _fingerprint_array(name: str, values: Array, found: dict[str, Any]) -> Finge
     with np.errstate(all="ignore"), contextlib.suppress(TypeError, ValueError):
         if values.ndim == 2 and len(values) == values.shape[1] and name != "support":
             roots = np.sqrt(np.abs(values.diagonal()))
-            slack = slack + _SHIFT * np.outer(roots, roots)
+            slack = slack + _LOCATION_SLACK * np.outer(roots, roots)
         elif name in _LOCATIONS:
             scale = np.abs(found.get("scale", found.get("sigma", 0.0)))
             for square in _SQUARES & found.keys():
                 scale = np.sqrt(np.abs(np.diagonal(found[square])))
-            slack = slack + np.broadcast_to(_SHIFT * scale, values.shape)
+            slack = slack + np.broadcast_to(_LOCATION_SLACK * scale, values.shape)
         elif name == "support":
-            slack = slack + _SHIFT * np.nan_to_num(values[1] - values[0], posinf=0.0) / 1000
+            slack = (
+                slack + _LOCATION_SLACK * np.nan_to_num(values[1] - values[0], posinf=0.0) / 1000
+            )
         elif name == "cdf":
-            slack = slack + _SHIFT
+            slack = slack + _LOCATION_SLACK
     return fingerprint_numbers(values, slack)
 
 
@@ -132,7 +134,7 @@ def _flattened(given: Any) -> list[Any]:
 
 
 def hides_parameters(given: Any) -> bool:
-    """Whether any part needs its density looked at."""
+    """Tell whether any part needs its density looked at."""
     return any(map(_hides_parameters, _flattened(given or [])))
 
 
@@ -141,7 +143,7 @@ def _hides_parameters(part: Any) -> bool:
 
 
 def log_densities(given: Any, points: Array) -> Array:
-    """A column for each part that hides its parameters, with NaN where there is no telling."""
+    """Return a column for each part that hides its parameters, with NaN where it cannot tell."""
     columns = [np.zeros((len(points), 0))]
     for part, place in parts_of(given):
         if _hides_parameters(part):

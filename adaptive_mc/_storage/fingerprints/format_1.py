@@ -59,7 +59,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "Slice": {"sweep": False, "width": 3.0},
 }  # fmt: skip
 # A normal's variances that are below this part of the largest were lost in rounding.
-_RESOLVED = 1e-7
+_LEAST_RESOLVED_VARIANCE = 1e-7
 
 
 def digest(numbers: Any) -> str:
@@ -99,7 +99,7 @@ def _text(value: Any) -> str:
 
 
 def _is_rounded(name: str, text: str, value: Any) -> bool:
-    """Whether `text` lists the numbers of `value`, but for their last bits."""
+    """Tell whether `text` lists the numbers of `value`, but for their last bits."""
     try:
         new = np.asarray(value, dtype=float)
         old = np.reshape([float(word) for word in text.strip("[]").split(",")], new.shape)
@@ -191,7 +191,7 @@ def _log_density(part: Any, x: Array) -> Any:
         if _is_independent(cov):
             return stats.norm.logpdf(x, part.mean, np.sqrt(cov.diagonal())).sum(axis=1)
         variances = np.linalg.eigvalsh(cov)
-        if variances[0] < _RESOLVED * variances[-1]:
+        if variances[0] < _LEAST_RESOLVED_VARIANCE * variances[-1]:
             return np.nan
     method = getattr(part, "logpdf", None) or part.logpmf
     return np.reshape(method(x.T if _family(part) == "dirichlet" else x), len(x))

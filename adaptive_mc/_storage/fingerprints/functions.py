@@ -12,9 +12,11 @@ from ..._typing import Array
 from ...ledger._draws import as_draws
 from ...problems._contract import evaluator
 
+# Resuming evaluates the saved points again, so their number and their time are bounded.
 _MOST_POINTS, _SECONDS_FOR_POINTS = 64, 10.0
 # All plain functions together are tried for about this long, and on this part of the budget.
 _SECONDS_FOR_TRIALS, _SHARE_FOR_TRIALS = 0.05, 0.01
+# A file that asks for a larger trial is damaged.
 MOST_DRAWS = 4**8
 
 
@@ -31,7 +33,7 @@ def agree(old: Array, new: Array) -> Array:
 
 
 def saved_points(problem: Any, earlier: tuple[Array, Array] | None) -> tuple[Array, Array]:
-    """The most telling points that this run and `earlier` ones have seen, and the values there."""
+    """Return the most telling points of this run and `earlier` ones, and the values there."""
     inner: Any = evaluator(problem)
     peaks, edges = inner.fingerprint_points.peaks, inner.fingerprint_points.edges
     probe = (0, inner.probe_points[: len(inner.probe_values)], inner.probe_values)
@@ -49,7 +51,7 @@ def has_other_outputs(problem: Any, old: Array) -> bool:
 
 
 def clear_of(bounds: Any, points: Array) -> Array:
-    """The points at which a pole on a bound would not magnify that bound's last bits."""
+    """Return the points at which a pole on a bound would not magnify that bound's last bits."""
     limits = np.array(bounds, dtype=float, ndmin=2)
     with np.errstate(all="ignore"):
         margin = np.minimum(1e-6 * np.abs(limits), 1e-3 * np.abs(np.diff(limits)))
@@ -116,7 +118,7 @@ def other_draws(functions: list[tuple[str, Any]], trials: Array, is_steady: bool
 
 
 def _trial(name: str, function: Any, n: int, is_steady: bool) -> tuple[list[float], float]:
-    """`n`, and the logs of two sums that depend on every draw; also the cost."""
+    """Return `n`, and the logs of two sums that depend on every draw; also the cost."""
     rng = _SteadyGenerator(stream(0).bit_generator) if is_steady else stream(0)
     with blaming(name), exposed():
         draws = as_draws(function(n, rng), n)

@@ -1,4 +1,4 @@
-"""What a checkpoint says of its job, and the order in which that is compared."""
+"""A checkpoint describes its job, and that is compared with the present one in a fixed order."""
 
 from numbers import Integral
 from pathlib import Path
@@ -22,6 +22,7 @@ from .trees import Branch, Fingerprint
 
 # These only say how to call the function, whose values are compared in any case, or guide pilots.
 _CALLING = ("vectorized", "gradient", "start")
+# Another distribution differs almost everywhere, so a few points tell it.
 _DENSITY_POINTS = 16
 _HOW_TO_INSIST = "; if it is surely this job's, pass verify_checkpoint=False"
 
@@ -132,7 +133,7 @@ class JobIdentity:
                 arm.name = name
 
     def _misfit(self) -> str | None:
-        """A difference that no rounding explains, and that insisting cannot get over."""
+        """Return a difference that no rounding explains, and that insisting cannot get over."""
         old, new = self._saved, self._facts
         if old["problem"] != new["problem"]:
             return f"is from another problem: {old['problem']!r:.60}, not {new['problem']!r}"

@@ -15,13 +15,16 @@ import numpy as np
 
 from ..._typing import Array
 
+# This bounds an array's fingerprint at about 100 kB.
 _MOST_SUMS = 4096
 #: The part of a parameter that rounding may change.
 LAST_BITS = 1e-12
 # Data may come out of an optimiser or an eigensolver, which lose half of the digits. This is a part
-# of the column's spread, and single precision gets `_SINGLE` times as much.
-_DATA, _SINGLE = 2e-7, 500.0
-_SUMMING, _NEARLY_ZERO = 1e-14, 1e-305
+# of the column's spread, and single precision gets `_SINGLE_FACTOR` times as much.
+_DATA_SLACK, _SINGLE_FACTOR = 2e-7, 500.0
+# A sum has relative rounding of its own, and numbers near underflow have lost their digits.
+_SUM_SLACK, _NEARLY_ZERO = 1e-14, 1e-305
+# A slack needs only a rough spread, which a subsample gives quickly.
 _ROWS_FOR_A_SPREAD = 1024
 # A longer list is packed into one array, so that the header stays small.
 _MOST_PARTS = 64
@@ -73,11 +76,13 @@ def fingerprint_table(values: Any) -> ArrayFingerprint:
         # A quantile, so that one huge entry does not excuse changes in all the others.
         spread = np.quantile(np.abs(sample - centre), 0.75, axis=1, keepdims=True)
         # A column may be all rounding, as is the last principal component of dependent ones.
-        floor = _SUMMING * spread.max()
-        slack = _DATA * (np.abs(finite - centre) + spread) + floor * (spread < floor)
+        floor = _SUM_SLACK * spread.max()
+        slack = _DATA_SLACK * (np.abs(finite - centre) + spread) + floor * (spread < floor)
         slack += LAST_BITS * np.abs(finite)
     slack[_is_whole(finite).all(axis=1)] = 0.0
-    single = _SINGLE * slack + 1e-6 * np.abs(finite) * (slack > 0) if _is_single(finite) else None
+    single = (
+        _SINGLE_FACTOR * slack + 1e-6 * np.abs(finite) * (slack > 0) if _is_single(finite) else None
+    )
     return condensed(str(values.shape), columns, slack, single, len(columns))
 
 
@@ -100,7 +105,7 @@ def condensed(
     weights = _weights(len(values))
     with np.errstate(all="ignore"):
         terms = weights * values
-        summing = _SUMMING * np.hypot.reduceat(np.abs(terms), starts)
+        summing = _SUM_SLACK * np.hypot.reduceat(np.abs(terms), starts)
 
         def total(part: Array) -> Array:
             return np.hypot.reduceat(np.abs(weights) * part.ravel(), starts) + summing
@@ -148,7 +153,7 @@ Fingerprint = str | ArrayFingerprint | Branch
 
 
 def collection(kind: str, parts: dict[str, Fingerprint]) -> Fingerprint:
-    """A branch whose every part counts."""
+    """Return a branch whose every part counts."""
     branch = Branch(f"{kind} {hashed(repr(list(parts)))}", parts)
     if len(parts) <= _MOST_PARTS:
         return branch
@@ -173,7 +178,7 @@ def _leaves(fingerprint: Fingerprint) -> Iterator[str | ArrayFingerprint]:
 def difference(
     old: Fingerprint, new: Fingerprint, excuse_defaults: bool = False
 ) -> list[str] | None:
-    """The names that lead to the first difference, if there is one.
+    """Return the names that lead to the first difference, if there is one.
 
     With `excuse_defaults`, a parameter that was at its default and is so now makes none.
     """
@@ -195,7 +200,7 @@ def difference(
 
 
 def to_record(fingerprint: Fingerprint) -> tuple[Any, Array]:
-    """JSON, and the table of the arrays' sums that it points into."""
+    """Return JSON, and the table of the arrays' sums that it points into."""
     tables, n_rows = [np.zeros((0, 3))], 0
 
     def store(node: Fingerprint) -> Any:

@@ -13,8 +13,8 @@ from .table import above_rounding, tabulate
 
 # A good table has no rival, and a fair one is preferred to a slow search of the distribution
 # function. A curve that is not even usable is refused.
-_GOOD, _FAIR, _USABLE = 1e-8, 1e-6, 1e-3
-_GRID = np.concatenate([np.arange(0, 9, 0.125), np.arange(9, FARTHEST + 0.1, 0.5)])
+_GOOD_ERROR, _FAIR_ERROR, _USABLE_ERROR = 1e-8, 1e-6, 1e-3
+_CHECKED_Z = np.concatenate([np.arange(0, 9, 0.125), np.arange(9, FARTHEST + 0.1, 0.5)])
 
 
 class NoCurveError(ValueError):
@@ -34,19 +34,18 @@ def choose_curve(source: Source) -> Curve:
         else:
             best, mass = tabulate(source)
         accuracy = np.inf if best is None else best.accuracy
-        if accuracy > (_GOOD if source.has_quantiles else _FAIR) and (
-            source.has_quantiles or source.has_tails
-        ):
+        enough = _GOOD_ERROR if source.has_quantiles else _FAIR_ERROR
+        if accuracy > enough and (source.has_quantiles or source.has_tails):
             own = Quantiles(source)
-            if own.accuracy < accuracy / 100 or own.accuracy < _USABLE < accuracy:
+            if own.accuracy < accuracy / 100 or own.accuracy < _USABLE_ERROR < accuracy:
                 best = own
-    if best is None or not best.accuracy <= _USABLE:
+    if best is None or not best.accuracy <= _USABLE_ERROR:
         raise NoCurveError(mass)
     return best
 
 
 class Quantiles:
-    """A curve for a distribution whose density cannot be tabulated."""
+    """A distribution's own quantile function serves as a curve, as far out as it passes a check."""
 
     def __init__(self, source: Source) -> None:
         self._lower, self._upper = source.lower_quantile, source.upper_quantile
@@ -67,8 +66,8 @@ class Quantiles:
 
 
 def _check(source: Source, quantile: Function, tail: Function, way: int) -> tuple[float, ...]:
-    """The last |z| that can be trusted, the value there, and the error in probability so far."""
-    p = special.ndtr(-_GRID)
+    """Return the last |z| that can be trusted, the value there, and the error in probability."""
+    p = special.ndtr(-_CHECKED_Z)
     x = attempt(quantile, p)
     sound = (np.abs(x) < LARGEST) & (x >= source.low) & (x <= source.high)
     sound[1:] &= way * np.diff(x) >= 0
@@ -85,4 +84,4 @@ def _check(source: Source, quantile: Function, tail: Function, way: int) -> tupl
         return 0.0, 0.0, np.inf
     # Nobody can tell what lies beyond, so a map that ends early is in doubt by that mass.
     lost = p[count - 1] if count < len(x) and p[count - 1] > 1e-12 else 0.0
-    return float(_GRID[count - 1]), float(x[count - 1]), float(errors[:count].max() + lost)
+    return float(_CHECKED_Z[count - 1]), float(x[count - 1]), float(errors[:count].max() + lost)

@@ -19,7 +19,8 @@ from ..._numerics.normal import LOG_SQRT_2PI
 from ..._typing import Array
 from .source import Function
 
-_LARGE = 20
+# From here log-gammas cancel, and Stirling's series is exact to rounding.
+_LARGE_SHAPE = 20
 _STIRLING = (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 
 
@@ -68,7 +69,7 @@ def _truncated_exponential(z: Array, end: Array) -> Array:
 
 
 def _box_cox(y: Array, power: Array) -> Array:
-    """expm1(power * y) / power, which is y at a power of 0."""
+    """Return expm1(power * y) / power, which is y at a power of 0."""
     return y * special.exprel(power * y)
 
 
@@ -117,7 +118,7 @@ FORMULAS: dict[str, Callable[..., Array]] = {
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """A curve. Each shape is a number, or a column with one for each row of z."""
+    """A formula is a closed-form curve. Each shape is a number, or a column for the rows of z."""
 
     family: str
     shapes: tuple | Array
@@ -133,10 +134,10 @@ def _log_ratio(a: Array, b: Array) -> Array:
 
 
 def _log_poisson(k: Array | float, mean: Array | float) -> Array:
-    """log(mean^k exp(-mean) / k!), for any real k that is not negative."""
+    """Return log(mean^k exp(-mean) / k!), for any real k that is not negative."""
     k, mean = np.asarray(k, float), np.asarray(mean, float)
     plain = special.xlogy(k, mean) - mean - special.gammaln(k + 1)
-    if (k < _LARGE / 2).all():
+    if (k < _LARGE_SHAPE / 2).all():
         return plain
     # With v this ratio, log(k / mean) is 2 atanh(v), whose first term cancels.
     ratio = (k - mean) / (k + mean)
@@ -144,19 +145,19 @@ def _log_poisson(k: Array | float, mean: Array | float) -> Array:
     near = (k - mean) * ratio + 2 * k * series
     deviance = np.where(np.abs(ratio) < 1 / 3, near, k * _log_ratio(k, mean) + mean - k)
     logs = -deviance - 0.5 * np.log(2 * math.pi * k) - np.polyval(_STIRLING, k**-2) / k
-    return np.where(k < _LARGE / 2, plain, logs)
+    return np.where(k < _LARGE_SHAPE / 2, plain, logs)
 
 
 def _gamma(shape: float, scale: float = 1.0) -> Function:
-    if shape >= _LARGE:
+    if shape >= _LARGE_SHAPE:
         return lambda x: _log_poisson(shape - 1, x / scale) - math.log(scale)
     constant = special.gammaln(shape) + shape * math.log(scale)
     return lambda x: (shape - 1) * np.log(x) - x / scale - constant
 
 
 def _log_beta(a: float, b: float, x: Array, rest: Array) -> Array:
-    """The log density of log(x / rest) under a beta distribution, where `rest` is 1 - x."""
-    if a + b < _LARGE:
+    """Return the log density of log(x / rest) under a beta distribution, where `rest` is 1 - x."""
+    if a + b < _LARGE_SHAPE:
         return a * np.log(x) + b * np.log(rest) - special.betaln(a, b)
     # A binomial mass is the product of two Poisson masses over a third.
     logs = _log_poisson(a, (a + b) * x) + _log_poisson(b, (a + b) * rest)
@@ -177,7 +178,7 @@ def _f(top: float, bottom: float) -> Function:
 
 def _t(df: float) -> Function:
     half = df / 2
-    if half < _LARGE:
+    if half < _LARGE_SHAPE:
         constant = math.log(
             special.gamma(half + 0.5) / special.gamma(half) / math.sqrt(df * math.pi)
         )

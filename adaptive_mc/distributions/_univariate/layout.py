@@ -1,4 +1,4 @@
-"""Where a density's panels lie: outward from a centre, until the mass or the floats give out."""
+"""A density's panels run outward from a centre, until the mass or the floats give out."""
 
 import itertools
 import math
@@ -11,12 +11,12 @@ from .panels import FLOOR, NODES, SLOPE, Panels, fit_panels, frame, trusted
 from .source import LARGEST, Function, Source, attempt, inner_ends
 
 # Closer to an end than this many floats, a density is continued as a power law.
-_CLOSEST = 1024
+_END_MARGIN_ULPS = 1024
 
 
 @dataclass(frozen=True)
 class Side:
-    """The stretch from `start` to `limit`, in the logarithm of the distance to `anchor`."""
+    """A side runs from `start` to `limit`, in the logarithm of the distance to `anchor`."""
 
     start: float
     limit: float
@@ -33,7 +33,7 @@ class Side:
 
 @dataclass(frozen=True)
 class Cover:
-    """Panels in order, the range of x that can be trusted, and the mass that is in doubt."""
+    """A cover holds panels in order, the range of x that is trusted, and the mass in doubt."""
 
     panels: Panels
     low: float
@@ -42,7 +42,7 @@ class Cover:
 
 
 def sides_of(source: Source, centre: float, spread: float) -> list[Side]:
-    """Two for each interval between the ends of the support and the breaks."""
+    """Return two sides for each interval between the ends of the support and the breaks."""
     breaks = {point for point in source.breaks if source.low < point < source.high}
     sides = []
     for low, high in itertools.pairwise(sorted({source.low, source.high, *breaks})):
@@ -66,7 +66,7 @@ def sides_of(source: Source, centre: float, spread: float) -> list[Side]:
 
 
 def _margin(end: float) -> float:
-    return max(_CLOSEST * math.ulp(end), 1 / LARGEST)
+    return max(_END_MARGIN_ULPS * math.ulp(end), 1 / LARGEST)
 
 
 def cover(log_density: Function, sides: list[Side], landmarks: Array, slack: float = 0.0) -> Cover:
@@ -141,7 +141,7 @@ def _without_subnormals(panels: Panels, side: Side) -> Panels:
 
 
 def _continue(panels: Panels, side: Side, ends: Array) -> tuple[list[Panels], float]:
-    """Panels for the mass beyond the last one, going outward, and the last x that is trusted."""
+    """Extrapolate the tail beyond the last panel. Return its panels, and the last trusted x."""
     outer = 0 if side.outward < 0 else -1
     x, logs = ends[outer, :: -side.outward], panels.logs[outer, :: -side.outward]
     edge, height = float(x[0]), float(logs[0])
@@ -166,7 +166,7 @@ def _continue(panels: Panels, side: Side, ends: Array) -> tuple[list[Panels], fl
             drop = fall * abs(frames[3, 0] - frames[2, 0])
             more.append(Panels(frames, (height - drop * NODES)[:: side.outward, None]))
             edge, height = far, height - drop
-    drop = 40 + min(fall * math.log(_CLOSEST), 40)
+    drop = 40 + min(fall * math.log(_END_MARGIN_ULPS), 40)
     span = [0.0, drop / fall * (1 if receding else -1)][:: side.outward]
     frames = np.array([edge, edge - side.anchor, *span, 0.0])[:, None]
     more.append(Panels(frames, (height - drop * NODES)[:: side.outward, None]))
@@ -176,7 +176,7 @@ def _continue(panels: Panels, side: Side, ends: Array) -> tuple[list[Panels], fl
 
 
 def _power_law(depths: Array, logs: Array) -> tuple[float, bool]:
-    """How fast the log density falls at the last edge, and whether it did so before as well."""
+    """Return the log density's rate of fall at the last edge, and whether it is a power law."""
     near = int(np.searchsorted(depths, 1.9))
     far = int(np.searchsorted(depths, depths[min(near, len(depths) - 1)] + 1.9))
     if far >= len(depths):

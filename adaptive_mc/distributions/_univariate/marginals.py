@@ -21,7 +21,7 @@ from .table import to_z
 
 @dataclass(frozen=True)
 class Block:
-    """The coordinates that came from one object. Arrays have an entry for each."""
+    """A block holds the coordinates that came from one object. Arrays have an entry for each."""
 
     curves: Sequence[Curve]
     location: Array
@@ -113,7 +113,7 @@ def _group(curves: list[Curve]) -> list[tuple[Curve, Any]]:
 
 
 class _Describer(pickle.Pickler):
-    """Writes an object's state, with code known by its identity and random states left out."""
+    """This writes an object's state, with code known by its identity and no random states."""
 
     #: What is known by its identity must stay alive, or another object could take that over.
     seen: list
@@ -130,7 +130,7 @@ class _Describer(pickle.Pickler):
 
 
 class Shared:
-    """Lives only while one list is read, since a user's objects may change afterwards."""
+    """This cache lives only while one list is read, since a user's objects may change later."""
 
     def __init__(self) -> None:
         self._made: dict[Hashable, Any] = {}

@@ -1,7 +1,8 @@
-"""A log density as polynomials on panels, which are split until they fit it to rounding.
+"""A log density is interpolated on panels, which are split until they fit it to rounding.
 
 A panel's coordinate is the logarithm of the distance to an anchor: an end of the support, or a
 point behind the centre. In it power laws are straight lines, so that a few panels reach 1e300.
+Each polynomial is a column of values at the Chebyshev points of [0, 1], ends included.
 """
 
 from dataclasses import dataclass
@@ -23,7 +24,8 @@ _SERIES = np.cos(_ORDERS[:, None] * _ANGLES) * _HALVED * _HALVED[:, None] * 2 / 
 #: A log density below this has no mass that a map could reach.
 FLOOR = -700.0
 #: Where the log density is less sure than this, a tail ends.
-_TRUSTED = 1e-4
+_TRUSTED_ERROR = 1e-4
+# A noisy density never fits, so splitting must stop somewhere.
 _MOST_PANELS = 6000
 
 
@@ -46,7 +48,7 @@ _SCATTERED = np.array([0, 16, 8, 4, 12, 6, 10, 2, 14, 7, 9, 3, 13, 5, 11, 1, 15]
 
 
 def interpolate(points: Array, values: Array) -> tuple[Array, Array]:
-    """Power series through each column's own points in [-1, 1], and estimates of their errors."""
+    """Return power series through each column's points in [-1, 1], and their estimated errors."""
     terms, errors = np.ascontiguousarray(values[_SCATTERED]), np.empty(values.shape[1])
     to_power_series(np.ascontiguousarray(points[_SCATTERED]), terms, errors)
     return terms, errors
@@ -159,7 +161,7 @@ def _judge(panels: Panels, alive: Array, rounding: Array, depth: int, slack: flo
     # Noise and kinks both leave a series that has stopped falling.
     rough = ~fits & alive.all(axis=0) & (series[-3:].max(axis=0) > 0.05 * series[:3].max(axis=0))
     done = fits | (rough & (errors < 30 * rounding))
-    done |= (masses < slack) | ((errors * masses < slack) & (errors < _TRUSTED))
+    done |= (masses < slack) | ((errors * masses < slack) & (errors < _TRUSTED_ERROR))
     if depth:
         # Unlike a kink, noise is in all thirds of a panel.
         thirds = rough.reshape(3, -1).sum(axis=0)
@@ -190,14 +192,14 @@ def _split(spans: Array, x: Array, alive: Array) -> Array:
 
 def trusted(panels: Panels, outward: int) -> tuple[Panels, float]:
     """Cut a tail where it becomes unsure. Also returns the mass of unfitted panels further in."""
-    if panels.errors.max(initial=0.0) <= _TRUSTED:
+    if panels.errors.max(initial=0.0) <= _TRUSTED_ERROR:
         return panels, 0.0
     panels = panels[::outward]
     known = Panels(panels.frames, np.where(panels.logs < np.inf, panels.logs, -np.inf))
     masses = known.rough_masses
     beyond = np.cumsum(masses[::-1])[::-1]
     # A narrow panel at a jump or a zero is unsure too, but has next to none of the mass beyond it.
-    unsure = panels.errors > _TRUSTED
+    unsure = panels.errors > _TRUSTED_ERROR
     cut = np.logical_or.accumulate(unsure & (beyond < 1e-8) & (masses > 1e-6 * beyond))
     unfitted = ~cut & (panels.errors > 0.1)
     return panels[~cut & ~unfitted][::outward], float(masses[unfitted].sum())

@@ -68,7 +68,7 @@ def read_classic(frozen: Any, low: Array, high: Array, shared: Shared) -> Distri
 
 @functools.lru_cache(maxsize=128)
 def family_curve(name: str, shapes: tuple) -> Curve:
-    """The curve of one of SciPy's own families, which cannot change and so is kept."""
+    """Return the curve of one of SciPy's own families, which cannot change and so is kept."""
     if name in FORMULAS and np.isfinite(shapes).all():
         return Formula(name, shapes)
     return _curve(getattr(stats, name), shapes, name)
@@ -112,7 +112,7 @@ def _curve(family: Any, shapes: tuple, name: str | None = None) -> Curve:
 
 
 def _takes_only_numbers(family: Any, source: Source) -> bool:
-    """Whether a subclass wrote its density for one point, which SciPy's quadrature allows."""
+    """Tell whether a subclass wrote its density for one point, which SciPy's quadrature allows."""
     try:
         with quietly():
             source.log_density(np.array([0.25, 0.5]).clip(*inner_ends(source.low, source.high)))
@@ -142,7 +142,7 @@ def _bind(method: Any, shapes: tuple) -> Any:
 
 
 def _overrides(family: Any, method: str) -> bool:
-    """Whether it has other than SciPy's generic form of the method."""
+    """Tell whether it has other than SciPy's generic form of the method."""
     parent = stats.rv_discrete if isinstance(family, stats.rv_discrete) else stats.rv_continuous
     return getattr(type(family), method, None) is not getattr(parent, method, None)
 

@@ -1,4 +1,4 @@
-"""What is known of a univariate distribution, whichever interface it came in."""
+"""A source is what is known of a univariate distribution, whichever interface it came in."""
 
 import contextlib
 import threading
@@ -23,7 +23,7 @@ _LOCK = threading.RLock()
 
 
 class Curve(Protocol):
-    """An increasing map from standard normals, applied to each element of a row-major array."""
+    """A curve is an increasing map from standard normals, for each element of a row-major array."""
 
     @property
     def accuracy(self) -> float: ...
@@ -33,7 +33,7 @@ class Curve(Protocol):
 
 @dataclass(frozen=True)
 class Source:
-    """The functions of one distribution. Each takes and returns a flat array."""
+    """A source holds one distribution's functions. Each takes and returns a flat array."""
 
     low: float
     high: float
@@ -90,14 +90,14 @@ def attempt(function: Function, x: Array) -> Array:
 
 
 def inner_ends(low: Array | float, high: Array | float) -> tuple[Array, Array]:
-    """The least and greatest values of a continuous curve. Functions are often singular beyond."""
+    """Return the extremes of a continuous curve. Functions are often singular beyond them."""
     least = np.maximum(np.nextafter(low, high), np.add(low, 1 / LARGEST))
     greatest = np.minimum(np.nextafter(high, low), np.subtract(high, 1 / LARGEST))
     return np.maximum(least, -LARGEST), np.minimum(greatest, LARGEST)
 
 
 def search(tail: Function, low: float, high: float, sign: int, p: Array) -> Array:
-    """The least x at which `tail`, which rises if `sign` is 1 and falls if -1, has reached `p`."""
+    """Bisect for the least x at which `tail` reaches `p`. It rises if `sign` is 1, else falls."""
     # Floats are in the order of their bits, so 64 halvings reach any of them at any scale.
     ends = np.clip([low, high], -LARGEST, LARGEST)
     places = np.abs(ends).view(np.int64) * np.where(ends < 0, -1, 1)

@@ -1,4 +1,4 @@
-"""Discrete distributions, as the z at which each value gives way to the next.
+"""A discrete distribution is inverted by listing the z at which each value gives way to the next.
 
 Masses are listed round the mode and the ends of the support. A distribution too wide for that is
 smooth elsewhere, and there it is a continuous table, rounded.
@@ -19,7 +19,7 @@ from .table import Table, above_rounding, integrable, to_z
 
 
 class Steps:
-    """A discrete curve. A value of NaN stands for the integers of the next of `stretches`."""
+    """Steps are a discrete curve. A value of NaN stands for the next of `stretches`."""
 
     def __init__(
         self, values: Array, masses: Array, doubt: float = 0.0, stretches: Sequence[tuple] = ()
@@ -53,7 +53,7 @@ class Steps:
 
 
 def list_steps(source: Source) -> Steps | None:
-    """The curve of a distribution on the integers, or None if no mass was found."""
+    """Return the curve of a distribution on the integers, or None if no mass was found."""
     steps = _list(source, 2**14, stop_early=True)
     if steps is None or steps.accuracy > 1e-8:  # It may have gaps, or be rough throughout.
         longer = _list(source, 2**19, stop_early=False)
@@ -94,7 +94,7 @@ def _masses(source: Source, k: Array) -> Array:
 
 
 def _run(source: Source, start: float, way: int, most: int, stop_early: bool) -> tuple:
-    """Integers and their masses, from `start` until they are nil or number `most`."""
+    """Return integers and their masses, from `start` until they are nil or number `most`."""
     room = min((source.high - start if way > 0 else start - source.low) + 1, most)
     masses = np.empty(0)
     while len(masses) < room:
@@ -141,7 +141,7 @@ def _stretch(source: Source, first: float, last: float, arm: float) -> Cover:
 
 
 def _log_smooth(source: Source, x: Array) -> Array:
-    """The log of the density whose integral from k - 1/2 to k + 1/2 is the mass at k."""
+    """Return the log density whose integral from k - 1/2 to k + 1/2 is the mass at k."""
     k = np.rint(x).clip(source.low + 1, source.high - 1)
     before, here, after = source.log_density(np.concatenate([k - 1, k, k + 1])).reshape(3, -1)
     slope, curvature = (after - before) / 2, after - 2 * here + before

@@ -1,7 +1,8 @@
-"""The quantile function of fitted panels, as polynomials in z.
+"""A table inverts the CDF of fitted panels, and is checked by whether their mass comes to one.
 
 Summing from each end gives both tail probabilities at every node to full relative precision, and
-so its z. Interpolating the other way round then needs no root finding.
+so its z. Interpolating the other way round then needs no root finding. For speed, the middle of
+the curve is copied into *cells*: short polynomials on an even grid.
 """
 
 import math
@@ -27,6 +28,7 @@ from .panels import FLOOR, FROM_LEFT, FROM_RIGHT, HALVES, NODES, TO_SERIES, Pane
 from .source import EPSILON, Function, Source, attempt, search
 
 _MIDDLE = N_TERMS // 2
+# More halvings would pass a float's precision, and more pieces would only follow noise.
 _MOST_HALVINGS, _MOST_PIECES = 60, 50_000
 _N_CELLS = int(2 * NEAR * CELLS_PER_UNIT)
 _CELL_NODES = chebyshev.chebpts2(CELL_TERMS + 1)
@@ -40,16 +42,16 @@ _TO_POWERS = np.transpose([
 ]) * 2.0 ** np.arange(CELL_TERMS)[:, None]  # fmt: skip
 
 _NO_CELLS = np.full((_N_CELLS + 1, CELL_TERMS), np.nan)
-_SHARES = np.linspace(0.02, 0.98, 16)
+_SEARCH_LEVELS = np.linspace(0.02, 0.98, 16)
 
 
 def to_z(below: Array, above: Array) -> Array:
-    """The normal quantile, from whichever tail probability is smaller."""
+    """Return the normal quantile, from whichever tail probability is smaller."""
     return np.copysign(special.ndtri(np.minimum(below, above)), below - above)
 
 
 class Table:
-    """A continuous curve.
+    """A table is a continuous curve made of polynomial pieces in z.
 
     `panels` come from `integrable`. With `outside`, the masses below and above them, they are only
     part of a distribution.
@@ -91,7 +93,7 @@ def integrable(panels: Panels) -> Panels:
 
 
 def _halve(panels: Panels) -> Panels:
-    """All the left halves, and then all the right ones."""
+    """Return all the left halves, and then all the right ones."""
     count, level = len(panels), panels.logs[_MIDDLE]
     frames = np.concatenate([panels.frames] * 2, axis=1)
     frames[3, :count] = frames[2, count:] = (panels.frames[2] + panels.frames[3]) / 2
@@ -99,7 +101,7 @@ def _halve(panels: Panels) -> Panels:
 
 
 def _invert(panels: Panels, below: Array, above: Array) -> tuple[Array, Array]:
-    """The ends in z of each piece, and its row for `look_up_smooth`, in order."""
+    """Return the ends in z of each piece, and its row for `look_up_smooth`, in order."""
     found = []
     for depth in range(_MOST_HALVINGS + 1):
         density = np.exp(panels.logs) * panels.widths
@@ -192,7 +194,7 @@ def _fit(source: Source, centre: float, spread: float) -> tuple[Cover, Panels, f
 
 
 def _middle(source: Source) -> tuple[float, float]:
-    """A point amid the mass and a width for it. Neither need be exact."""
+    """Return a point amid the mass and a width for it. Neither need be exact."""
     if source.has_quantiles or source.has_tails:
         first, centre, last = attempt(source.lower_quantile, np.array([0.25, 0.5, 0.75])).tolist()
         if source.low <= first <= centre <= last <= source.high and 0 < last - first < np.inf:
@@ -207,7 +209,7 @@ def _middle(source: Source) -> tuple[float, float]:
 
 
 def _scan(source: Source, centre: float, spread: float, per_decade: int) -> Array:
-    """Points at many scales, round the centre and the ends."""
+    """Return points at many scales, round the centre and the ends."""
     steps = spread * np.logspace(-8, 12, 20 * per_decade)
     x = [centre - steps, centre + steps, source.low + steps, source.high - steps]
     if math.isfinite(source.high - source.low):
@@ -217,7 +219,7 @@ def _scan(source: Source, centre: float, spread: float, per_decade: int) -> Arra
 
 
 def _pole(source: Source, panels: Panels, spread: float) -> float | None:
-    """A new point at which the density is infinite. Panels shrink towards such a point."""
+    """Find a new point at which the density is infinite. Panels shrink towards such a point."""
     if not len(panels):
         return None
     left, right = panels.ends
@@ -235,7 +237,7 @@ def _pole(source: Source, panels: Panels, spread: float) -> float | None:
 
 
 def _missed(source: Source, panels: Panels, centre: float, spread: float) -> Array:
-    """Points near mass that the panels lack."""
+    """Return points near mass that the panels lack."""
     if source.has_tails and len(panels):
         return _by_tails(source, panels)
     x = _scan(source, centre, spread, 2000)
@@ -262,5 +264,5 @@ def _by_tails(source: Source, panels: Panels) -> Array:
     worst = np.flatnonzero(excess > max(0.1 * excess.max(), 1e-12))[:8]
     # Each cut at even steps of probability lands in any mass that is more than a step.
     cuts = [np.linspace(x[k], x[k + 1], 65) for k in worst if 0 < k < len(rises) - 1]
-    levels = attempt(source.below, x[worst])[:, None] + np.outer(rises[worst], _SHARES)
+    levels = attempt(source.below, x[worst])[:, None] + np.outer(rises[worst], _SEARCH_LEVELS)
     return np.concatenate([search(source.below, *ends, 1, levels.ravel()), *cuts])
