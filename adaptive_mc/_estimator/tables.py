@@ -22,7 +22,7 @@ class Units:
     """Tables are in the user's units, or relative to the estimate for log-domain problems."""
 
     def __init__(self, run: Run, estimate: Estimate) -> None:
-        self._exponent, self._view = estimate.exponent, run.book.view
+        self._exponent = estimate.exponent
         self._relative = traits(run.problem).log_domain
         self._size = np.where(estimate.mean != 0, np.abs(estimate.mean), 1.0)
 
