@@ -13,6 +13,22 @@ def not_yet(reason):
     return pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
 
 
+def assert_usually(check):
+    """`check(seed)` passes three times before it fails five times.
+
+    This guards what works today, beside a `not_yet` test of the same claim on every seed.
+    """
+    failures = []
+    for seed in range(7):
+        try:
+            check(seed)
+        except AssertionError as failure:
+            failures.append(failure)
+        if seed + 1 - len(failures) == 3:
+            return
+    raise failures[0]
+
+
 def assert_agrees(est, truth, largest_error):
     """Within 5 standard errors of the truth, and with an error small enough to catch a bug."""
     assert np.all(est.std_error_ <= largest_error), est.summary()

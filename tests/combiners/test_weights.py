@@ -130,7 +130,7 @@ def test_bad_parameters_are_named(combiner, message):
 
 def test_noise_alone_does_not_spread_the_weights_of_many_arms():
     rng = np.random.default_rng(0)
-    equal = [shares(RobustCombiner(), *rng.lognormal(0, 1.5, (12, 2000))) for _ in range(20)]
+    equal = [shares(RobustCombiner(), *rng.lognormal(0, 1.5, (12, 2000))) for _ in range(150)]
     # Equal weights are best here, and the squared error grows as the sum of their squares.
     assert 12 * np.square(equal).sum(axis=1).mean() < 1.15
     variances = 4.0 ** np.arange(6)

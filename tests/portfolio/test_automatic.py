@@ -16,30 +16,64 @@ from benchmarks.problems.genz import FIXED, genz, suite
 from benchmarks.problems.genz import problems as genz_problems
 from benchmarks.problems.logistic import pima_532
 from benchmarks.runners import coverage
-from tests.helpers import assert_agrees, assert_log_agrees
+from tests.helpers import assert_agrees, assert_log_agrees, assert_usually, not_yet
 
 pytestmark = pytest.mark.filterwarnings("error::adaptive_mc.ReliabilityWarning")
 
 
-def auto(problem, budget, *data):
-    return AdaptiveMCEstimator(problem=problem, budget=budget, random_state=0).fit(*data)
+def auto(problem, budget, *data, seed=0):
+    return AdaptiveMCEstimator(problem=problem, budget=budget, random_state=seed).fit(*data)
 
 
-@pytest.mark.parametrize("case", suite(seed=3), ids=lambda case: case.name)
-def test_reference_integrals(case):
-    est = integrate(case.f, [(0, 1)] * case.dim, budget=500_000, random_state=0)
+REFERENCES = {case.name: case for case in suite(seed=3)}
+
+
+def check_reference(name, seed=0):
+    case = REFERENCES[name]
+    est = integrate(case.f, [(0, 1)] * case.dim, budget=500_000, random_state=seed)
     largest = 1e-2 if case.name in ("three-peaks", "sine") else 2e-3
     assert_agrees(est, case.value, largest * abs(case.value))
 
 
-@pytest.mark.parametrize("name", [name for name in AWKWARD if "100" not in name])
-def test_awkward_problems(name):
+def check_awkward(name, seed=0):
     known = AWKWARD[name]
-    est = auto(known.problem, 1_000_000 if name in RARE else 400_000)
+    est = auto(known.problem, 1_000_000 if name in RARE else 400_000, seed=seed)
     if isinstance(known.problem, Evidence):
         assert_log_agrees(est, known.value, 0.01)
     else:
         assert_agrees(est, known.value, (0.002 if name in RARE else 0.01) * abs(known.value))
+
+
+#: Each check, and enough seeds for it to fail for certain.
+UNSTEADY = {
+    # About one run in 100 is over 5 standard errors off, without a warning.
+    "oscillatory-8": (check_reference, 2500),
+    # In about one run in eight a lattice misses its forecast, and the error is 2%.
+    "diagonal ridge": (check_awkward, 150),
+}
+
+
+@pytest.mark.parametrize("name", [name for name in REFERENCES if name not in UNSTEADY])
+def test_reference_integrals(name):
+    check_reference(name)
+
+
+@pytest.mark.parametrize("name", [n for n in AWKWARD if "100" not in n and n not in UNSTEADY])
+def test_awkward_problems(name):
+    check_awkward(name)
+
+
+@pytest.mark.parametrize("name", UNSTEADY)
+def test_unsteady_problems_on_most_seeds(name):
+    assert_usually(lambda seed: UNSTEADY[name][0](name, seed))
+
+
+@not_yet("A lattice's error is not always what its trial or its replicates suggest.")
+@pytest.mark.parametrize("name", UNSTEADY)
+def test_unsteady_problems_on_any_seed(name):
+    check, n_seeds = UNSTEADY[name]
+    for seed in range(n_seeds):
+        check(name, seed)
 
 
 def test_a_hundred_dimensions():
