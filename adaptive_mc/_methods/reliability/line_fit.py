@@ -169,7 +169,8 @@ def _fit_group(
     rng: np.random.Generator,
 ) -> LineGroup:  # fmt: skip
     end, dim = survey.spent + allowance, survey.dim
-    group = LineGroup(point, *measure_surface(survey, point, 0.75 * allowance, rng), tuple(rivals))
+    for_the_surface = min(0.75 * allowance, allowance - 4)  # The four lines must still fit.
+    group = LineGroup(point, *measure_surface(survey, point, for_the_surface, rng), tuple(rivals))
     for share in (0.45, 1.0) if end - survey.spent > 160 else (1.0,):
         left = share * (end - survey.spent)
         n = int(min(max(left / 3.5, 4), 2000, survey.most_points))
