@@ -63,17 +63,23 @@ def test_awkward_problems(name):
     check_awkward(name)
 
 
+def check_unsteady(name, seed):
+    try:
+        UNSTEADY[name][0](name, seed)
+    except ReliabilityWarning as warning:
+        raise AssertionError("The run should have been quiet.") from warning
+
+
 @pytest.mark.parametrize("name", UNSTEADY)
 def test_unsteady_problems_on_most_seeds(name):
-    assert_usually(lambda seed: UNSTEADY[name][0](name, seed))
+    assert_usually(lambda seed: check_unsteady(name, seed))
 
 
 @not_yet("A lattice's error is not always what its trial or its replicates suggest.")
 @pytest.mark.parametrize("name", UNSTEADY)
 def test_unsteady_problems_on_any_seed(name):
-    check, n_seeds = UNSTEADY[name]
-    for seed in range(n_seeds):
-        check(name, seed)
+    for seed in range(UNSTEADY[name][1]):
+        check_unsteady(name, seed)
 
 
 def test_a_hundred_dimensions():
