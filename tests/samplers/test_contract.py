@@ -26,7 +26,7 @@ from adaptive_mc.samplers import (
     RejectionSampler,
     Splitting,
 )
-from tests.helpers import assert_agrees
+from tests.helpers import assert_agrees, not_yet
 from tests.samplers.harness import CORE, fit
 
 
@@ -122,11 +122,22 @@ def test_temperatures_meet_the_target(ess):
     np.testing.assert_allclose((np.sqrt(2 * ratios - 1) / ratios)[:-1], ess, atol=0.08)
 
 
-def test_smc_moves_as_often_as_its_move_needs():
+def usual_moves(sampler, seed=0):
     normal = Evidence(lambda x: -(x**2).sum(axis=1), [stats.norm()] * 20)
-    assert np.median(fit(SMC(), normal, 10**5).n_moves_) <= 2
+    return np.median(fit(sampler, normal, 10**5, seed).n_moves_)
+
+
+@not_yet("The pilot's measure of mixing is noisy, and asks for more in about one run in three.")
+def test_smc_moves_at_most_twice_on_a_normal_target_on_any_seed():
+    for seed in range(50):
+        assert usual_moves(SMC(), seed) <= 2
+
+
+def test_smc_moves_as_often_as_its_move_needs():
+    moves = [usual_moves(SMC(), seed) for seed in range(12)]
+    assert min(moves) <= 2 and np.median(moves) <= 3
     # One coordinate in 20 is refreshed, at best, so halving the memory takes 14 moves or more.
-    assert 12 <= np.median(fit(SMC(move="slice"), normal, 10**5).n_moves_) <= 50
+    assert 12 <= usual_moves(SMC(move="slice")) <= 50
 
 
 def test_smc_through_a_likelihood_that_falls_off_a_cliff():

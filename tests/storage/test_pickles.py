@@ -4,6 +4,7 @@ import copy
 import gzip
 import importlib
 import io
+import os
 import pickle
 import pickletools
 import re
@@ -291,7 +292,9 @@ def test_a_release_that_moved_its_private_parts_loads_it(tmp_path):
         "assert 'adaptive_mc._engine_moved' in sys.modules and est.best_sampler_ is None;"
         "print(*est.confidence_interval())"
     )
+    # Otherwise shifted seeds would import the real package before the script starts.
+    env = os.environ | {"PYTHONPATH": str(tmp_path)}
     run = subprocess.run(
-        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-c", script], cwd=tmp_path, env=env, capture_output=True, text=True
     )
     assert tuple(map(float, run.stdout.split())) == est.confidence_interval(), run.stderr
