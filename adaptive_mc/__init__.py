@@ -2,9 +2,10 @@
 
 # Importing `proposals` also enters the methods' names, such as "vegas".
 from . import distributions, inspection, proposals
+from ._estimator.comparison import compare_models
 from ._estimator.estimator import AdaptiveMCEstimator
 from ._estimator.integrate import integrate
-from ._estimator.model_selection import WholeSample, compare_models, log_evidence_scorer
+from ._estimator.model_selection import WholeSample, log_evidence_scorer
 from ._estimator.posterior import Posterior
 from ._exceptions import CheckpointError, ReliabilityWarning
 from ._pickling import load_state as _load_state  # noqa: F401

@@ -9,7 +9,8 @@ import numpy as np
 
 from .._native.clock import forget_load
 from ..allocators import BanditAllocator
-from ..ledger._estimate import Diagnostic, Estimate
+from ..ledger._diagnostics import Diagnostic
+from ..ledger._estimate import Estimate
 from . import resuming
 from .execution import interrupts
 from .execution.pools import NoWorkersError

@@ -12,7 +12,8 @@ from .._sampling.tags import Growth, SamplerTags
 from .._typing import Array
 from ..ledger._book import Book, Lineage
 from ..ledger._caveats import Caveat, Placed, unreachable
-from ..ledger._estimate import Diagnostic, Estimate, combine, examine
+from ..ledger._diagnostics import Diagnostic, examine
+from ..ledger._estimate import Estimate, combine
 from ..ledger._reservoir import Reservoir
 from ..problems._contract import precision, traits
 

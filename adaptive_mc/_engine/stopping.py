@@ -8,7 +8,8 @@ import numpy as np
 
 from .._typing import Array
 from ..ledger._assessment import assess
-from ..ledger._estimate import Diagnostic, Estimate
+from ..ledger._diagnostics import Diagnostic
+from ..ledger._estimate import Estimate
 from .state import Run
 
 # A tolerance is not believed on fewer points than this, or a quarter of the budget.

@@ -21,11 +21,12 @@ from .._storage.fingerprints import digest
 from .._validation import check_real, resolve
 from ..combiners import COMBINERS
 from ..problems._contract import traits
-from . import inputs, pickling, tables
+from . import callers, inputs, pickling, tables
 from .answer import Answer
+from .messages import describe_diagnostic, describe_shortfall
 from .posterior import points_to_keep, posterior_of
 from .ratio import Ratio, ratio_of
-from .summary import describe_diagnostic, describe_shortfall, summarise
+from .summary import summarise
 
 
 class AdaptiveMCEstimator(inputs.NestedSamplers):
@@ -225,7 +226,7 @@ class AdaptiveMCEstimator(inputs.NestedSamplers):
             if not run.book.n_samples.any() or (not run.history and run.spent > stopping.budget):
                 raise
             self._fitted_job = self._job()
-            if not isinstance(error, KeyboardInterrupt) or inputs.in_a_larger_job():
+            if not isinstance(error, KeyboardInterrupt) or callers.in_a_larger_job():
                 # The fault may be in the combiner, and must not hide behind a second one.
                 with contextlib.suppress(Exception):
                     self._publish(run, stopping, "interrupted", data)
@@ -375,7 +376,7 @@ class AdaptiveMCEstimator(inputs.NestedSamplers):
 
     def _warn(self) -> Self:
         for text in self.warnings_:
-            warnings.warn(text, ReliabilityWarning, stacklevel=inputs.user_level())
+            warnings.warn(text, ReliabilityWarning, stacklevel=callers.user_level())
         return self
 
     def __sklearn_is_fitted__(self) -> bool:

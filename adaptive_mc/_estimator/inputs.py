@@ -1,12 +1,9 @@
-"""The estimator's parameters, and what `fit` is given and by whom, are checked before any work."""
+"""What `fit` is given is checked here, before any work is done."""
 
 import copy
 import os
-import sys
 import warnings
-from collections.abc import Iterator
 from numbers import Integral, Number
-from types import FrameType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +28,7 @@ from ..portfolio import Automatic
 from ..portfolio._sources import CombinedArms, is_automatic
 from ..problems import Problem
 from ..problems._contract import traits
+from .callers import user_level
 
 _NAMES: dict[str, Any] = {
     "allocator": ALLOCATORS,
@@ -39,11 +37,6 @@ _NAMES: dict[str, Any] = {
 }
 #: Stands in for the source of arms of a run until `equip` has made one.
 NO_ARM_SOURCE: Any = None
-_PACKAGE = __name__.partition(".")[0]
-# These call `fit` once, on behalf of their own caller.
-_WRAPPERS = (f"{_PACKAGE}._estimator", f"{_PACKAGE}.__main__", "sklearn.pipeline", "sklearn.base")
-# These call it many times, and would take a fit that was cut short for a finished one.
-_LOOPS = (_PACKAGE, "sklearn", "joblib", "distributed", "dask_ml", "optuna", "skopt", "hyperopt")
 
 
 class NestedSamplers(NestedList):
@@ -175,26 +168,3 @@ def _seed(random_state: Any) -> int:
         "random_state must be None, an integer >= 0, a Generator or a RandomState; "
         f"got {random_state!r}."
     )
-
-
-def _modules() -> Iterator[str]:
-    frame: FrameType | None = sys._getframe(1)
-    while frame is not None:
-        yield str(frame.f_globals.get("__name__"))
-        frame = frame.f_back
-
-
-def in_a_larger_job() -> bool:
-    """Tell whether this fit is one step of a search, a parallel loop or another fit."""
-    return any(
-        module.partition(".")[0] in _LOOPS and not module.startswith(_WRAPPERS)
-        for module in _modules()
-    )
-
-
-def user_level() -> int:
-    """Return the ``stacklevel`` of the nearest caller outside the estimator and its wrappers."""
-    for level, module in enumerate(_modules()):
-        if not module.startswith(_WRAPPERS):
-            return level
-    return 1

@@ -1,22 +1,15 @@
-"""Models are compared by their evidences, directly or in scikit-learn's searches."""
+"""These helpers let scikit-learn's searches rank models by evidence."""
 
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import special
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._exceptions import ReliabilityWarning
 from .._pickling import Portable
-from .._table import Table
 from .._typing import Array
-from ..problems import PosteriorExpectation
-from ..problems._contract import traits
-from .estimator import AdaptiveMCEstimator, run_of
 
 
 class WholeSample(Portable, BaseCrossValidator):
@@ -49,75 +42,5 @@ def log_evidence_scorer(estimator: Any, X: Any = None, y: Any = None) -> float:
     return float(np.ravel(estimator.log_estimate_)[0])
 
 
-def compare_models(models: Mapping[Any, Any], prior: Mapping[Any, float] | None = None) -> Table:
-    """Tabulate evidences, Bayes factors and model probabilities, the likeliest model first.
-
-    Parameters
-    ----------
-    models : dict
-        From a name to a fitted estimator of an evidence. The runs count as independent.
-    prior : dict, optional
-        The models' prior odds, by name. They are equal by default.
-
-    Returns
-    -------
-    Table
-        The columns are ``name``, ``log_evidence``, ``log_bayes_factor`` (against the first row) and
-        ``probability``, each figure followed by its standard error, as in ``probability_error``.
-
-    Examples
-    --------
-    >>> from scipy import stats
-    >>> from adaptive_mc import AdaptiveMCEstimator, Evidence, compare_models
-    >>> def fitted(prior):
-    ...     problem = Evidence(lambda p: stats.binom.logpmf(9, 10, p), prior)
-    ...     return AdaptiveMCEstimator(problem=problem, random_state=0).fit(10_000)
-    >>> table = compare_models({"fair": fitted(stats.beta(50, 50)), "any": fitted(stats.uniform())})
-    >>> table["name"], table["probability"].round(2)
-    (['any', 'fair'], array([0.88, 0.12]))
-    """
-    if not isinstance(models, Mapping) or not models:
-        raise ValueError(f"models must be a dict of fitted estimators; got {models!r:.80}.")
-    logs, errors = np.array([_evidence(name, est) for name, est in models.items()]).T
-    odds = np.ones(len(models))
-    if prior is not None:
-        if not isinstance(prior, Mapping) or set(prior) != set(models):
-            raise ValueError(
-                f"prior must be a dict with the names of the models; got {prior!r:.80}."
-            )
-        odds = np.array([prior[name] for name in models], dtype=float)
-        if not ((odds > 0) & (odds < np.inf)).all():
-            raise ValueError(f"Prior odds must be finite and > 0; got {prior!r:.80}.")
-    if logs.max() == -np.inf:
-        raise ValueError("Every model's evidence is zero, so they cannot be compared.")
-    order = np.argsort(-logs - np.log(odds), kind="stable")
-    logs, errors, names = logs[order], errors[order], list(models)
-    chances = special.softmax(logs + np.log(odds[order]))
-    slopes = np.diag(chances) - np.outer(chances, chances)
-    return Table(
-        name=[names[k] for k in order],
-        log_evidence=logs,
-        log_evidence_error=errors,
-        log_bayes_factor=logs - logs[0],
-        log_bayes_factor_error=np.append(0.0, np.hypot(errors[1:], errors[0])),
-        probability=chances,
-        probability_error=np.sqrt(slopes**2 @ errors**2),
-    )
-
-
 def _last_step(est: Any) -> Any:
     return _last_step(est[-1]) if isinstance(est, Pipeline) else est
-
-
-def _evidence(name: Any, est: Any) -> tuple[float, float]:
-    est = _last_step(est)
-    if not isinstance(est, AdaptiveMCEstimator):
-        raise ValueError(f"The model {name!r:.80} is not an AdaptiveMCEstimator: {est!r:.80}.")
-    check_is_fitted(est, msg=f"The model {name!r:.80} is not fitted.".replace("%", "%%"))
-    problem = run_of(est).problem
-    is_single = np.ndim(est.log_estimate_) == 0 or isinstance(problem, PosteriorExpectation)
-    if not (is_single and (problem is None or traits(problem).log_domain)):
-        raise ValueError(f"The problem of the model {name!r:.80} is not one evidence.")
-    for text in est.warnings_:
-        warnings.warn(f"Model {name!r:.80}: {text}", ReliabilityWarning, stacklevel=4)
-    return float(np.ravel(est.log_estimate_)[0]), float(np.ravel(est.relative_error_)[0])

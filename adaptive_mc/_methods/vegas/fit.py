@@ -1,5 +1,6 @@
 """The separable map, and the steps that adapt it."""
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 
@@ -13,10 +14,13 @@ from ..._numerics.weights import effective_size
 from ..._typing import Array
 from ..._validation import check_count
 from ...distributions._base import Distribution
+from ...ledger import Draws
 from .profiles import SEEKING, profiles_of
 
 _MOST_STEPS = 40  # A map that is still improving by then is chasing a singularity.
 _NARROWEST = 1e-15  # Floats cannot tell closer knots apart.
+_NEARLY_CONSTANT = 0.7  # From this relative effective sample size on, the mean is worth removing.
+_N_FOR_MEAN = 12  # Points for that mean, which need not be accurate.
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class VegasMap:
     stretch: Stretch | None = None
     #: Whether it differs from the identity.
     has_moved: bool = False
+    #: As in `ProposalTags`.
+    level: Draws | None = None
 
     @classmethod
     def even(cls, dim: int, n_intervals: int, stretch: Stretch | None = None) -> "VegasMap":
@@ -95,7 +101,12 @@ def adapt_map(
         loss = max(1 / max(relative_ess, 1e-9) - 1, 0.0)
         stalled = 0 if loss < 0.9 * min(losses, default=np.inf) or power < SEEKING else stalled + 1
         losses.append(loss)
-        end = start + (allowance if power < 1 else usual)
+        end = start + (allowance if power < 1 else usual) - _N_FOR_MEAN
         if stalled > 1 or loss < 1e-12 or survey.spent + batch > end:
             break
-    return fit, losses
+    level = None
+    if fit.has_moved and relative_ess > _NEARLY_CONSTANT and allowance > 20 * _N_FOR_MEAN:
+        x, log_jacobians = fit.transform(base, rng.uniform(0.01, 0.99, (_N_FOR_MEAN, dim)))
+        level = Draws.from_log(*survey.problem.evaluate(x, log_jacobians))
+        level.values = (level.values / _N_FOR_MEAN).sum(axis=0, keepdims=True)
+    return dataclasses.replace(fit, level=level), losses

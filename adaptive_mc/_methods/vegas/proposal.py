@@ -58,7 +58,7 @@ class VegasProposal(Proposal):
 
     def proposal_tags(self) -> ProposalTags:
         overhead = 1e-9 * (10 + (6 if self._map.stretch is None else 30) * self.n_uniforms_)
-        return ProposalTags(stays_inside=True, overhead=overhead)
+        return ProposalTags(stays_inside=True, overhead=overhead, level=self._map.level)
 
     def transform(self, u: Array, part: int) -> tuple[Array, Any]:
         return self._map.transform(self._base, u)
