@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..distributions._base import Box
+from ..distributions._base import Box, without_constants
 from ..problems import Integral
 from ..problems._contract import traits
 from .survey import FEWEST_HITS, Survey
@@ -40,7 +40,7 @@ class Shape:
         self._survey, self._scan, problem = survey, survey.scanned, survey.problem
         self.log_domain = traits(problem).log_domain
         self.is_limit_state = traits(problem).is_limit_state
-        self.is_box = isinstance(problem.base_, Box)
+        self.is_box = isinstance(without_constants(problem.base_), Box)
         self.is_over_a_region = self.is_box or isinstance(problem, Integral)
 
     @property

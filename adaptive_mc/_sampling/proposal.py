@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 
 from .._pickling import Portable
 from .._typing import Array
+from ..distributions._base import WithConstants
 from ..distributions._scipy import as_distribution
 from ..ledger import Draws
 from ..problems import Problem
@@ -128,13 +129,20 @@ class GivenProposal(Proposal):
     def fit(self, problem: Problem, rng: np.random.Generator) -> Self:
         self._base = problem.base_
         self._given = as_distribution(self.distribution, "proposal")
-        if self._given.dim == 1 < self._base.dim:
-            self._given = as_distribution([self.distribution] * self._base.dim, "proposal")
+        is_fixed = self._base.is_fixed
+        n_free = self._base.dim - int(is_fixed.sum())
+        if self._given.dim == 1 < n_free:
+            self._given = as_distribution([self.distribution] * n_free, "proposal")
+        if self._given.dim == n_free < self._base.dim:
+            self._given = WithConstants(np.where(is_fixed, 0.0, np.nan), self._given)
         if self._given.dim != self._base.dim:
             raise ValueError(
                 f"The proposal has {self._given.dim} dimensions but the problem has "
                 f"{self._base.dim}."
             )
+        if (self._given.is_fixed != is_fixed).any():
+            raise ValueError("The proposal must hold fixed the same inputs as the problem does.")
+        self._has_constants = bool(is_fixed.any())
         self.n_uniforms_ = self._given.n_latent
         return self
 
@@ -148,4 +156,6 @@ class GivenProposal(Proposal):
         return self.weighted(self._given.sample(n, rng))
 
     def weighted(self, x: Array) -> tuple[Array, Array]:
-        return x, self._base.log_density(x) - self._given.log_density(x)
+        logs = self._given.log_density(x)
+        x = self._base.completed(x) if self._has_constants else x
+        return x, self._base.log_density(x) - logs

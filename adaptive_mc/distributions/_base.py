@@ -47,6 +47,15 @@ class Distribution:
     def n_latent(self) -> int:
         return self.dim + self._extra_latents
 
+    @property
+    def is_fixed(self) -> Array:
+        """Whether each coordinate is a constant, or a function of the others, with no latent."""
+        return np.zeros(self.dim, bool)
+
+    def completed(self, x: Array) -> Array:
+        """Return the points with the right values in the coordinates that `is_fixed` marks."""
+        return x
+
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """Draw `n` points."""
         return self.from_normal(rng.standard_normal((self.n_latent, n)).T)
@@ -203,6 +212,13 @@ class Product(Distribution):
         self._z = _slices([part.n_latent for part in parts])
         self._extra_latents = self._z[-1].stop - self.dim
 
+    @property
+    def is_fixed(self) -> Array:
+        return np.concatenate([part.is_fixed for part in self.parts])
+
+    def completed(self, x: Array) -> Array:
+        return _join([p.completed(x[:, s]) for p, s in zip(self.parts, self._x, strict=True)])
+
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         return _join([part.sample(n, rng) for part in self.parts])
 
@@ -233,8 +249,75 @@ class Product(Distribution):
         return np.hstack(forms) if len(forms) == len(self.parts) else None
 
 
+class WithConstants(Distribution):
+    """Constant coordinates hold their `values`. Where those are NaN, `free` fills them in order.
+
+    The constants take no latents and no part in the density. With nothing free there is one idle
+    latent, so that normal space is never empty.
+    """
+
+    def __init__(self, values: Any, free: Distribution | None = None) -> None:
+        self.values, self.free = np.array(values, float, ndmin=1), free
+        self.dim, self._columns = len(self.values), np.flatnonzero(np.isnan(self.values))
+        self._extra_latents = (1 if free is None else free.n_latent) - self.dim
+        if free is not None:
+            self.has_map, self.accuracy = free.has_map, free.accuracy
+            self.runs_user_code = free.runs_user_code
+
+    @property
+    def is_fixed(self) -> Array:
+        marks = np.ones(self.dim, bool)
+        marks[self._columns] = False if self.free is None else self.free.is_fixed
+        return marks
+
+    def completed(self, x: Array) -> Array:
+        return self._padded(len(x), lambda free: free.completed(x[:, self._columns]))
+
+    def _padded(self, n: int, place: Callable[[Distribution], Array]) -> Array:
+        x = np.repeat(self.values[:, None], n, axis=1)
+        if self.free is not None:
+            x[self._columns] = place(self.free).T
+        return x.T
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self._padded(n, lambda free: free.sample(n, rng))
+
+    def from_unit(self, u: Array) -> Array:
+        return self._padded(len(u), lambda free: free.from_unit(u))
+
+    def from_normal(self, z: Array) -> Array:
+        return self._padded(len(z), lambda free: free.from_normal(z))
+
+    def to_normal(self, x: Array) -> Array:
+        if self.free is None:
+            return np.zeros((len(x), 1))
+        return self.free.to_normal(x[:, self._columns])
+
+    def log_density(self, x: Array) -> Array:
+        if self.free is None:
+            return np.zeros(len(x))
+        return self.free.log_density(x[:, self._columns])
+
+    def _pull_back(self, z: Array, x: Array, gradient: Array) -> Array | None:
+        if self.free is None:
+            return np.zeros(z.shape)
+        return self.free._pull_back(z, x[:, self._columns], gradient[:, self._columns])
+
+
+def without_constants(base: Distribution) -> Distribution:
+    """Return the distribution of the coordinates that vary, to tell what kind it is."""
+    return (base.free or base) if isinstance(base, WithConstants) else base
+
+
 def product(parts: Sequence[Distribution]) -> Distribution:
     """Join independent distributions, merging neighbours that one kernel can serve."""
+    if any(isinstance(part, WithConstants) for part in parts):
+        padded = [
+            part if isinstance(part, WithConstants) else WithConstants([np.nan] * part.dim, part)
+            for part in parts
+        ]
+        free = [part.free for part in padded if part.free is not None]
+        return WithConstants(np.hstack([p.values for p in padded]), product(free) if free else None)
     merged = []
     for kind, run in itertools.groupby(parts, lambda part: part._is_joinable and type(part)):
         first, *others = run

@@ -10,6 +10,7 @@ Liu and Der Kiureghian (1986). Multivariate distribution models with prescribed 
 covariances. Probabilistic Engineering Mechanics 1(2).
 """
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ class NormalCopula(Portable, Distribution):
         is_named = isinstance(marginals, dict)
         self.marginals = list(marginals.values()) if is_named else marginals
         if not isinstance(self.marginals, list | tuple) or not all(
-            hasattr(one, "support") for one in self.marginals
+            hasattr(one, "support") or isinstance(one, Real | tuple) for one in self.marginals
         ):
             raise ValueError(
                 "marginals must be a list or a dict of univariate scipy.stats distributions; got "
@@ -60,8 +61,17 @@ class NormalCopula(Portable, Distribution):
         self.marginals = list(self.marginals)
         self._own = as_distribution(marginals, "marginals")
         self.dim, self.layout, self.accuracy = self._own.dim, self._own.layout, self._own.accuracy
-        self.correlation, self._root = _checked(correlation, self.dim)
-        self.runs_user_code = True
+        self.correlation, self._root = _checked(correlation, ~self._own.is_fixed)
+        if len(self._root) != self._own.n_latent:
+            raise ValueError(f"marginals must each be univariate; got {marginals!r:.80}.")
+        self._extra_latents, self.runs_user_code = self._own.n_latent - self.dim, True
+
+    @property
+    def is_fixed(self) -> Array:
+        return self._own.is_fixed
+
+    def completed(self, x: Array) -> Array:
+        return self._own.completed(x)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.dim} marginals)"
@@ -92,7 +102,8 @@ class NormalCopula(Portable, Distribution):
         return logs
 
     def _scores(self, x: Array) -> Array:
-        return self._own.to_normal(x).clip(-_LARGEST_SCORE, _LARGEST_SCORE) if len(x) else x
+        scores = self._own.to_normal(x) if len(x) else np.empty((0, self.n_latent))
+        return scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
 
     def _unmixed(self, mixed: Array) -> Array:
         return linalg.solve_triangular(self._root, mixed.T, lower=True, check_finite=False).T
@@ -116,7 +127,7 @@ class StudentCopula(NormalCopula):
         super().__init__(marginals, correlation)
         self.df = check_real(df, "df", high=1e6)
         # Given the earlier coordinates, each is a Student with one more degree of freedom.
-        self._dfs = self.df + np.arange(self.dim)
+        self._dfs = self.df + np.arange(self.n_latent)
         self._steps = as_distribution(stats.t(self._dfs), "df")
         self._single = as_distribution(stats.t(self.df), "df")
 
@@ -146,20 +157,22 @@ class StudentCopula(NormalCopula):
         return logs.sum(axis=1)
 
 
-def _checked(given: Any, dim: int) -> tuple[Array, Array]:
-    """Return the matrix and its lower root."""
+def _checked(given: Any, is_free: Array) -> tuple[Array, Array]:
+    """Return the matrix, and the lower root of its part for the inputs that are not constant."""
     try:
-        matrix = np.array(given, dtype=float)
+        whole = np.array(given, dtype=float)
     except (TypeError, ValueError):
-        matrix = np.empty(0)
-    if matrix.shape != (dim, dim) or not np.isfinite(matrix).all():
+        whole = np.empty(0)
+    dim = len(is_free)
+    matrix = whole[np.ix_(is_free, is_free)] if whole.shape == (dim, dim) else whole
+    if matrix.shape != (is_free.sum(),) * 2 or not np.isfinite(matrix).all():
         raise ValueError(f"correlation must be a finite {dim} x {dim} matrix; got {given!r:.80}.")
     if not np.allclose(matrix, matrix.T, rtol=0, atol=1e-8):
         raise ValueError("correlation must be symmetric.")
     if not np.allclose(matrix.diagonal(), 1, rtol=0, atol=1e-8):
         raise ValueError("correlation must have ones on its diagonal; is it a covariance?")
     try:
-        return matrix, np.linalg.cholesky(matrix)
+        return whole, np.linalg.cholesky(matrix) if is_free.any() else np.eye(1)
     except np.linalg.LinAlgError:
         raise ValueError(
             "correlation must be positive definite; its least eigenvalue is "

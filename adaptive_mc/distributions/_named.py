@@ -1,5 +1,6 @@
 """A dict of named parameters is one distribution, in which each may depend on earlier ones."""
 
+import contextlib
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -9,10 +10,10 @@ from scipy import special, stats
 
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
-from ._base import Distribution, product
+from ._base import Distribution, WithConstants, product
 from ._layout import Layout, split
 from ._transform import mended
-from ._univariate.source import arguments_of, shape_names
+from ._univariate.source import arguments_of, is_univariate, point_masses, shape_names
 
 _ADVICE = (
     "Its arguments are arrays of shape (n,) or (n, k), and it must return a univariate scipy.stats "
@@ -27,6 +28,8 @@ class Conditional:
         self.name, self._function = name, function
         self.shape: tuple[int, ...] = ()
         self._standard: tuple[Any, Distribution] | None = None
+        #: Whether the earlier parameters leave it only one value.
+        self.is_fixed = False
 
     def find_parents(self, earlier: list[str], everyone: list[str]) -> None:
         self._parents = []
@@ -43,19 +46,23 @@ class Conditional:
                 )
 
     def probe(
-        self, batches: list[tuple[int, Mapping[str, Array]]], read: Callable[..., Distribution]
+        self,
+        batches: list[tuple[int, Mapping[str, Array]]],
+        constants: Mapping[str, float],
+        read: Callable[..., Distribution],
     ) -> None:
         """Batches of two sizes tell the points' axis from a vector's. `read` wraps a fixed one."""
         shapes, keys = [], []
         for n, earlier in batches:
             try:
                 given = self._given(earlier)
-                is_univariate = hasattr(given, "support") and not callable(given)
-                shape = np.broadcast(*given.support()).shape if is_univariate else None
+                shape = _shape_of(given)
             except (ValueError, IndexError) as error:
                 raise ValueError(
                     f"The function for {self.name!r:.80} failed: {error}. {_ADVICE}"
                 ) from error
+            if shape == () and np.isfinite(_values(given)):
+                shape = (n,)
             if shape is None or len(shape) > 2 or shape[:1] != (n,) or 0 in shape:
                 got = f"{given!r:.80}" if shape is None else f"shape {shape} for {n} points"
                 raise ValueError(f"The function for {self.name!r:.80} gave {got}. {_ADVICE}")
@@ -66,8 +73,36 @@ class Conditional:
                 f"The width of {self.name!r:.80} follows the number of points. {_ADVICE}"
             )
         self.shape = shapes[0]
-        if keys[0] is not None and keys[0] == keys[1]:
+        self.is_fixed = not is_univariate(given) or self._never_spreads(earlier, constants)
+        if self.is_fixed:
+            self._check_rows(n, earlier)
+        elif keys[0] is not None and keys[0] == keys[1]:
             self._standard = keys[0], read(given.dist(*keys[0][1]), self.name)
+
+    def _never_spreads(self, earlier: Mapping[str, Array], constants: Mapping[str, float]) -> bool:
+        """Tell whether its scale is a single 0. An array of zeros may be other at rare points."""
+        if not np.isfinite(_values(self._given(earlier))).all():
+            return False
+        for parents in (earlier, {**earlier, **constants}):
+            with contextlib.suppress(Exception):  # The user's function may need arrays.
+                given = self._given(parents)
+                found = arguments_of(given) if hasattr(given, "dist") else {"scale": given.scale}
+                if any(np.array_equal(found.get(name), 0) for name in ("scale", "s")):
+                    return True
+        return False
+
+    def _check_rows(self, n: int, earlier: Mapping[str, Array]) -> None:
+        """Refuse numbers that are random, or that depend on the other points of the batch."""
+        whole, half = self.values(n, earlier), {k: v[: n // 2] for k, v in earlier.items()}
+        if not np.allclose(whole[: n // 2], self.values(n // 2, half), 1e-6, 0, equal_nan=True):
+            raise ValueError(
+                f"The function for {self.name!r:.80} gave numbers that are random or mix the rows "
+                "of a batch. Return a distribution, not draws from it."
+            )
+
+    def values(self, n: int, earlier: Mapping[str, Array]) -> Array:
+        """Return the values of one that `is_fixed`."""
+        return np.broadcast_to(_values(self._given(earlier)), (n, *self.shape))
 
     def _given(self, earlier: Mapping[str, Array]) -> Any:
         with np.errstate(all="ignore"):
@@ -76,6 +111,12 @@ class Conditional:
     def from_normal(self, z: Array, earlier: Mapping[str, Array]) -> Array:
         """Map normal points to values, with NaN where the parameters are invalid."""
         given = self._given(earlier)
+        if not is_univariate(given):
+            return np.broadcast_to(_values(given), z.shape)
+        x = self._mapped(given, z)
+        return np.where(np.isnan(x), point_masses(given), x) if np.isnan(x).any() else x
+
+    def _mapped(self, given: Any, z: Array) -> Array:
         with np.errstate(all="ignore"):
             if self._standard is not None and _family(given) == self._standard[0]:
                 found = arguments_of(given)
@@ -89,9 +130,12 @@ class Conditional:
     def to_normal(self, x: Array, earlier: Mapping[str, Array]) -> Array:
         """An atom goes to the middle of its share."""
         given = self._given(earlier)
+        if not is_univariate(given):
+            return np.zeros(x.shape)
         below, above = (method(x) for method in _methods(given, ("cdf", "sf"), ("cdf", "ccdf")))
         atom = given.pmf(x) / 2 if hasattr(given, "pmf") else 0.0
-        return np.where(below < 0.5, special.ndtri(below - atom), -special.ndtri(above + atom))
+        z = np.where(below < 0.5, special.ndtri(below - atom), -special.ndtri(above + atom))
+        return np.where(x == point_masses(given), 0.0, z)
 
     def log_density(self, x: Array, earlier: Mapping[str, Array]) -> Array:
         given = self._given(earlier)
@@ -99,7 +143,21 @@ class Conditional:
             logs = given.logpdf(x) if hasattr(given, "logpdf") else np.full(x.shape, np.inf)
             if hasattr(given, "logpmf"):
                 logs = np.where(logs == np.inf, given.logpmf(x), logs)
-        return np.where(np.isnan(logs), -np.inf, logs).reshape(len(x), -1).sum(axis=1)
+        logs = np.where(np.isnan(logs) | (not is_univariate(given)), -np.inf, logs)
+        return np.where(x == _values(given), 0.0, logs).reshape(len(x), -1).sum(axis=1)
+
+
+def _shape_of(given: Any) -> tuple[int, ...] | None:
+    """Return the shape of a univariate distribution or of real numbers, and None for the rest."""
+    if is_univariate(given):
+        with np.errstate(invalid="ignore"):
+            return None if callable(given) else np.broadcast(*given.support()).shape
+    return np.shape(given) if np.asarray(given).dtype.kind in "biuf" else None
+
+
+def _values(given: Any) -> Array:
+    """Return what a conditional entry is certain to be, with NaN where it is not certain."""
+    return point_masses(given) if is_univariate(given) else np.asarray(given, float)
 
 
 def _methods(given: Any, classic: tuple[str, ...], newer: tuple[str, ...]) -> list[Any]:
@@ -128,20 +186,29 @@ class Named(Distribution):
         #: With their columns in normal space.
         self._parts: list[tuple[str, Distribution | Conditional, slice]] = []
         self._whole: Distribution | None = None
+        self._is_fixed: list[bool] = []
         for name, value in given.items():
             if callable(value) and not isinstance(value, type) and not hasattr(value, "rvs"):
                 self._add_conditional(Conditional(name, value), list(given), read)
             else:
                 part = read(value, f"The distribution of {name!r:.80}")
+                is_range = isinstance(value, tuple) and _shape_of(value) == (2,)
                 is_vector = isinstance(value, list | tuple) or part.dim > 1
-                is_vector |= hasattr(value, "support") and np.ndim(value.support()[0]) > 0
-                self._add(name, part, part.dim, part.n_latent, is_vector)
+                is_vector = not is_range and (is_vector or bool(_shape_of(value)))
+                self._add(name, part, part.is_fixed, part.n_latent, is_vector)
         fixed = [part for _, part, _ in self._parts if isinstance(part, Distribution)]
         self.accuracy = sum(part.accuracy for part in fixed)
         self.has_map, self.runs_user_code = all(part.has_map for part in fixed), True
         self._whole = product(fixed) if len(fixed) == len(self._parts) else None
+        self._extra_latents += self.n_latent == 0  # As for `WithConstants`.
 
-    def _add(self, name: str, part: Any, dim: int, n_latent: int, is_vector: bool) -> None:
+    @property
+    def is_fixed(self) -> Array:
+        return np.array(self._is_fixed, bool)
+
+    def _add(self, name: str, part: Any, is_fixed: Array, n_latent: int, is_vector: bool) -> None:
+        dim, n_latent = len(is_fixed), 0 if is_fixed.all() else n_latent
+        self._is_fixed += is_fixed.tolist()
         self.layout[name] = slice(self.dim, self.dim + dim) if is_vector else self.dim
         self._parts.append((name, part, slice(self.n_latent, self.n_latent + n_latent)))
         self.dim, self._extra_latents = self.dim + dim, self._extra_latents + n_latent - dim
@@ -150,9 +217,25 @@ class Named(Distribution):
     def _add_conditional(self, part: Conditional, everyone: list[str], read: Any) -> None:
         part.find_parents(list(self.layout), everyone)
         rng = np.random.default_rng(0)
-        part.probe([(n, split(self.sample(n, rng), self.layout)) for n in (7, 11)], read)
+        batches = [(n, split(self.sample(n, rng), self.layout)) for n in (7, 11)]
+        constants = {
+            name: batches[0][1][name][0]
+            for name, earlier, _ in self._parts
+            if isinstance(earlier, WithConstants) and earlier.free is None
+        }
+        part.probe(batches, constants, read)
         width = int(np.prod(part.shape))
-        self._add(part.name, part, width, width, bool(part.shape))
+        self._add(part.name, part, np.full(width, part.is_fixed), width, bool(part.shape))
+
+    def completed(self, x: Array) -> Array:
+        named = split(x := x.copy(), self.layout)
+        for name, part, _ in self._parts:
+            if isinstance(part, Distribution):
+                own = part.completed(named[name].reshape(len(x), part.dim))
+                named[name][...] = own.reshape(named[name].shape)
+            elif part.is_fixed:
+                named[name][...] = part.values(len(x), named)
+        return x
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         if self._whole is not None:
@@ -178,7 +261,9 @@ class Named(Distribution):
         x = np.empty((self.dim, len(z))).T
         named = split(x, self.layout)
         for name, part, columns in self._parts:
-            if isinstance(part, Conditional):
+            if isinstance(part, Conditional) and part.is_fixed:
+                own = part.values(len(z), named)
+            elif isinstance(part, Conditional):
                 own = part.from_normal(z[:, columns].reshape(len(z), *part.shape), named)
             elif rng is not None and not part.has_map:
                 own = part.sample(len(z), rng)
@@ -193,8 +278,9 @@ class Named(Distribution):
             getattr(part, method)(named[name], named)
             if isinstance(part, Conditional)
             else getattr(part, method)(named[name].reshape(len(x), -1))
-            for name, part, _ in self._parts
-        ]
+            for name, part, columns in self._parts
+            if columns.stop > columns.start
+        ] or [np.zeros(len(x))]
 
     def to_normal(self, x: Array) -> Array:
         return np.column_stack(self._each("to_normal", x))

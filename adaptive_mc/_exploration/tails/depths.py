@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from ...distributions._base import Distribution, Product
+from ...distributions._base import Distribution, Product, without_constants
 
 # Dense while a map near 1 can still move, then up to where exp underflows, then far beyond.
 _DEPTHS = np.concatenate([np.arange(2.0, 44.0), np.geomspace(44.0, 690.0, 48), [1e6, 1e12]])
@@ -37,6 +37,7 @@ class Reach:
 
     @classmethod
     def of(cls, base: Distribution) -> "Reach":
+        base = without_constants(base)
         parts = base.parts if isinstance(base, Product) else [base]
         clear, end = np.concatenate([_measure(part) for part in parts], axis=2)
         return cls(clear, end)
@@ -59,13 +60,14 @@ class Reach:
 
 
 def _measure(part: Distribution) -> Array:
-    if part.n_latent != part.dim:
+    is_free = ~part.is_fixed
+    if part.n_latent != is_free.sum():
         return np.full((2, 2, part.n_latent), _DEPTHS[-3])
     nudged = _DEPTHS - np.maximum(_STEP, 1e-6 * _DEPTHS)
     z = depth_to_normal(np.multiply.outer([-1.0, 1.0], [_DEPTHS, nudged]))
     # Coordinates that are mixed, as in a Dirichlet, might stand still if all moved alike.
-    x = part.from_normal(z.reshape(-1, 1) * np.linspace(1, 0.999, part.dim))
-    here, before = x.reshape(2, 2, len(_DEPTHS), part.dim).swapaxes(0, 1)
+    x = part.from_normal(z.reshape(-1, 1) * np.linspace(1, 0.999, part.n_latent))[:, is_free]
+    here, before = x.reshape(2, 2, len(_DEPTHS), part.n_latent).swapaxes(0, 1)
     depths = _DEPTHS[:, None]
     moves = here != before
     # One step may cross a jump by chance, but two rungs in a row hardly do.

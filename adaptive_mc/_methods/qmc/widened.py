@@ -15,7 +15,7 @@ from ..._sampling.proposal import Proposal, ProposalTags
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ..._strategy.trial import LEAST_TRIAL, offer_after_trial, trial_cost
 from ..._typing import Array
-from ...distributions._base import Box, Normal
+from ...distributions._base import Box, Normal, without_constants
 from ...problems import Problem
 
 _MOST_DIMENSIONS = 5  # The weights' variance grows with each dimension.
@@ -68,7 +68,8 @@ class WidenedStrategy(Strategy):
         if Shape(survey).is_limit_state:
             return None
         is_steep = Stretch.following(survey.dim, tails.growths, []) is not None
-        suits = (is_steep or isinstance(survey.problem.base_, Box | Normal)) and not terms.is_short
+        is_plain = isinstance(without_constants(survey.problem.base_), Box | Normal)
+        suits = (is_steep or is_plain) and not terms.is_short
         if survey.dim > (_MOST_DIMENSIONS if suits else _MOST_FOR_ANY_BASE):
             return None
         if survey.scanned.quality <= PEAKED and not is_steep:

@@ -119,7 +119,10 @@ def parts_of(given: Any) -> Iterator[tuple[Any, slice]]:
         elif isinstance(part, stats.gaussian_kde):
             width = part.d
         elif is_univariate(part):
-            width = np.size(part.support()[0])
+            with quietly():
+                width = np.size(part.support()[0])
+        elif not hasattr(part, "rvs"):  # It is constant, or a uniform's range.
+            width = 1 if isinstance(part, tuple) else np.size(part)
         else:
             width = np.size(part.rvs(size=2, random_state=np.random.default_rng(0))) // 2
         yield part, slice(start, start := start + width)
@@ -128,7 +131,8 @@ def parts_of(given: Any) -> Iterator[tuple[Any, slice]]:
 def _flattened(given: Any) -> list[Any]:
     if isinstance(given, Mapping):  # Only one without a map comes here; its fingerprint must do.
         return []
-    if isinstance(given, list | tuple):
+    is_range = isinstance(given, tuple) and len(given) == 2 and isinstance(given[0], Real)
+    if isinstance(given, list | tuple) and not (is_range and isinstance(given[1], Real)):
         return [part for item in given for part in _flattened(item)]
     return [given]
 
@@ -139,7 +143,8 @@ def hides_parameters(given: Any) -> bool:
 
 
 def _hides_parameters(part: Any) -> bool:
-    return hasattr(part, "icdf") or not _is_scipys(getattr(part, "dist", part))
+    is_foreign = is_distribution(part) and not _is_scipys(getattr(part, "dist", part))
+    return hasattr(part, "icdf") or is_foreign
 
 
 def log_densities(given: Any, points: Array) -> Array:

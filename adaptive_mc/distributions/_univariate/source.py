@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import stats
 
 from ..._typing import Array
 
@@ -68,6 +69,26 @@ def arguments_of(frozen: Any) -> dict[str, Any]:
     names = [*shape_names(getattr(frozen, "dist", frozen)), "loc", "scale"]
     by_place = dict(zip(names, getattr(frozen, "args", ()), strict=False))
     return {"loc": 0.0, "scale": 1.0} | by_place | getattr(frozen, "kwds", {})
+
+
+def point_masses(given: Any) -> Array:
+    """Return the value where a zero scale leaves only one, and NaN elsewhere.
+
+    SciPy calls such parameters invalid.
+    """
+    family = getattr(given, "dist", None)
+    if isinstance(family, stats.rv_continuous):
+        found = arguments_of(given)
+        shapes = [np.asarray(found[name]) for name in shape_names(family)]
+        location, scale = np.asarray(found["loc"], float), np.asarray(found["scale"], float)
+        if type(family) is type(stats.lognorm):  # Its shape is the scale of its logarithm.
+            is_point = (scale >= 0) & (shapes[0] >= 0) & ((shapes[0] == 0) | (scale == 0))
+            return np.where(is_point & np.isfinite(location + scale), location + scale, np.nan)
+        is_valid = ~np.isnan(family.support(*shapes)[0]) & np.isfinite(location)
+        return np.where(is_valid & (scale == 0), location, np.nan)
+    if hasattr(given, "icdf") and hasattr(given, "loc") and hasattr(given, "scale"):
+        return np.where(np.equal(given.scale, 0), given.loc, np.nan)
+    return np.array(np.nan)
 
 
 @contextlib.contextmanager
