@@ -14,7 +14,7 @@ from ._pickling import Portable
 from ._table import Table, optional, plain
 from ._typing import Array
 from .distributions._base import Distribution
-from .distributions._layout import column_names
+from .distributions._layout import column_names, unnamed
 from .problems import FailureProbability
 from .problems._contract import evaluator
 
@@ -96,11 +96,11 @@ def failure_analysis(estimator: Any) -> FailureAnalysis:
             f"failure_analysis needs the fit of a FailureProbability; got {problem!r:.80}."
         )
     base, found, spent = problem.base_, evaluator(problem).findings.get(DesignPoints), 0
-    if found is None and base.has_map:
+    if found is None and base.has_map and not base.is_fixed.all():
         survey, before = Survey(problem), problem.n_evaluations_
         found = find_design_points(survey, 300 + 4 * least_cost(survey), np.random.default_rng(0))
         spent = survey.spent - before
-    names = column_names(base.layout or {f"x{j}": j for j in range(base.dim)})
+    names = column_names(base.layout or unnamed(base.dim))
     if found is not None and found.points:
         kept = [
             p for p, share in zip(found.points, found.shares, strict=True) if share > _LEAST_SHARE
@@ -123,12 +123,15 @@ def failure_analysis(estimator: Any) -> FailureAnalysis:
 def _importances(base: Distribution, z: Array, direction: Array) -> Array:
     """Each input's own slope times its own sd, so the order of dependent inputs does not matter."""
     jacobian = central_jacobian(base.from_normal, z, np.eye(len(z)))
+    jacobian[base.is_fixed] = 0.0
     jacobian /= np.maximum(np.linalg.norm(jacobian, axis=1, keepdims=True), 1e-300)
-    squares = np.linalg.lstsq(jacobian.T, direction)[0] ** 2
+    squares = np.where(base.is_fixed, 0.0, np.linalg.lstsq(jacobian.T, direction)[0] ** 2)
     return squares / max(squares.sum(), 1e-300)
 
 
 def _from_failures(base: Distribution, posterior: Any) -> Array:
+    if base.is_fixed.all():
+        return np.zeros(base.dim)
     if posterior is None:
         return np.full(base.dim, np.nan)
     usual = np.sort(base.sample(4000, np.random.default_rng(0)), axis=0)
@@ -136,4 +139,5 @@ def _from_failures(base: Distribution, posterior: Any) -> Array:
     for column, failing in zip(usual.T, posterior.points.T, strict=True):
         ranks = sum(np.searchsorted(column, failing, side) for side in ("left", "right")) / 2
         squares.append(abs(posterior.weights @ special.ndtri((ranks + 0.5) / 4001) ** 2 - 1))
-    return np.array(squares) / sum(squares)
+    shifts = np.where(base.is_fixed, 0.0, squares)
+    return shifts / shifts.sum()

@@ -224,7 +224,7 @@ class Run:
         )
         proven = np.array([arm.tags.is_proven for arm in arms])[owners]
         diagnostics = examine(self.book, estimate, proven, self.placed_caveats)
-        if traits(self.problem).is_zero:
+        if traits(self.problem).is_zero or traits(self.problem).is_constant:
             estimate.error[:] = 0.0
             diagnostics = [Diagnostic("corners", 0)] if traits(self.problem).may_be_corners else []
         return estimate, diagnostics

@@ -12,7 +12,8 @@ from .._pickling import Portable
 from .._table import Table, optional
 from .._typing import Array
 from .._validation import check_count, check_limit
-from ..distributions._layout import Layout, column_names, split
+from ..distributions._draws import arviz_names, weight_column
+from ..distributions._layout import Layout, column_names, split, unnamed
 from ..ledger._assessment import assess
 from ..ledger._estimate import Estimate
 from ..ledger._reservoir import pooled
@@ -49,7 +50,7 @@ class Posterior(Portable):
 
     def __init__(self, points: Array, weights: Array, layout: Layout | None = None) -> None:
         self.points, self.weights = points, weights
-        self._layout = layout or {f"x{j}": j for j in range(points.shape[1])}
+        self._layout = layout or unnamed(points.shape[1])
         self.names = column_names(self._layout)
         self.effective_size = float(kish_size(weights))
 
@@ -75,6 +76,7 @@ class Posterior(Portable):
         if levels.ndim > 1 or not ((levels >= 0) & (levels <= 1)).all():
             raise ValueError(f"quantiles must be numbers from 0 to 1; got {quantiles!r:.80}.")
         weights, mean = self.weights, self.weights @ self.points
+        mean = mean.clip(self.points.min(axis=0), self.points.max(axis=0))  # A constant is exact.
         squares = (self.points - mean) ** 2
         variance, noise = weights @ squares, weights**2 @ squares
         table = Table(name=self.names, mean=mean, sd=np.sqrt(variance))
@@ -89,17 +91,22 @@ class Posterior(Portable):
 
         That gains underscores if a parameter has the same name.
         """
-        frame, name = optional("pandas").DataFrame(self.points, columns=self.names), "weight"
-        while name in self.names:
-            name += "_"
-        frame[name] = self.weights
+        frame = optional("pandas").DataFrame(self.points, columns=self.names)
+        frame[weight_column(self.names)] = self.weights
         return frame
 
     def to_arviz(self, n: int | None = None, random_state: Any = 0) -> Any:
-        """Return ArviZ's data, with a `resample` as one chain. Vectors keep their axis."""
+        """Return ArviZ's data, with a `resample` as one chain. Vectors keep their axis.
+
+        A parameter named ``draw`` or ``chain`` gains an underscore. From ArviZ 1.0 on, whose
+        DataTree reads a name as a path, each ``/`` becomes one too.
+        """
         arviz = optional("arviz")
-        draws = {k: v[None] for k, v in split(self.resample(n, random_state), self._layout).items()}
-        if arviz.__version__.startswith("0."):
+        is_old = arviz.__version__.startswith("0.")
+        names = arviz_names(self._layout, keeps_slashes=is_old)
+        named = split(self.resample(n, random_state), self._layout)
+        draws = {names[name]: values[None] for name, values in named.items()}
+        if is_old:
             return arviz.from_dict(posterior=draws)
         return arviz.from_dict({"posterior": draws})
 

@@ -13,6 +13,11 @@ from ._base import Distribution
 Layout = dict[str, int | slice]
 
 
+def unnamed(dim: int) -> Layout:
+    """Make up names for coordinates that have none."""
+    return {f"x{j}": j for j in range(dim)}
+
+
 def column_names(layout: Layout) -> list[str]:
     names: list[str] = []
     for name, place in layout.items():

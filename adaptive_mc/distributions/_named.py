@@ -2,7 +2,7 @@
 
 import contextlib
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,8 +47,8 @@ class Conditional:
 
     def probe(
         self,
-        batches: list[tuple[int, Mapping[str, Array]]],
-        constants: Mapping[str, float],
+        batches: Sequence[tuple[int, Mapping[str, Array]]],
+        constants: Mapping[str, Any],
         read: Callable[..., Distribution],
     ) -> None:
         """Batches of two sizes tell the points' axis from a vector's. `read` wraps a fixed one."""
@@ -79,7 +79,7 @@ class Conditional:
         elif keys[0] is not None and keys[0] == keys[1]:
             self._standard = keys[0], read(given.dist(*keys[0][1]), self.name)
 
-    def _never_spreads(self, earlier: Mapping[str, Array], constants: Mapping[str, float]) -> bool:
+    def _never_spreads(self, earlier: Mapping[str, Array], constants: Mapping[str, Any]) -> bool:
         """Tell whether its scale is a single 0. An array of zeros may be other at rare points."""
         if not np.isfinite(_values(self._given(earlier))).all():
             return False
@@ -87,7 +87,7 @@ class Conditional:
             with contextlib.suppress(Exception):  # The user's function may need arrays.
                 given = self._given(parents)
                 found = arguments_of(given) if hasattr(given, "dist") else {"scale": given.scale}
-                if any(np.array_equal(found.get(name), 0) for name in ("scale", "s")):
+                if any(np.array_equal(found.get(name, 1), 0) for name in ("scale", "s")):
                     return True
         return False
 

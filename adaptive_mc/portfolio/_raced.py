@@ -63,7 +63,9 @@ class RacedArms:
 
     def add_arms(self, rng: np.random.Generator, situation: Situation) -> NewArms:
         problem, arms = self._problem, []
-        has_work = problem.base_.has_map and not traits(problem).is_zero
+        has_work = problem.base_.has_map and not (
+            traits(problem).is_zero or traits(problem).is_constant
+        )
         can_race = has_work and situation.remaining >= _LEAST_RUN
         if can_race:
             before, allowance = problem.n_evaluations_, self._left_for_pilots(situation)

@@ -73,6 +73,8 @@ class Traits(NamedTuple):
     process: Process | None = None
     #: `fit` learns the rest from the function.
     is_compiled: bool = False
+    #: Whether all inputs are constant and the function has no noise, so one value is the answer.
+    is_constant: bool = False
     #: Whether it takes one point a call, and so gains nothing from batches.
     is_pointwise: bool = False
     #: Whether `log_magnitude` says all there is to know of its value.
@@ -132,7 +134,9 @@ class Problem(Portable, BaseEstimator):
 
     def _adopt(self, base: Distribution, evaluator: Evaluator) -> Self:
         self.base_, self._evaluator, function = base, evaluator, evaluator.function
+        values = evaluator.probe_values
         self._traits = self._traits._replace(
+            is_constant=bool(base.is_fixed.all() and (values == values[0]).all()),
             is_compiled=not isinstance(function, BatchFunction),
             is_pointwise=not getattr(function, "vectorized", True),
             is_plain_log=self._traits.log_domain and evaluator.probe_values.ndim == 1,

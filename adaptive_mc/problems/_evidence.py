@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from ..distributions._base import Box, Distribution, product
-from ..distributions._layout import Layout, join
+from ..distributions._draws import as_rows
 from ..distributions._scipy import as_distribution
 from ..distributions._unbounded import Unbounded
 from ._base import Definition, Problem, Traits, define
@@ -59,7 +59,11 @@ class Evidence(Problem):
 
     def _define(self, X: Any, y: Any) -> Definition:
         base = as_distribution(self.prior, "prior")
-        x = None if self.start is None else read_start(self.start, base.dim, base.layout)
+        x = (
+            None
+            if self.start is None
+            else base.completed(as_rows(self.start, base.layout, base.is_fixed))
+        )
         self._traits = self._traits._replace(start=None if x is None else in_normal_space(x, base))
         return define(self, "log_likelihood", base)
 
@@ -110,7 +114,7 @@ class NormalizingConstant(Problem):
         if not (limits[:, 0] < limits[:, 1]).all():
             raise ValueError(f"Each pair of bounds must have low < high; got {self.bounds!r:.80}.")
         layout: Any = names and {str(name): j for j, name in enumerate(names)}
-        x = None if self.start is None else read_start(self.start, len(limits), layout)
+        x = None if self.start is None else as_rows(self.start, layout, np.zeros(len(limits), bool))
         columns: list = [None] * len(limits) if x is None else list(x.T)
         base = product([_axis(a, b, own) for (a, b), own in zip(limits, columns, strict=True)])
         base.layout = layout
@@ -135,21 +139,6 @@ def _axis(low: float, high: float, values: Array | None) -> Distribution:
         return Unbounded(low, high, scale=abs(middle - end) or None)
     spread = _SPAN * float(np.median(np.abs(values - middle))) / 0.67
     return Unbounded(low, high, middle, max(spread, 1e-6 * abs(middle)) if spread else None)
-
-
-def read_start(start: Any, dim: int, layout: Layout | None = None) -> Array:
-    """Read rows from an array with any leading axes, or by name from a dict or a frame."""
-    if layout is not None and (isinstance(start, Mapping) or hasattr(start, "columns")):
-        start = join(start, layout, "start")
-    try:
-        x = np.array(start, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
-        raise ValueError(f"start must be an array of points; got {start!r:.80}.") from None
-    if not x.size or (x.shape[-1] != dim and dim > 1):
-        raise ValueError(f"start must have shape (n, {dim}), a point in each row; got {x.shape}.")
-    if not np.isfinite(x).all():
-        raise ValueError("start must be finite, but it holds a NaN or an infinity.")
-    return x.reshape(-1, dim)
 
 
 def in_normal_space(x: Array, base: Distribution) -> Array:
