@@ -1,5 +1,6 @@
 """A user's function, called in a way that cannot give a quietly wrong number."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -8,11 +9,16 @@ import numpy as np
 from .._exceptions import InvalidValueError
 from .._typing import Array
 from .._validation import MAX_OUTPUTS, check_limit
+from .results import as_numbers, may_truncate, of_one_shape, precision_of, without_blobs
 
 _ADVICE = (
     "It is called with an (n, d) array, one point in each row, and must return n values: write "
     "x[:, 0] for x[0], and sum over axis=1. If it takes one point at a time, pass vectorized=False."
 )
+# These cannot be overwritten by a later call, and need no conversion.
+_PLAIN_NUMBERS = frozenset({float, np.float64, int, bool})
+# Whole numbers from `np.vectorize` are checked at this many points of a batch, and at its extremes.
+_CHECKED_ALONE = 8
 
 
 class BatchFunction:
@@ -20,6 +26,9 @@ class BatchFunction:
 
     `probe` must come first. It learns the outputs and checks that rows are treated apart.
     """
+
+    #: Whether a tuple is a log density and then blobs, which are dropped.
+    _drops_blobs = False
 
     def __init__(self, function: Any, name: str, vectorized: Any = True, args: Any = ()) -> None:
         if not callable(function):
@@ -44,6 +53,8 @@ class BatchFunction:
 
     def __call__(self, x: Array) -> Array:
         n, d = x.shape
+        if not n and self.shape is not None:
+            return np.empty((0, *self.shape), complex if self.is_complex else float)
         if not self.vectorized:
             values = self._numbers(self._one_by_one(x))
         elif self._constant is not None:
@@ -52,31 +63,45 @@ class BatchFunction:
             # On a square batch, a function of x[0] and x[1] would return the right shape.
             return np.concatenate([self(x[:1]), self(x[1:])])
         else:
-            values = self._raw(x)
+            try:
+                values = self._raw(x)
+            except Exception as error:
+                if self.shape is None or not is_from_floats(error):
+                    raise
+                return self._around_failures(x, error)
         return self._shaped(values, x)
+
+    def _around_failures(self, x: Array, error: Exception) -> Array:
+        """Halve a batch in which Python's floats raised, until the points at fault get NaN."""
+        if len(x) > 1:
+            return np.concatenate([self(half) for half in np.array_split(x, 2)])
+        if not self._always_fails(x[0]):
+            raise error
+        return np.full((1, *(self.shape or ())), np.nan)
 
     def _one_by_one(self, x: Array) -> list:
         """Python's floats raise where NumPy's give a NaN or an infinity, so those become NaN."""
         results: list = []
-        failed: list[int] = []
-        function, args = self.function, self.args
+        function, args, n_failed = self.function, self.args, 0
         with np.errstate(all="ignore"):
             for row, point in enumerate(np.array(x, order="C")):
                 try:
-                    results.append(function(point, *args))
+                    result = function(point, *args)
+                    results.append(result if type(result) in _PLAIN_NUMBERS else self._own(result))
                 except Exception as error:
-                    is_last = self.shape is None and len(failed) == len(x) - 1
+                    is_last = self.shape is None and n_failed == len(x) - 1
                     if is_last or not is_from_floats(error) or not self._always_fails(x[row]):
                         self._name_the_point(error, x[row])
                         raise
-                    results.append(None)
-                    failed.append(row)
-        if failed:
-            shapes = (np.shape(result) for result in results if result is not None)
-            blank = np.full(next(shapes, self.matrix_shape or self.shape or ()), np.nan)
-            for row in failed:
-                results[row] = blank
-        return results
+                    results.append(np.nan)
+                    n_failed += 1
+        return of_one_shape(results, self.matrix_shape or self.shape)
+
+    def _own(self, result: Any) -> Array:
+        """Copy one point's result, since the function may hand back the same buffer next time."""
+        if self._drops_blobs:
+            result = without_blobs(result, vectorized=False)
+        return as_numbers(result, self.name).copy()
 
     def _always_fails(self, point: Array) -> bool:
         try:
@@ -87,13 +112,12 @@ class BatchFunction:
 
     def raise_own_error(self, point: Array) -> None:
         """If a NaN at this point stands for an exception, let the function raise it again."""
-        if not self.vectorized:
-            try:
-                with np.errstate(all="ignore"):
-                    self.function(point.copy(), *self.args)
-            except Exception as error:
-                self._name_the_point(error, point)
-                raise
+        try:
+            with np.errstate(all="ignore"):
+                self.function(np.array(point, ndmin=1 + self.vectorized), *self.args)
+        except Exception as error:
+            self._name_the_point(error, point)
+            raise
 
     def _name_the_point(self, error: Exception, point: Array) -> None:
         error.add_note(f"{self.name} raised this at x = {point.tolist()!s:.2000}.")
@@ -103,7 +127,20 @@ class BatchFunction:
             self.n_probed += len(x)
         # It gets a copy, which it is free to edit. What overflows is judged by its result.
         with np.errstate(all="ignore"):
-            return self.function(np.array(x, order=self._order), *self.args)
+            result = self.function(np.array(x, order=self._order), *self.args)
+        if len(x) > 1 and isinstance(result, np.ndarray) and result.dtype.kind in "biu":
+            self._refuse_truncation(x, result)
+        return without_blobs(result, vectorized=True) if self._drops_blobs else result
+
+    def _refuse_truncation(self, x: Array, whole: Array) -> None:
+        if whole.size != len(x) or not may_truncate(self.function):
+            return
+        for row in {*range(min(len(x), _CHECKED_ALONE)), int(whole.argmax()), int(whole.argmin())}:
+            if (alone := self._numbers(self._result(x[row : row + 1])).item()) % 1 > 0:
+                raise InvalidValueError(
+                    f"{self.name} gave a point {alone} alone but {whole.flat[row]} within a batch, "
+                    "as np.vectorize takes the type of its first value. Give it otypes=[float]."
+                )
 
     def _raw(self, x: Array) -> Array:
         result = self._result(x)
@@ -130,12 +167,13 @@ class BatchFunction:
         values = as_numbers(result, self.name)
         if self.shape is None:
             self.precision = max(self.precision, precision_of(values))
-        return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+        # This copies, since the function may hand back the same buffer next time.
+        return values.astype(complex if values.dtype.kind == "c" else float)
 
     def _constants(self, x: Array) -> Array:
         """A scalar for a whole batch is right only for a constant, so check at every point."""
         rows = np.array(x[:, None], order="C")
-        values = self._numbers([self.function(row, *self.args) for row in rows])
+        values = self._numbers([copy.copy(self.function(row, *self.args)) for row in rows])
         if values.ndim != 1 or (values != self._constant).any():
             raise InvalidValueError(f"{self.name} returned one number for a batch. {_ADVICE}")
         return values
@@ -218,8 +256,8 @@ class BatchFunction:
             self._constant = values
             self.n_probed += len(x)
             return self._constants(x)
-        values = self._shaped(values, x).copy()
-        alone = self._raw(x[-1:]).ravel().copy()
+        values = self._shaped(values, x)
+        alone = self._raw(x[-1:]).ravel()
         if alone.size != values[-1].size:
             raise InvalidValueError(f"{self.name} changed its number of outputs. {_ADVICE}")
         # A noisy function differs from call to call, and is fine.
@@ -235,38 +273,15 @@ class BatchFunction:
         return values
 
 
+class LogDensity(BatchFunction):
+    """A log-likelihood or log density may return blobs after its value."""
+
+    _drops_blobs = True
+
+
 def _close(a: Array, b: Array, typical: Array) -> bool:
     size = np.abs(typical[np.isfinite(typical)]).max(initial=0.0)
     return bool(np.allclose(a, b, rtol=1e-3, atol=1e-5 * size, equal_nan=True))
-
-
-def as_numbers(result: Any, name: str) -> Array:
-    """A numeric array of the result's own type. Masked entries become NaN."""
-    try:
-        if np.ma.isMaskedArray(result):
-            result = np.ma.filled(result.astype(np.result_type(result, float)), np.nan)
-        values = np.asarray(result)
-        if values.dtype.kind == "O" and None not in values.ravel().tolist():
-            values = values.astype(float)
-    except (TypeError, ValueError) as error:
-        raise InvalidValueError(f"{name} must return an array of numbers: {error}") from error
-    if values.dtype.kind not in "biufc":
-        raise InvalidValueError(f"{name} must return numbers; got {result!r:.80}.")
-    return values
-
-
-def precision_of(values: Array) -> float:
-    """Half a unit in the last place of a narrow type, also after a conversion to float64."""
-    if values.dtype.kind not in "fc":
-        return 0.0
-    unit = float(np.finfo(values.dtype).eps) / 2
-    if unit < 1e-15 and values.dtype.kind == "f":
-        # All fit in 24 bits and some need most of them, which whole numbers may do by right.
-        values = values[np.isfinite(values)]
-        digits = np.frexp(values)[0] * 2.0**24
-        narrowed = (digits % 1 == 0).all() and (digits[values % 1 != 0] % 64).any()
-        return 2.0**-24 if narrowed else 0.0
-    return unit if unit > 1e-15 else 0.0
 
 
 def is_from_floats(error: Exception) -> bool:
@@ -274,7 +289,7 @@ def is_from_floats(error: Exception) -> bool:
     texts = ("math domain error", "expected a ")
     if isinstance(error, ValueError):
         return str(error).startswith(texts)
-    return isinstance(error, OverflowError | ZeroDivisionError)
+    return isinstance(error, OverflowError | ZeroDivisionError | FloatingPointError)
 
 
 def refuse_invalid(name: str, x: Array, values: Array, is_log: bool) -> None:

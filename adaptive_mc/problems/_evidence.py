@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._evaluation.function import LogDensity
 from .._typing import Array
 from ..distributions._base import Box, Distribution, product
 from ..distributions._draws import as_rows
@@ -65,7 +66,7 @@ class Evidence(Problem):
             else base.completed(as_rows(self.start, base.layout, base.is_fixed))
         )
         self._traits = self._traits._replace(start=None if x is None else in_normal_space(x, base))
-        return define(self, "log_likelihood", base)
+        return define(self, "log_likelihood", base, LogDensity)
 
 
 @dataclass(eq=False, repr=False)
@@ -119,7 +120,7 @@ class NormalizingConstant(Problem):
         base = product([_axis(a, b, own) for (a, b), own in zip(limits, columns, strict=True)])
         base.layout = layout
         self._traits = self._traits._replace(start=None if x is None else in_normal_space(x, base))
-        definition = define(self, "log_density", base)
+        definition = define(self, "log_density", base, LogDensity)
         return definition if np.isfinite(limits).all() else definition._replace(gradient=None)
 
     def _split(self, x: Array, values: Array) -> tuple[Array, None]:

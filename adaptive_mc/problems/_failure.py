@@ -10,6 +10,7 @@ import numpy as np
 
 from .._evaluation.function import BatchFunction
 from .._evaluation.nonfinite import is_remote
+from .._evaluation.results import as_numbers
 from .._exceptions import InvalidValueError
 from .._typing import Array
 from ..distributions._scipy import as_distribution
@@ -33,7 +34,7 @@ class _LimitState(BatchFunction):
             raise
 
     def _numbers(self, result: Any) -> Array:
-        if self.shape is None and np.asarray(result).dtype == bool:
+        if self.shape is None and as_numbers(result, self.name).dtype == bool:
             raise InvalidValueError(
                 "limit_state returned True or False. Return the margin itself, such as "
                 "capacity - load; or use Expectation for an indicator."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._evaluation.function import BatchFunction, refuse_invalid
+from .._evaluation.function import BatchFunction, LogDensity, refuse_invalid
 from .._exceptions import InvalidValueError
 from .._typing import Array
 from .._validation import MAX_OUTPUTS, check_limit
@@ -95,8 +95,8 @@ class PosteriorExpectation(Problem):
     def _define(self, X: Any, y: Any) -> Definition:
         base = as_distribution(self.prior, "prior")
         first, rest = (
-            BatchFunction(by_name(getattr(self, name), base), name, self.vectorized, self.args)
-            for name in ("log_likelihood", "f")
+            kind(by_name(getattr(self, name), base), name, self.vectorized, self.args)
+            for name, kind in (("log_likelihood", LogDensity), ("f", BatchFunction))
         )
         return Definition(base, _SideBySide(first, rest))
 

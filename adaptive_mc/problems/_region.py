@@ -40,7 +40,11 @@ class OverRegion(BatchFunction):
     def __init__(self, function: BatchFunction, bounds: Any) -> None:
         super().__init__(function, function.name, function.vectorized)
         self._inner = function
-        self._limits = {j: pair for j, pair in enumerate(_pairs(bounds)) if _depends(pair)}
+        self._limits = {
+            j: [BatchFunction(a, "it", self.vectorized) if callable(a) else a for a in pair]
+            for j, pair in enumerate(_pairs(bounds))
+            if _depends(pair)
+        }
         if 0 in self._limits:
             raise ValueError(
                 "The first limits must be numbers, as no coordinate comes before them."
@@ -60,19 +64,18 @@ class OverRegion(BatchFunction):
         return x, jacobian
 
     def _limit(self, limit: Any, earlier: Array, j: int) -> Array:
-        n = len(earlier)
         try:
-            with np.errstate(all="ignore"):
-                if callable(limit):
-                    rows = earlier.copy()
-                    limit = limit(rows) if self.vectorized else [limit(row) for row in rows]
-            values = np.asarray(limit, dtype=float)
-            return np.broadcast_to(values[:, 0] if values.shape == (n, 1) else values, n)
+            if callable(limit):
+                if limit.shape is None:
+                    limit.probe(earlier)
+                limit = limit(earlier)
+            return np.broadcast_to(np.asarray(limit, dtype=float), len(earlier))
         except (IndexError, TypeError, ValueError) as error:
             shape = f"(n, {j})" if self.vectorized else f"({j},)"
             raise InvalidValueError(
-                f"A limit of coordinate {j} failed: {error}. It gets only the earlier coordinates, "
-                f"with shape {shape}, and must return one number for each point."
+                f"A limit of coordinate {j} failed: {str(error).rstrip('.')}. It gets only the "
+                f"earlier coordinates, with shape {shape}, and must return one number for each "
+                "point."
             ) from error
 
     def __call__(self, x: Array) -> Array:
