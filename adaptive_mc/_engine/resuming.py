@@ -77,6 +77,8 @@ def replace_retired(run: Run, rule: StoppingRule, cache: EvaluationCache) -> Non
     run.pending = [block._replace(row=block.row + n_old) for block in blocks]
     run.situations = fresh.situations
     run.caveats, run.reports = fresh.caveats, fresh.reports
+    run.note_undefined(fresh.log_undefined)
+    run.log_plateau = max(run.log_plateau, fresh.log_plateau)
     run.spent, run.pilot_cost = run.spent + fresh.spent, run.pilot_cost + fresh.pilot_cost
 
 

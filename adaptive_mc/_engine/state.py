@@ -16,6 +16,7 @@ from ..ledger._diagnostics import Diagnostic, examine
 from ..ledger._estimate import Estimate, combine
 from ..ledger._reservoir import Reservoir
 from ..problems._contract import precision, traits
+from .doubtful_mass import allow_for_undefined, check_plateau
 
 _NO_GROWTH = Growth()
 # Rows are trimmed to 2 x `n_kept` posterior points in all. Waiting for 4 x makes trims rare.
@@ -124,6 +125,9 @@ class Run:
     #: The most points for the posterior, and those that each row of the ledger has shown.
     n_kept: int = 0
     kept: dict[int, Reservoir] = field(default_factory=dict)
+    #: Logs of bounds on the mass where the function failed, by output, and on that of a plateau.
+    log_undefined: Any = -math.inf
+    log_plateau: float = -math.inf
 
     @property
     def drawing(self) -> Drawing:
@@ -137,6 +141,9 @@ class Run:
                 shares = self.book.spent / max(self.book.spent.sum(), 1e-300)
                 for k, own in self.kept.items():
                     own.trim(math.ceil(min(2 * shares[k], 1.0) * self.n_kept))
+
+    def note_undefined(self, log_mass: Any) -> None:
+        self.log_undefined = np.maximum(self.log_undefined, log_mass)
 
     def blank(self) -> "Run":
         """Return the same job with nothing done."""
@@ -224,6 +231,9 @@ class Run:
         )
         proven = np.array([arm.tags.is_proven for arm in arms])[owners]
         diagnostics = examine(self.book, estimate, proven, self.placed_caveats)
+        diagnostics += allow_for_undefined(self.problem, self.log_undefined, estimate)
+        # Every other sign of trouble would follow from the plateau.
+        diagnostics = check_plateau(self.log_plateau, estimate) or diagnostics
         if traits(self.problem).is_zero or traits(self.problem).is_constant:
             estimate.error[:] = 0.0
             diagnostics = [Diagnostic("corners", 0)] if traits(self.problem).may_be_corners else []

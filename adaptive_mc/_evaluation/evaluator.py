@@ -17,6 +17,7 @@ import numpy as np
 from .._native.bridge import CompiledFunction
 from .._native.clock import Stopwatch
 from .._typing import Array
+from .far_failures import FarFailures
 from .fingerprint_points import FingerprintPoints
 from .function import BatchFunction
 from .nonfinite import NonFiniteScreen
@@ -40,6 +41,8 @@ class Meter:
 
     evaluator: "Evaluator | None"
     count: int = 0
+    #: As for `Evaluator`.
+    log_undefined: Any = -math.inf
 
 
 _METER: ContextVar[Meter | None] = ContextVar("meter", default=None)
@@ -72,6 +75,8 @@ class Evaluator:
         If set, it keeps every point and value, and the function sees no point twice.
     fingerprint_points : FingerprintPoints or None
         If set, it is shown every batch, so that a checkpoint can recognise the function.
+    log_undefined : float or ndarray
+        For each output, the largest bound from `FarFailures` since the engine last reset this.
     pilots, findings : dict
         Pilots that the samplers of one fit share, by key; and what should outlast them, by class.
     """
@@ -89,7 +94,8 @@ class Evaluator:
         self.route: Callable[[Any, Array], Array] | None = None
         self.store: PointStore | None = None
         self.fingerprint_points: FingerprintPoints | None = None
-        self.screen = NonFiniteScreen()
+        self.screen, self.far_failures = NonFiniteScreen(), FarFailures()
+        self.log_undefined: Any = -math.inf
         self.pilots: dict[Hashable, Any] = {}
         self.findings: dict[type, Any] = {}
         self._parent: Evaluator | None = None
@@ -140,6 +146,12 @@ class Evaluator:
             meter.count += n
         if self._parent is not None and self._charges_parent:
             self._parent.charge(n)
+
+    def note_undefined(self, log_mass: Array) -> None:
+        """Record a bound on the mass that was counted as zero because the function failed."""
+        self.log_undefined = np.maximum(self.log_undefined, log_mass)
+        if (meter := _METER.get()) is not None and meter.evaluator is self:
+            meter.log_undefined = np.maximum(meter.log_undefined, log_mass)
 
     @property
     def left(self) -> float:

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._evaluation.floors import ROUND_LEVELS, Plateau, find_plateaus
 from .._numerics.normal import log_standard_normal, unit_to_normal
 from .._numerics.weights import effective_size
 from .._typing import Array
 from ..problems import Problem
-from ..problems._contract import ensure_fitted
+from ..problems._contract import ensure_fitted, evaluator, magnitudes_and_levels
 
 # Enough points with mass to start from.
 FEWEST_HITS = 12
@@ -109,6 +110,8 @@ class Survey:
         self.problem = problem
         self.dim = problem.base_.n_latent
         self._scan = Sample(np.empty((0, self.dim)), np.empty(0), np.empty(0))
+        self._scan_levels = np.empty(0)
+        self._plateaus = ROUND_LEVELS
         self._far: Sample | None = None
         self._output_scales: Array | None = None
         self._findings: list[Any] = []
@@ -152,8 +155,21 @@ class Survey:
         self._far = hits if self._far is None else self._far + hits
 
     def log_f(self, x: Array, strict: bool = False) -> Array:
-        """Log magnitude at points of the problem; of several outputs, the largest for its scale."""
-        return self.largest(self.problem.log_magnitudes(x, strict))
+        """Log magnitude at points of the problem; of several outputs, the largest for its scale.
+
+        It is -inf on a log density's plateau, which says nothing of where the rest of the mass is.
+        """
+        return self._reduced(self.marked_logs(x, strict))
+
+    def marked_logs(self, x: Array, strict: bool = False, highest_plateau: float = np.inf) -> Array:
+        """Each output's log magnitude: NaN if invalid, and -inf on plateaus up to the one given."""
+        logs, levels = magnitudes_and_levels(self.problem, x, strict)
+        if levels is not None:
+            logs[np.isin(levels, self._plateaus[self._plateaus <= highest_plateau])] = -np.inf
+        return logs
+
+    def _reduced(self, logs: Array) -> Array:
+        return self.largest(np.where(np.isnan(logs), -np.inf, logs))
 
     def largest(self, logs: Array) -> Array:
         """Reduce the log magnitudes of several outputs to one, as `log_f` does."""
@@ -190,9 +206,24 @@ class Survey:
         more = max(min(n, self.most_points), 2) - len(self._scan)
         if more > 0:
             u = np.maximum(rng.random((self.dim, more)), 2.0**-54).T
-            log_f = self.log_f(self.problem.base_.from_unit(u), strict=True)
-            self._scan += Sample(unit_to_normal(u), log_f, np.zeros(more))
+            x = self.problem.base_.from_unit(u)
+            logs, levels = magnitudes_and_levels(self.problem, x, strict=True)
+            self._scan += Sample(unit_to_normal(u), self._reduced(logs), np.zeros(more))
+            if levels is not None:
+                self._hide_plateaus(x, logs.reshape(more, -1)[:, 0], levels)
         return self._scan
+
+    def _hide_plateaus(self, x: Array, logs: Array, levels: Array) -> None:
+        """Look for plateaus among the scan's latest points, and take them out of the whole scan."""
+        found = sorted([*find_plateaus(x, levels), *levels[np.isin(levels, ROUND_LEVELS)]])
+        findings = evaluator(self.problem).findings
+        known = findings.setdefault(Plateau, Plateau(-np.inf, -np.inf))
+        if found and found[-1] > known.level:
+            # Over infinite limits, a few remote points would otherwise set the bound.
+            findings[Plateau] = Plateau(found[-1], float(np.median(logs[levels == found[-1]])))
+        self._plateaus = np.union1d(self._plateaus, found)
+        self._scan_levels = np.append(self._scan_levels, levels)
+        self._scan.log_f[np.isin(self._scan_levels, self._plateaus)] = -np.inf
 
     def find_mass(
         self, n: int, allowance: float, rng: np.random.Generator, wanted: int = FEWEST_HITS

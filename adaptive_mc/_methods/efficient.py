@@ -101,7 +101,7 @@ def _regress(hits: Sample, last: Components, crossed: bool, n_terms: int) -> Com
     weights = normalised(flattening(hits.log_weights, 4 * n_terms) * hits.log_weights)
     logs = hits.heights
     logs = logs - logs.max()
-    used = (weights > 1e-12 * weights.max()) & (logs > -1e100)
+    used = (weights > 1e-12 * weights.max()) & (logs > -np.inf)
     u, scales = (hits.z[used] - last.means[0]) @ last.inverse_roots[0].T, np.sqrt(weights[used])
     rows, columns = np.triu_indices(dim) if crossed else np.diag_indices(dim)
     terms = np.column_stack([np.ones(len(u)), u, u[:, rows] * u[:, columns]])

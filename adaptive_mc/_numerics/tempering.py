@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._typing import Array
-from .weights import LOG_FLOOR, effective_size
+from .weights import effective_size
 
 #: The share of the ESS that a rise in temperature usually keeps in SMC.
 USUAL_ESS = 0.5
@@ -24,6 +24,8 @@ USUAL_ESS = 0.5
 MAX_TEMPERATURES = 1000
 # Exponents are found to 1%, which is well under the sampling noise of an ESS.
 _LOG_TOLERANCE = 0.01
+# No finite log density is steep enough to need less.
+_LEAST_EXPONENT = 1e-200
 # Flattened weights are asked for at most this relative ESS: only an exponent of 0 would give 1.
 _MAX_RELATIVE_ESS = 0.7
 
@@ -40,15 +42,10 @@ def largest_exponent(logs: Array, size: float, most: float, offsets: Array | flo
         return most
     # The answer may be smaller by hundreds of orders of magnitude, so the bracket doubles in logs.
     while surplus(high - drop) < 0:
-        if math.exp(high - drop) * LOG_FLOOR**2 < 1:
+        if math.exp(high - drop) < _LEAST_EXPONENT:
             return math.exp(high - drop)
         high, drop = high - drop, 2 * drop
     return math.exp(brentq(surplus, high - drop, high, xtol=_LOG_TOLERANCE))
-
-
-def is_above_floor(log_f: Array) -> Array:
-    """Mark the values that are not zero, nor a finite stand-in for zero. One must be finite."""
-    return log_f - log_f.max() > LOG_FLOOR
 
 
 def next_temperature(
@@ -57,9 +54,9 @@ def next_temperature(
     """Return the next inverse temperature, at most 1, and the incremental log weights to it.
 
     The rise keeps a share `target_ess` of the ESS that the particles have now, with `log_weights`
-    or else equal ones. Those at the floor are lost at any rise, so they do not hold it back.
+    or else equal ones. Those at -inf are lost at any rise, so they do not hold it back.
     """
-    is_alive = is_above_floor(log_f)
+    is_alive = log_f > -np.inf
     alive = log_f[is_alive] - log_f.max()
     present = np.zeros(len(alive)) if log_weights is None else log_weights[is_alive]
     rise = largest_exponent(alive, target_ess * effective_size(present), 1 - beta, present)

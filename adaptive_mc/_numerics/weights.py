@@ -4,8 +4,6 @@ import numpy as np
 
 from .._typing import Array
 
-#: A log density this far below the peak stands for zero, as when a user writes -1e300 for -inf.
-LOG_FLOOR = -1e100
 #: Smaller ratios are raised to this. They add nothing, and their squares would be slow subnormals.
 MIN_LOG_RATIO = -300.0
 

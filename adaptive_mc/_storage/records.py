@@ -64,6 +64,8 @@ def to_record(run: Run) -> tuple[dict[str, Any], dict[str, Array]]:
     arrays = {name: getattr(book, name) for name in Book.ARRAYS}
     for name in _BY_OUTPUT + _BY_ROW:
         arrays[f"history/{name}"] = _joined([getattr(point, name) for point in history])
+    if np.max(doubtful := np.append(run.log_plateau, run.log_undefined)) > -np.inf:
+        arrays["doubtful_mass"] = doubtful
     arrays["kept"] = _joined([p.reshape(-1) for own in run.kept.values() for p in own.pieces])
     arrays["continuation/pending"] = np.array(list(run.pending), np.int64).reshape(-1, 6)
     arrays["continuation/tape"] = _joined([v.reshape(-1).view(float) for v in run.cached.values()])
@@ -104,6 +106,9 @@ def from_record(run: Run, version: int, header: dict[str, Any], arrays: dict[str
     run.book = _book(header, arrays, len(run.row_sizes))
     run.caveats = _caveats(header["caveats"])
     run.retired_caveats = _caveats(header["retired_caveats"])
+    if (doubtful := arrays.get("doubtful_mass")) is not None:
+        _require(doubtful.size > 1 and (doubtful < np.inf).all(), "a bound on mass is impossible")
+        run.log_plateau, run.log_undefined = float(doubtful[0]), doubtful[1:]
     run.arms = [_arm(saved) for saved in header["arms"]]
     owners = sorted((row, k) for k, arm in enumerate(run.arms) for row in arm.rows)
     _require(

@@ -52,3 +52,5 @@ class Entry:
     is_complex: bool
     seconds: float = 0.0
     kept: Reservoir | None = None
+    #: For each output, the log of a bound on the mass at which the function failed.
+    log_undefined: Array | float = -np.inf

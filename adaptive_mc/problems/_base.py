@@ -9,7 +9,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._evaluation.evaluator import Evaluator, Function
+from .._evaluation.floors import without_floors
 from .._evaluation.function import BatchFunction, refuse_invalid
+from .._evaluation.nonfinite import is_remote
 from .._exceptions import InvalidValueError
 from .._pickling import Portable
 from .._typing import Array
@@ -216,9 +218,6 @@ class Problem(Portable, BaseEstimator):
             if factors is not None:
                 sizes = np.log(np.abs(factors))
                 logs = sizes + (logs[:, None] if 0 < np.ndim(logs) < sizes.ndim else logs)
-        if self._traits.log_domain:
-            # The most negative float stands for -inf, and would overflow sums.
-            logs = np.where(logs < -1e300, -np.inf, logs)
         return logs
 
     def _marked_magnitudes(self, x: Array, values: Array) -> Array:
@@ -226,29 +225,50 @@ class Problem(Portable, BaseEstimator):
         logs = self._as_log_magnitudes(x, values).reshape(len(x), -1)
         return np.where(logs < np.inf, logs, np.nan)
 
+    def _levels(self, values: Array) -> Array:
+        """The one log density at each point by which a plateau is known."""
+        return values if values.ndim == 1 else values.max(axis=1)
+
     def _split(self, x: Array, values: Array) -> tuple[Any, Array | None]:
         """Turn what the function returned into a log part and a linear part."""
         return (values, None) if self._traits.log_domain else (0.0, values)
 
     def _call(self, x: Array, strict: bool = True) -> Array:
-        values = self._evaluator(x)
+        values = self._floored(self._evaluator(x))
         return self._screened(x, values) if strict else values
+
+    def _floored(self, values: Array) -> Array:
+        return without_floors(values) if self._traits.log_domain else values
 
     def _screened(self, x: Array, values: Array) -> Array:
         """The values, with harmless NaNs and infinities made zero. Others are refused."""
         valid = self._valid(values)
         if valid.all():
             return values
+        logs = self._marked_magnitudes(x, values)
+        failed = x[np.isnan(logs).any(axis=1)]
+        is_indicator = (logs == 0).any() and not logs[np.isfinite(logs)].any()
+        kind = "log" if self._traits.log_domain else "probability" if is_indicator else "mean"
         with np.errstate(all="ignore"):
-            row = self._evaluator.screen.first_harmful(
-                self.base_,
-                lambda points: self._marked_magnitudes(points, self._evaluator.recheck(points)),
-                x,
-                self._marked_magnitudes(x, values),
-            )
-        if row is not None:
-            self._refuse(x[row : row + 1], values[row : row + 1])
+            if not self._is_bounded(failed[~is_remote(self.base_, failed)], kind):
+                row = self._evaluator.screen.first_harmful(self.base_, self._look, x, logs)
+                if row is not None:
+                    self._refuse(x[row : row + 1], values[row : row + 1])
         return self._blanked(values, valid)
+
+    def _look(self, x: Array) -> Array:
+        """As `_marked_magnitudes`, for a check that is not charged."""
+        return self._marked_magnitudes(x, self._floored(self._evaluator.recheck(x)))
+
+    def _is_bounded(self, failed: Array, kind: str) -> bool:
+        """Tell whether these invalid points lie so far out that the error can allow for them."""
+        if not len(failed):
+            return True
+        own = self._evaluator
+        lost = own.far_failures.log_mass(self.base_, self._look, failed, kind, self.n_outputs_)
+        if lost is not None:
+            own.note_undefined(lost)
+        return lost is not None
 
     def _valid(self, values: Array) -> Array:
         return values < np.inf if self._traits.log_domain else np.isfinite(values)

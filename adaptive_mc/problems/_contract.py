@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._evaluation.evaluator import Evaluator
+from .._evaluation.floors import Plateau, find_plateaus
 from .._evaluation.function import BatchFunction
 from .._typing import Array
 from ..distributions._base import pull_back
@@ -55,9 +56,25 @@ def typical_value(problem: Problem) -> Any:
     return factors[np.abs(factors).reshape(len(factors), -1).max(axis=1).argmin()]
 
 
-def marked_magnitudes(problem: Problem, x: Array) -> Array:
-    """Return log magnitudes of shape ``(n, outputs)``, with NaN where a value is invalid."""
-    return problem._marked_magnitudes(x, problem._call(x, strict=False))
+def magnitudes_and_levels(problem: Problem, x: Array, strict: bool) -> tuple[Array, Array | None]:
+    """Return `log_magnitudes`, but NaN where invalid, and a log density's own values or None."""
+    values = problem._call(x, strict)
+    logs = problem._as_log_magnitudes(x, values)
+    levels = problem._levels(values) if problem._traits.log_domain else None
+    return np.where(logs < np.inf, logs, np.nan), levels
+
+
+def log_plateau_mass(problem: Problem) -> float:
+    """Bound the mass of the plateau that the pilots found, or else that the first points share."""
+    own = problem._evaluator
+    if Plateau in own.findings:
+        return own.findings[Plateau].log_mass
+    if problem._traits.log_domain and not problem._traits.is_compiled:
+        values = problem._floored(own.probe_values)
+        x = own.probe_points[: len(values)]
+        if find_plateaus(x, problem._levels(values), len(x)):
+            return float(problem._as_log_magnitudes(x, values).reshape(len(x), -1)[:, 0].max())
+    return -np.inf
 
 
 def has_log_gradient(problem: Problem) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._evaluation.far_failures import FAR, UNREAL
 from .._evaluation.function import BatchFunction
 from .._evaluation.nonfinite import is_remote
 from .._evaluation.results import as_numbers
@@ -15,9 +16,6 @@ from .._exceptions import InvalidValueError
 from .._typing import Array
 from ..distributions._scipy import as_distribution
 from ._base import Definition, Problem, Traits, define
-
-# An input this many sds out in normal space never happens, so a NaN there counts as safe.
-_UNREAL = 8.0
 
 
 class _LimitState(BatchFunction):
@@ -124,8 +122,10 @@ class FailureProbability(Problem):
         if not (failed := np.isnan(values)).any():
             return values
         rows = np.flatnonzero(failed)
-        rows = rows[~is_remote(self.base_, x[rows], _UNREAL)]
-        if len(rows):
+        rows = rows[~is_remote(self.base_, x[rows], UNREAL)]
+        if not self._is_bounded(x[rows], "probability"):
+            # The likeliest point is the one to show.
+            rows = np.concatenate([rows[~is_remote(self.base_, x[rows], FAR)], rows])
             self._evaluator.function.raise_own_error(x[rows[0]])
             raise InvalidValueError(
                 f"limit_state returned nan at x = {x[rows[0]].tolist()!s:.2000}. If the simulation "

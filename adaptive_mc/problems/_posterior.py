@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._evaluation.floors import without_floors
 from .._evaluation.function import BatchFunction, LogDensity, refuse_invalid
 from .._exceptions import InvalidValueError
 from .._typing import Array
@@ -105,6 +106,12 @@ class PosteriorExpectation(Problem):
         factors = np.where(logs[:, None] > -math.inf, values, 0.0)
         factors[:, 0] = 1.0
         return logs, factors
+
+    def _floored(self, values: Array) -> Array:
+        return np.column_stack([without_floors(values[:, 0]), values[:, 1:]])
+
+    def _levels(self, values: Array) -> Array:
+        return values[:, 0]
 
     def _valid(self, values: Array) -> Array:
         logs = values[:, 0]

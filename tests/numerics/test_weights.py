@@ -33,12 +33,12 @@ def test_a_share_is_unseen_only_if_its_expected_hits_are_few():
     assert unseen_share(masses, log_weights, 3.1e7, 3) == 0
 
 
-@given(st.floats(1, 90), st.floats(0.3, 0.95), st.sampled_from([-np.inf, -1e300]))
-def test_the_next_temperature_is_that_of_lognormal_weights(digits, target, floor):
-    """Their relative ESS is exp(-variance of the logs). Particles at the floor do not count."""
+@given(st.floats(1, 90), st.floats(0.3, 0.95))
+def test_the_next_temperature_is_that_of_lognormal_weights(digits, target):
+    """Their relative ESS is exp(-variance of the logs). Particles at -inf do not count."""
     spread = 10**digits
     log_f = spread * special.ndtri((np.arange(20_000) + 0.5) / 20_000)
-    beta, increments = next_temperature(np.append(log_f, np.full(50_000, floor)), 0.0, target)
+    beta, increments = next_temperature(np.append(log_f, np.full(50_000, -np.inf)), 0.0, target)
     assert beta * spread == pytest.approx(np.sqrt(-np.log(target)), rel=0.03)
     assert effective_size(increments) == pytest.approx(target * 20_000, rel=0.03)
     assert (increments[20_000:] == -np.inf).all()
@@ -46,7 +46,7 @@ def test_the_next_temperature_is_that_of_lognormal_weights(digits, target, floor
 
 @given(st.floats(0, 0.999))
 def test_tempering_ends_at_exactly_one(beta):
-    assert next_temperature(np.array([0.0, -0.1, -1e300]), beta, 0.5)[0] == 1
+    assert next_temperature(np.array([0.0, -0.1, -np.inf]), beta, 0.5)[0] == 1
 
 
 def test_the_target_is_a_share_of_the_present_effective_size():

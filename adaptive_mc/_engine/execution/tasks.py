@@ -26,8 +26,8 @@ from .payloads import pack
 
 def draw_block(
     sampler: Any, drawing: Drawing, block: Block, log_threshold: float = -math.inf
-) -> tuple[Draws, float, Reservoir | None]:
-    """Return a block's checked draws with their costs, the seconds they took, and some points.
+) -> tuple[Draws, float, Reservoir | None, Any]:
+    """Return a block's checked draws and costs, its seconds, some points, and `log_undefined`.
 
     `log_threshold` is the row's own, if known. It saves work, and changes no result.
     """
@@ -58,16 +58,16 @@ def draw_block(
         draws.costs = draws.costs * (meter.count / reported)
     if kept is not None:
         kept.trim(n_kept)
-    return draws, seconds, kept
+    return draws, seconds, kept, meter.log_undefined
 
 
 def run_block(
     sampler: Any, name: str, drawing: Drawing, block: Block, log_threshold: float = -math.inf
 ) -> Entry:
     with blaming(name):
-        draws, seconds, kept = draw_block(sampler, drawing, block, log_threshold)
+        draws, seconds, kept, log_undefined = draw_block(sampler, drawing, block, log_threshold)
         entry = summarise(draws, block.first_draw)
-    entry.seconds, entry.kept = seconds, kept
+    entry.seconds, entry.kept, entry.log_undefined = seconds, kept, log_undefined
     return entry
 
 

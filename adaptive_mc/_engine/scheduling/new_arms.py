@@ -12,7 +12,7 @@ from ..._native.clock import Stopwatch
 from ..._sampling.tags import tags_of
 from ..._validation import MAX_ARMS, MAX_BUDGET, check_limit
 from ...ledger._assessment import assess
-from ...problems._contract import evaluator
+from ...problems._contract import evaluator, log_plateau_mass
 from ..execution.cache import EvaluationCache
 from ..execution.interrupts import exposed
 from ..state import Arm, Block, Run
@@ -63,12 +63,17 @@ def add_arms(run: Run, rule: StoppingRule, cache: EvaluationCache) -> list[Block
 def call_arm_source(run: Run, situation: Situation, cache: EvaluationCache) -> None:
     """Call the source of arms. Repeating the calls in `Run.situations` rebuilds the same arms."""
     rng = stream(run.seed, PILOT_STREAM, len(run.situations))
+    if run.problem is not None:  # Blocks report their own, if they reach the ledger.
+        evaluator(run.problem).log_undefined = -math.inf
     with contextlib.nullcontext() if run.problem is None else cache.for_pilots(), exposed():
         new = run.arm_source.add_arms(rng, situation)
     check_limit(len(run.arms) + len(new.arms), MAX_ARMS, "arms")
     run.arms += [_arm(*arm) for arm in new.arms]
     run.situations.append(situation)
     run.caveats, run.reports = new.caveats, new.reports
+    if run.problem is not None:
+        run.note_undefined(evaluator(run.problem).log_undefined)
+        run.log_plateau = max(run.log_plateau, log_plateau_mass(run.problem))
 
 
 def _arm(name: str, params: dict[str, Any], sampler: Any) -> Arm:

@@ -34,6 +34,7 @@ def advance(run: Run, rule: StoppingRule, workers: Workers, on_block: Callable[[
             with blaming(run.arms[block.arm].name):
                 run.book.add(block.row, entry)
             run.keep(block.row, entry.kept)
+            run.note_undefined(entry.log_undefined)
             run.spent += entry.cost
             queue.popleft()
             seconds += entry.seconds

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..._evaluation.floors import DEEP
 from ..._typing import Array
-from ...problems._contract import marked_magnitudes
+from ...problems import NormalizingConstant
 from ..survey import Survey
 
 
@@ -33,4 +34,7 @@ def _attempt(survey: Survey, z: Array) -> Array | None:
 
 
 def _evaluate(survey: Survey, z: Array) -> Array:
-    return marked_magnitudes(survey.problem, survey.problem.base_.from_normal(z))
+    # Over infinite limits a plateau makes the integral diverge, unless it is a mere penalty.
+    highest = DEEP if isinstance(survey.problem, NormalizingConstant) else np.inf
+    x = survey.problem.base_.from_normal(z)
+    return survey.marked_logs(x, highest_plateau=highest).reshape(len(z), -1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._numerics.resampling import resample
 from ..._numerics.tempering import MAX_TEMPERATURES, USUAL_ESS, next_temperature
-from ..._numerics.weights import LOG_FLOOR, kish_size, normalised
+from ..._numerics.weights import kish_size, normalised
 from ..._typing import Array
 from .chains import LatentChains, Particles
 from .fitting import FlowFit, fit_clusters, fit_flow
@@ -43,7 +43,7 @@ class Annealed(NamedTuple):
 
 def expected_temperatures(log_ratios: Array, dim: int) -> float:
     """Estimate the temperatures that a normal peak needs, from log(target / origin) at origin."""
-    finite = log_ratios[log_ratios > LOG_FLOOR]
+    finite = log_ratios[log_ratios > -np.inf]
     spread = 2 * float(np.subtract(*np.quantile(finite, [0.98, 0.85]))) if len(finite) > 1 else 1.0
     return min(_temperatures_left(1 / max(spread, 1.0), dim), 80)
 

@@ -13,7 +13,7 @@ from ..._exploration.survey import Sample, Survey
 from ..._numerics.mixtures.components import Components, defensive_pilot_mixture
 from ..._numerics.mixtures.em import add_components, em_step, merge_closest
 from ..._numerics.normal import log_standard_normal
-from ..._numerics.tempering import flattening, is_above_floor, largest_exponent, next_temperature
+from ..._numerics.tempering import flattening, largest_exponent, next_temperature
 from ..._numerics.weights import effective_size, kish_size, normalised
 from ..._sampling.defensive_mixture import BASE_SHARE
 from ..._typing import Array
@@ -81,15 +81,13 @@ def temper(
 
 def _raise_beta(hits: Sample, beta: float, wanted: float) -> tuple[float, float, Array]:
     """Return the next beta, the power that flattens its weights, and those weights."""
-    is_alive = is_above_floor(hits.log_f)
-    log_f, log_ratio = hits.log_f[is_alive] - hits.log_f.max(), hits.log_ratio[is_alive]
+    log_f, log_ratio = hits.log_f - hits.log_f.max(), hits.log_ratio
     if beta < 1:
         logs = log_ratio + beta * log_f
         beta, _ = next_temperature(log_f, beta, _TARGET_ESS, flattening(logs, 2 * wanted) * logs)
     logs = log_ratio + beta * log_f
-    power, weights = flattening(logs, wanted), np.zeros(len(hits))
-    weights[is_alive] = normalised(power * logs)
-    return beta, power, weights
+    power = flattening(logs, wanted)
+    return beta, power, normalised(power * logs)
 
 
 def refit(

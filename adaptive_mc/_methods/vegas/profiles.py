@@ -19,7 +19,7 @@ def profiles_of(u: Array, log_weights: Array) -> tuple[Array, float]:
     The best factor is the root of the mean squared weight. While a few weights dominate, a
     lower power of them takes a shorter, safer step.
     """
-    (dim, n), hits = u.shape, log_weights > -1e100
+    (dim, n), hits = u.shape, log_weights > -np.inf
     if not hits.any():
         return np.ones((dim, 1)), 0.0
     power = flattening(log_weights[hits], 0.15 * n, most=2.0)

@@ -1,0 +1,54 @@
+"""Mass that the function's own values leave in doubt, whichever arm drew them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..ledger._diagnostics import Diagnostic
+from ..ledger._estimate import Estimate
+from ..problems._contract import traits
+
+# Undefined mass is always in the error. Above this share of the answer it is worth a warning too.
+_MUCH_MASS = 0.01
+# An answer within this factor of a plateau's mass shows little or nothing above that plateau.
+_CLEAR_OF_A_PLATEAU = 1.5
+_UNDEFINED = (
+    "The function returned NaN or raised far out in the inputs' tails, which counted as zero, or "
+    "as safe. That region may hold {}, and the error includes it. Return a number there, or use "
+    "distributions that exclude it."
+)
+_PLATEAU = (
+    "The log density has a plateau, one value at many points, and the answer is little more than "
+    "the plateau's own mass. If that value is a floor for forbidden or poor points, the mass above "
+    "it was not found and the estimate may be far too low. Remove the floor, so that there is a "
+    "slope to follow, or give start, or try a larger budget."
+)
+
+
+def allow_for_undefined(problem: Any, log_mass: Any, estimate: Estimate) -> list[Diagnostic]:
+    """Widen the error by the mass at which the function failed, and warn if that is much."""
+    if np.max(log_mass) == -np.inf:
+        return []
+    logs, sizes = np.resize(log_mass, len(estimate.mean)), np.abs(estimate.mean)
+    if traits(problem).log_domain:
+        lost = np.exp(logs) * sizes
+    else:
+        lost = np.exp(np.minimum(logs - estimate.exponent * math.log(2), 300.0))
+    matters = (lost > _MUCH_MASS * sizes) & (lost > estimate.error)
+    estimate.error = np.hypot(estimate.error, lost)
+    if not matters.any():
+        return []
+    j = int(matters.argmax())
+    amount = f"{lost[j] / sizes[j]:.2g} times the estimate" if sizes[j] else "all of the answer"
+    return [Diagnostic("caveat", 0, message=_UNDEFINED.format(amount))]
+
+
+def check_plateau(log_mass: float, estimate: Estimate) -> list[Diagnostic]:
+    """Warn if the answer is not clearly above the mass of the log density's plateau."""
+    if not estimate.mean[0] > 0:
+        return []
+    log_answer = math.log(estimate.mean[0]) + estimate.exponent[0] * math.log(2)
+    # The second term is the rounding of a huge logarithm.
+    margin = math.log(_CLEAR_OF_A_PLATEAU) + 1e-12 * abs(log_answer)
+    return [] if log_answer > log_mass + margin else [Diagnostic("caveat", 0, message=_PLATEAU)]
