@@ -15,8 +15,9 @@ from .._typing import Array
 _LOWEST = -1e99
 # Floats this large are over a nat apart, so a round one is no likelihood of any use.
 _COARSE = -1e16
-_FLOORS = [-float(f"1e{k}") for k in range(16, 99)]
-_FLOORS += np.float32([*_FLOORS[:23], np.finfo(np.float32).min]).tolist()
+_POWERS = np.array([-float(f"1e{k}") for k in range(16, 99)])
+# The same in single precision, whose range ends at 3.4e38.
+_FLOORS = np.concatenate([_POWERS, _POWERS[:23].astype(np.float32), [np.finfo(np.float32).min]])
 #: These could be true values, but are plateaus even before they repeat.
 ROUND_LEVELS = -(10.0 ** np.arange(6, 16))
 #: A plateau below this is a penalty, however many others there are.
@@ -40,6 +41,11 @@ def without_floors(logs: Array) -> Array:
         return logs
     low[low] = (logs[low] <= _LOWEST) | np.isin(logs[low], _FLOORS)
     return np.where(low, -np.inf, logs)
+
+
+def is_a_ceiling(level: float, logs: Array) -> bool:
+    """Tell whether the other values rise smoothly to this level and none passes it: a flat top."""
+    return logs.max() == level and len(np.unique(logs[logs > level - 1])) > _STANDS_OUT
 
 
 def find_plateaus(x: Array, logs: Array, fewest: int = 3) -> list[float]:

@@ -49,6 +49,14 @@ class Shape:
         return tails_of(self._survey).power
 
     @property
+    def may_be_constant(self) -> bool:
+        """Whether all the base's points have the same magnitude, if only that of a plateau."""
+        levels = self._survey.scanned_levels
+        return self._scan.loss < 1e-9 or bool(
+            len(levels) and -np.inf < levels.min() == levels.max()
+        )
+
+    @property
     def is_peaked(self) -> bool:
         """Whether so few of the base's points count that they may have missed whole peaks."""
         return self._scan.quality < max(PEAKED, 3 / len(self._scan))

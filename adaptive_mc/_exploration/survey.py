@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._evaluation.floors import ROUND_LEVELS, Plateau, find_plateaus
+from .._evaluation.floors import ROUND_LEVELS, Plateau, find_plateaus, is_a_ceiling
 from .._numerics.normal import log_standard_normal, unit_to_normal
 from .._numerics.weights import effective_size
 from .._typing import Array
@@ -102,6 +102,8 @@ class Survey:
         A count that rises by 1 with each evaluation.
     most_points : int
         The most points to evaluate and hold at once.
+    scanned_levels : ndarray
+        A log density's own values at the points of `scanned`, plateaus included; else empty.
     summit : Summit
         The highest point that any search has come by.
     """
@@ -110,7 +112,7 @@ class Survey:
         self.problem = problem
         self.dim = problem.base_.n_latent
         self._scan = Sample(np.empty((0, self.dim)), np.empty(0), np.empty(0))
-        self._scan_levels = np.empty(0)
+        self.scanned_levels = np.empty(0)
         self._plateaus = ROUND_LEVELS
         self._far: Sample | None = None
         self._output_scales: Array | None = None
@@ -218,12 +220,12 @@ class Survey:
         found = sorted([*find_plateaus(x, levels), *levels[np.isin(levels, ROUND_LEVELS)]])
         findings = evaluator(self.problem).findings
         known = findings.setdefault(Plateau, Plateau(-np.inf, -np.inf))
-        if found and found[-1] > known.level:
+        if found and found[-1] > known.level and not is_a_ceiling(found[-1], levels):
             # Over infinite limits, a few remote points would otherwise set the bound.
             findings[Plateau] = Plateau(found[-1], float(np.median(logs[levels == found[-1]])))
         self._plateaus = np.union1d(self._plateaus, found)
-        self._scan_levels = np.append(self._scan_levels, levels)
-        self._scan.log_f[np.isin(self._scan_levels, self._plateaus)] = -np.inf
+        self.scanned_levels = np.append(self.scanned_levels, levels)
+        self._scan.log_f[np.isin(self.scanned_levels, self._plateaus)] = -np.inf
 
     def find_mass(
         self, n: int, allowance: float, rng: np.random.Generator, wanted: int = FEWEST_HITS

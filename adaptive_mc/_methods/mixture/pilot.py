@@ -93,7 +93,9 @@ def _for_an_event(
     survey: Survey, usual: float, most: float, horizon: float, rng: np.random.Generator
 ) -> Pilot:
     end, planned = survey.spent + most, min(1.4 * usual, max(0.7 * usual, _MIN_FOR_AN_EVENT))
-    event = fit_event(survey, planned, most, horizon, rng)
+    event = fit_event(survey, planned, most, horizon, rng, may_climb=Shape(survey).log_domain)
+    if event is None and len(survey.hits):
+        return _for_peaks(survey, usual, end - survey.spent, horizon, rng)
     if event is None:
         return Pilot(MixtureFit(Components.standard(survey.dim)))
     fit = MixtureFit(event.components, event.sample, True, event.components)

@@ -22,7 +22,7 @@ class PlainStrategy(Strategy):
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
         problem, scan, choices = survey.problem, survey.scanned, ["sobol"]
-        if scan.loss < 1e-9:  # Perhaps a constant, which independent points show soonest.
+        if Shape(survey).may_be_constant:  # Independent points show that soonest.
             choices.append("iid")
         if scan.quality > PEAKED or (survey.dim <= 8 and not terms.is_short):
             choices.append("lattice")

@@ -1,6 +1,7 @@
 """A mixture for an integrand that is zero at nearly all of the base's points.
 
-1. The base is widened, or narrowed, until it hits the event.
+1. The base is widened, or narrowed, until it hits the event. A log density whose slope leads
+   from there to a peak is left to the search for modes.
 2. One round component follows the hits while that width is brought back to 1. Target and proposal
    always have about the same width, so the weights stay even in any dimension.
 3. If the event is not convex, each of its regions gets a component too.
@@ -12,9 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._exploration.modes.optimisation import optimise
 from ...._exploration.survey import FEWEST_HITS, Sample, Survey
 from ...._numerics.mixtures.components import Components, defensive_pilot_mixture
 from ...._numerics.mixtures.em import em_step
+from ...._numerics.normal import log_standard_normal
 from ...._numerics.tempering import flattening
 from ...._numerics.weights import effective_size, kish_size, normalised
 from ...._typing import Array
@@ -28,6 +31,10 @@ _WIDTHS = np.array([1.6, 2.4, 3.6, 0.7, 5.4, 1.0, 8.0, 0.4, 0.15])
 _GOOD_RATE = 0.05
 # A component all round the origin makes up for unknown regions with this share of the points.
 _GUARD_SHARE = 0.25
+# A quasi-Newton climb to a peak seldom takes more gradients than this.
+_CLIMB = 40
+# Within this step of a peak nothing is higher by as much, though the base's own slope is over 1.
+_NUDGE = 1e-3
 
 
 class EventFit(NamedTuple):
@@ -39,13 +46,26 @@ class EventFit(NamedTuple):
 
 
 def fit_event(
-    survey: Survey, usual: float, most: float, horizon: float, rng: np.random.Generator
+    survey: Survey,
+    usual: float,
+    most: float,
+    horizon: float,
+    rng: np.random.Generator,
+    may_climb: bool = False,
 ) -> EventFit | None:
-    """Plan for `usual` evaluations and stop by `most`, for a run of `horizon`. None if no hit."""
+    """Plan for `usual` evaluations and stop by `most`, for a run of `horizon`. None if no hit.
+
+    If it `may_climb`, it is also None once a slope has led to a peak, which is left on the survey.
+    """
     dim, start = survey.dim, survey.spent
     end, pool = start + most, Pool(survey, survey.scanned)
     wanted = int(min(max(usual / 25, 24, 3 * dim), 400 + 3 * dim))
-    width, hits = _find_hits(pool, wanted, min(0.35 * usual, 0.7 * most), 0.7 * most, rng)
+    search = _Search(pool, min(0.35 * usual, 0.7 * most), 0.7 * most)
+    if may_climb:
+        search.find_hits(1, rng)
+        if len(pool) and _climbs_to_a_peak(pool, (end - survey.spent) / 4, rng):
+            return None
+    width, hits = search.find_hits(wanted, rng)
     if not (n_hits := len(pool)):
         return None
     survey.add_hits(Sample(pool.z, pool.log_f, pool.log_ratios()))
@@ -95,39 +115,65 @@ def _guard(pool: Pool, n_regions: int) -> Components:
     )
 
 
-def _find_hits(
-    pool: Pool, wanted: int, usual: float, most: float, rng: np.random.Generator
-) -> tuple[float, Array]:
-    """Return the mildest width that hits often enough, or else the best, and the hits near it."""
-    survey, start = pool.survey, pool.survey.spent
-    found = [pool.z if width == 1 else pool.z[:0] for width in _WIDTHS]
-    tries = np.where(_WIDTHS == 1, len(survey.scanned), 0.0)
-    size, turn = int(max(usual / 10, 8)), 0
-    while True:
-        counts = np.array([len(hits) for hits in found])
-        rates = counts / (tries + 10)
-        # A wider base also hits remote regions that do not matter, and says less of those that do.
-        scores = np.minimum(rates, _GOOD_RATE) * (counts > 0) / (1 + np.abs(np.log(_WIDTHS)))
-        best, spent = int(scores.argmax()), survey.spent - start
-        near = np.abs(np.log(_WIDTHS / _WIDTHS[best])) < 0.5
-        total = counts[near | (_WIDTHS == 1)].sum()
-        if total >= wanted or spent + size > (usual if total >= 24 else most):
-            break
-        chosen = best
-        if counts[best] < 3 or (rates[best] < _GOOD_RATE and turn < len(_WIDTHS)):
-            chosen, turn = turn % len(_WIDTHS), turn + 1
-            # Mass that is small but not remote is found by the base itself.
-            if turn > len(_WIDTHS) and _WIDTHS[chosen] < 1 and not counts[chosen]:
-                chosen = int(np.argmin(np.abs(_WIDTHS - 1)))
-        elif rates[best] < _GOOD_RATE and rng.random() < 0.5:
-            chosen = int((rng.gamma(counts + 0.3) / (tries + 10) * near).argmax())
-        proposal = round_component(np.zeros(survey.dim), _WIDTHS[chosen])
-        found[chosen] = np.vstack([found[chosen], pool.draw(proposal, size, rng)])
-        tries[chosen] += size
-        if turn >= len(_WIDTHS) and spent > 8 * size:
-            size = int(min(1.3 * size, max(most - spent - size, size)))
-    chosen_hits = [hits for hits, kept in zip(found, near | (_WIDTHS == 1), strict=True) if kept]
-    return float(_WIDTHS[best]), np.vstack(chosen_hits)
+class _Search:
+    """A search for hits among wider and narrower bases, which can be paused."""
+
+    def __init__(self, pool: Pool, usual: float, most: float) -> None:
+        self._pool, self._usual, self._most, self._start = pool, usual, most, pool.survey.spent
+        self._found = [pool.z if width == 1 else pool.z[:0] for width in _WIDTHS]
+        self._tries = np.where(_WIDTHS == 1, len(pool.survey.scanned), 0.0)
+        self._size, self._turn = int(max(usual / 10, 8)), 0
+
+    def find_hits(self, wanted: int, rng: np.random.Generator) -> tuple[float, Array]:
+        """Return the mildest width that hits often enough, or else the best, and hits near it."""
+        pool, found, tries = self._pool, self._found, self._tries
+        survey, usual, most = pool.survey, self._usual, self._most
+        while True:
+            counts = np.array([len(hits) for hits in found])
+            rates = counts / (tries + 10)
+            # A wider base also hits remote regions that do not matter, and says less of the rest.
+            scores = np.minimum(rates, _GOOD_RATE) * (counts > 0) / (1 + np.abs(np.log(_WIDTHS)))
+            best, spent = int(scores.argmax()), survey.spent - self._start
+            near = np.abs(np.log(_WIDTHS / _WIDTHS[best])) < 0.5
+            total = counts[near | (_WIDTHS == 1)].sum()
+            if total >= wanted or spent + self._size > (usual if total >= 24 else most):
+                break
+            chosen = best
+            if counts[best] < 3 or (rates[best] < _GOOD_RATE and self._turn < len(_WIDTHS)):
+                chosen, self._turn = self._turn % len(_WIDTHS), self._turn + 1
+                # Mass that is small but not remote is found by the base itself.
+                if self._turn > len(_WIDTHS) and _WIDTHS[chosen] < 1 and not counts[chosen]:
+                    chosen = int(np.argmin(np.abs(_WIDTHS - 1)))
+            elif rates[best] < _GOOD_RATE and rng.random() < 0.5:
+                chosen = int((rng.gamma(counts + 0.3) / (tries + 10) * near).argmax())
+            proposal = round_component(np.zeros(survey.dim), _WIDTHS[chosen])
+            found[chosen] = np.vstack([found[chosen], pool.draw(proposal, self._size, rng)])
+            tries[chosen] += self._size
+            if self._turn >= len(_WIDTHS) and spent > 8 * self._size:
+                self._size = int(min(1.3 * self._size, max(most - spent - self._size, self._size)))
+        chosen_hits = [
+            hits for hits, kept in zip(found, near | (_WIDTHS == 1), strict=True) if kept
+        ]
+        return float(_WIDTHS[best]), np.vstack(chosen_hits)
+
+
+def _climbs_to_a_peak(pool: Pool, allowance: float, rng: np.random.Generator) -> bool:
+    """Follow the slope from the best hit, and leave the hits on the survey if it ends on a peak.
+
+    A climb that ends against the event's edge shows that the edge, not the slope, shapes the mass.
+    """
+    survey, hits = pool.survey, Sample(pool.z, pool.log_f, pool.log_ratios())
+    best, allowance = int(hits.heights.argmax()), min(allowance, _CLIMB * (survey.dim + 3))
+    if allowance < _CLIMB / 4 * (survey.dim + 3):
+        return False
+    place, top = optimise(survey, hits.z[best], hits.heights[best], survey.spent + allowance)
+    nudges = _NUDGE * rng.standard_normal((4, survey.dim))
+    around = survey.log_target(place + np.vstack([nudges, -nudges]))
+    log_f = top - log_standard_normal(place[None])
+    if log_f[0] < hits.log_f[best] + 1 or not -np.inf < around.min() <= around.max() < top + _NUDGE:
+        return False
+    survey.add_hits(hits + Sample(place[None], log_f, hits.log_ratio[[best]]))
+    return True
 
 
 def _narrow(pool: Pool, width: float, batch: int, rng: np.random.Generator) -> Components:
