@@ -5,6 +5,7 @@ import numpy as np
 from ..distributions._base import Box, without_constants
 from ..problems import Integral
 from ..problems._contract import traits
+from .start import Leads
 from .survey import FEWEST_HITS, Survey
 from .tails import tails_of
 
@@ -59,12 +60,14 @@ class Shape:
     @property
     def is_peaked(self) -> bool:
         """Whether so few of the base's points count that they may have missed whole peaks."""
+        if self._survey.latest(Leads) is not None:  # The base was moved to one peak.
+            return True
         return self._scan.quality < max(PEAKED, 3 / len(self._scan))
 
     @property
     def is_rare_event(self) -> bool:
         """Whether the function is zero at nearly all points, or at most and level at the rest."""
-        if traits(self._survey.problem).start is not None:
+        if traits(self._survey.problem).start is not None or self._survey.findings(Leads):
             return False
         n, n_hits = len(self._scan), len(self._scan.hits())
         is_plateau = n_hits < min(_MANY_HITS, n / 4) and self._scan.quality * n > n_hits / 2

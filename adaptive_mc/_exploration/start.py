@@ -21,6 +21,12 @@ class StartPoints(NamedTuple):
     normal: Components | None
 
 
+class Leads(NamedTuple):
+    """A finding: further points from which to search for modes. Their weights mean nothing."""
+
+    hits: Sample
+
+
 def start_points(survey: Survey, allowance: float, rng: np.random.Generator) -> StartPoints | None:
     """The first call takes a few of `allowance` evaluations."""
     start = traits(survey.problem).start

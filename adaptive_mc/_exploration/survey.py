@@ -72,6 +72,10 @@ class Sample:
         """Log of the integrand's magnitude at each point."""
         return self.log_f + self.log_base
 
+    def first(self, n: int) -> "Sample":
+        """Its first `n` points."""
+        return Sample(self.z[:n], self.log_f[:n], self.log_ratio[:n])
+
     def hits(self) -> "Sample":
         """The points where the function is not zero."""
         keep = self.log_f > -np.inf

@@ -23,6 +23,9 @@ class Policy:
     scan_share: float = 1 / 24
     #: ...but if it can be afforded, at least enough to tell a peak from a gentle function.
     least_scan: int = 64
+    #: Fitting the base of infinite axes to the mass may take this share of a run, since nothing
+    #: else works until the mass is found.
+    whitening_share: float = 0.45
     #: Under this budget a strategy offers only its best arm or two, as each needs replicates.
     short_run: float = 10_000
 

@@ -16,6 +16,7 @@ from .._exploration.shape import Shape
 from .._exploration.survey import Survey
 from .._exploration.tails import probe_tails, tails_of
 from .._exploration.tails.stretch import MILD_POWER
+from .._exploration.whitening import whiten
 from .._sampling.monte_carlo import MonteCarlo
 from .._strategy.contract import Terms
 from ..ledger._caveats import Caveat
@@ -159,8 +160,15 @@ class RacedArms:
         before, self._n_races = survey.spent, self._n_races + 1
         # The base's points say little of a limit state, whose failures are rare.
         least = policy.least_scan / (4 if traits(problem).is_limit_state else 1)
+        n_scanned = int(max(policy.scan_share * terms.usual, min(terms.usual / 4, least)))
         with blaming("auto"):
-            survey.scan(int(max(policy.scan_share * terms.usual, min(terms.usual / 4, least))), rng)
+            survey.scan(n_scanned, rng)
+            scanned, room = survey.spent, policy.whitening_share * most / policy.pilot_share
+            room = min(room, policy.whitening_share * evaluator(problem).left)
+            survey = self._survey = whiten(survey, room, rng)
+            # The other pilots keep their share of what that leaves.
+            most += (1 - policy.pilot_share) * (survey.spent - scanned)
+            survey.scan(n_scanned, rng)
             probe_tails(survey, most / policy.pilot_share, rng)
         incumbent = math.inf
         if situation.loss is not None and self._is_settled(situation):

@@ -83,6 +83,8 @@ class Traits(NamedTuple):
     is_plain_log: bool = False
     #: The shape that the user's outputs had before they were laid in a row, if it differs.
     output_shape: tuple[int, ...] | None = None
+    #: The bounds, if some are infinite. Any base that fills them then gives the same answer.
+    limits: Array | None = None
 
 
 class Definition(NamedTuple):
@@ -120,6 +122,8 @@ class Problem(Portable, BaseEstimator):
     """
 
     _traits = Traits()
+    #: The problem that this is a copy of, if it is one with another base.
+    _original: "Problem | None" = None
 
     def _define(self, X: Any, y: Any) -> Definition:
         """Check the parameters, and say what they describe."""
@@ -234,6 +238,8 @@ class Problem(Portable, BaseEstimator):
         return (values, None) if self._traits.log_domain else (0.0, values)
 
     def _call(self, x: Array, strict: bool = True) -> Array:
+        if self._original is not None:  # Verdicts on invalid values are kept in its normal space.
+            return self._original._call(x, strict)
         values = self._floored(self._evaluator(x))
         return self._screened(x, values) if strict else values
 

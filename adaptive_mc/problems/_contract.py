@@ -8,7 +8,7 @@ from .._evaluation.evaluator import Evaluator
 from .._evaluation.floors import Plateau, find_plateaus
 from .._evaluation.function import BatchFunction
 from .._typing import Array
-from ..distributions._base import pull_back
+from ..distributions._base import Distribution, pull_back
 from ._base import Problem, Traits
 
 
@@ -26,6 +26,16 @@ def ensure_fitted(problem: Problem) -> Problem:
             raise ValueError(f"{type(problem).__name__} needs data: call its fit(X, y) first.")
         problem.fit()
     return problem
+
+
+def rebased(problem: Problem, base: Distribution) -> Problem:
+    """Return a problem with infinite `limits` on another base. The two share one evaluator."""
+    twin, start = object.__new__(type(problem)), problem._traits.start
+    twin.__dict__ = vars(problem) | {"base_": base, "_original": problem._original or problem}
+    base.layout = problem.base_.layout
+    if start is not None:
+        twin._traits = twin._traits._replace(start=base.to_normal(problem.base_.from_normal(start)))
+    return twin
 
 
 def precision(problem: Problem, log_size: float) -> float:

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._evaluation.function import LogDensity
 from .._typing import Array
-from ..distributions._base import Box, Distribution, product
+from ..distributions._base import Distribution, product
 from ..distributions._draws import as_rows
 from ..distributions._scipy import as_distribution
-from ..distributions._unbounded import Unbounded
+from ..distributions._unbounded import axis_around
 from ._base import Definition, Problem, Traits, define
 from ._integral import check_bounds
 
@@ -85,7 +85,7 @@ class NormalizingConstant(Problem):
     vectorized, args
         As for `Integral`.
     gradient : callable, optional
-        Gradient of `log_density`, of shape ``(n, d)``. It is used if all bounds are finite.
+        Gradient of `log_density`, of shape ``(n, d)``.
 
     Examples
     --------
@@ -120,8 +120,8 @@ class NormalizingConstant(Problem):
         base = product([_axis(a, b, own) for (a, b), own in zip(limits, columns, strict=True)])
         base.layout = layout
         self._traits = self._traits._replace(start=None if x is None else in_normal_space(x, base))
-        definition = define(self, "log_density", base, LogDensity)
-        return definition if np.isfinite(limits).all() else definition._replace(gradient=None)
+        self._traits = self._traits._replace(limits=limits if np.isinf(limits).any() else None)
+        return define(self, "log_density", base, LogDensity)
 
     def _split(self, x: Array, values: Array) -> tuple[Array, None]:
         logs = self.base_.log_density(x)
@@ -129,17 +129,14 @@ class NormalizingConstant(Problem):
 
 
 def _axis(low: float, high: float, values: Array | None) -> Distribution:
-    if np.isfinite([low, high]).all():
-        if not np.isfinite(high / 2 - low / 2 + high / 2 - low / 2):
-            raise ValueError(f"The width of ({low}, {high}) overflows; use infinite limits.")
-        return Box(np.array(low), np.array(high))
+    if np.isfinite([low, high]).all() and not np.isfinite(high / 2 - low / 2 + high / 2 - low / 2):
+        raise ValueError(f"The width of ({low}, {high}) overflows; use infinite limits.")
     if values is None:
-        return Unbounded(low, high)
-    middle, end = float(np.median(values)), low if np.isfinite(low) else high
-    if np.isfinite(end):
-        return Unbounded(low, high, scale=abs(middle - end) or None)
+        return axis_around(low, high)
+    middle = float(np.median(values))
     spread = _SPAN * float(np.median(np.abs(values - middle))) / 0.67
-    return Unbounded(low, high, middle, max(spread, 1e-6 * abs(middle)) if spread else None)
+    # It reaches past the origin, where a mode that the points lack is likeliest.
+    return axis_around(low, high, middle, max(spread, abs(middle)))
 
 
 def in_normal_space(x: Array, base: Distribution) -> Array:

@@ -75,6 +75,7 @@ class Integral(Problem):
         assert isinstance(function, BatchFunction)
         if has_dependent_limits(self.bounds):
             function = self._region = OverRegion(function, self.bounds)
+            self._traits = self._traits._replace(limits=None)
         if self._traits.is_zero:
             function = BatchFunction(_Zeros(function, base), "f")
         is_a_box = self._is_finite and self._region is None
@@ -88,6 +89,8 @@ class Integral(Problem):
             is_zero=is_zero, may_be_corners=is_zero and _reads_as_corners(bounds, limits)
         )
         self._is_finite = bool(np.isfinite(limits).all())
+        if not self._is_finite:
+            self._traits = self._traits._replace(limits=np.c_[low, high])
         self._sign = -1.0 if np.count_nonzero(limits[:, 0] > limits[:, 1]) % 2 else 1.0
         parts: list[Distribution] = []
         for a, b in zip(low.tolist(), high.tolist(), strict=True):

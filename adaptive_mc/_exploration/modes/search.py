@@ -8,7 +8,7 @@ import numpy as np
 from ..._numerics.mixtures.components import Components, defensive_pilot_mixture
 from ..._numerics.weights import normalised
 from ..._typing import Array
-from ..start import start_points
+from ..start import Leads, start_points
 from ..survey import Sample, Survey
 from .hessian import covariance_at
 from .optimisation import ascend_together, cost_of_a_start, optimise
@@ -30,6 +30,12 @@ class Modes:
     log_masses: list[float] = field(default_factory=list)
     #: How many starts led to each.
     visits: list[int] = field(default_factory=list)
+
+    def add(self, place: Array, top: float, covariance: Array) -> None:
+        self.places.append(place)
+        self.covariances.append(covariance)
+        self.log_masses.append(top + 0.5 * np.linalg.slogdet(covariance)[1])
+        self.visits.append(1)
 
     def components(self) -> Components | None:
         if not self.places:
@@ -91,6 +97,8 @@ def search_modes(
         hits = survey.find_mass(int(min(allowance / 12, 2048)), allowance / 2, rng)
         if (guide := start_points(survey, allowance, rng)) is not None:
             hits = guide.hits + hits
+        if (leads := survey.latest(Leads)) is not None:
+            hits = leads.hits + hits.first(max(len(leads.hits), n_starts))
         if len(hits):
             _find_modes(survey, modes, hits, n_starts, end, rng)
     survey.add(modes)
@@ -156,11 +164,7 @@ def visit(survey: Survey, modes: Modes, z: Array, log_p: Array, end: float) -> b
         elif top < max(modes.log_masses, default=-np.inf) - 15 - dim:
             n_repeats += 1  # Too low to matter, even if it were wider than the base.
         else:
-            covariance = covariance_at(survey, place, top, end)
-            modes.places.append(place)
-            modes.covariances.append(covariance)
-            modes.log_masses.append(top + 0.5 * np.linalg.slogdet(covariance)[1])
-            modes.visits.append(1)
+            modes.add(place, top, covariance_at(survey, place, top, end))
     return True
 
 

@@ -1,0 +1,232 @@
+"""Fitting the base of an integral over infinite limits to its mass.
+
+Such a base is only a device, and a poor one bends ridges and splits wide peaks. So the mass is
+first located in the user's own coordinates by Newton's method, which no linear change of variables
+affects. A mode can be a poor guide, as in the neck of a funnel. So, as in Pathfinder, the normal
+approximation that is kept is the best one along the way. It only places a heavy-tailed base.
+
+References
+----------
+Zhang, Carpenter, Gelman and Vehtari (2022). Pathfinder: parallel quasi-Newton variational
+    inference. Journal of Machine Learning Research 23.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._numerics.differences import central_jacobian
+from .._numerics.newton import Approximation, newton_path
+from .._typing import Array
+from ..distributions._base import product
+from ..distributions._unbounded import axis_around, whitened
+from ..problems._contract import rebased, traits
+from .modes.search import Modes
+from .shape import Shape
+from .start import Leads, start_points
+from .survey import Sample, Survey
+from .tails.findings import Tails
+
+# Over this many sds the map is straight enough for whitened mass. At 60, errors were 1.5x as large.
+_SPAN = 8.0
+# The median of so many log weights ranks two approximations that differ enough to matter.
+_N_SCORED = 6
+# Enough starts for the waves of a search for modes.
+_MOST_LEADS = 256
+# The search in normal space finds further modes, once the base spans these.
+_MOST_MODES = 4
+# Evaluations for the modes' centres, the mirror image and the test of a ridge.
+_SPARE = _MOST_MODES + 5
+# A point that has fallen by under this part of what the known modes predict may lead to another.
+_SHALLOW = 0.7
+# A mode whose log mass is this far below the first's should not widen the base.
+_SLIGHT = 12.0
+# A ridge that is this much longer than it is wide has no end that floats can find.
+_ENDLESS = 1e10
+# The exponential of a larger coordinate would overflow the function's own arithmetic.
+_LARGEST_LOG = 230.0
+
+
+class _Whitened(NamedTuple):
+    """A finding: the base has been fitted, and whether more evaluations would not improve it."""
+
+    is_final: bool
+
+
+class _Unconstrained:
+    """The integrand on the whole space, through a log for a half-line and a logit for a range."""
+
+    def __init__(self, survey: Survey, limits: Array) -> None:
+        self._survey, (low, high) = survey, limits.T
+        n_infinite = np.isinf(limits).sum(axis=1)
+        self._boxed, self._half = n_infinite == 0, n_infinite == 1
+        self._ends = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, 0.0))
+        self._units = np.where(
+            self._boxed, high - low, np.where(self._half & (low < self._ends), -1, 1)
+        )
+
+    def free(self, x: Array) -> Array:
+        """Invert `place`."""
+        u = (x - self._ends) / self._units
+        u[:, self._half], u[:, self._boxed] = (
+            np.log(u[:, self._half]),
+            special.logit(u[:, self._boxed]),
+        )
+        return np.nan_to_num(u, posinf=_LARGEST_LOG, neginf=-_LARGEST_LOG)
+
+    def place(self, u: Array) -> tuple[Array, Array]:
+        """Return the problem's own points, and their derivatives along each axis."""
+        t, rates = np.clip(u, -1e100, 1e100), np.ones(u.shape)
+        t[:, self._half] = rates[:, self._half] = np.exp(u[:, self._half].clip(None, _LARGEST_LOG))
+        t[:, self._boxed] = special.expit(u[:, self._boxed])
+        rates[:, self._boxed] = t[:, self._boxed] * (1 - t[:, self._boxed])
+        x = self._ends + self._units * t
+        # A point that rounds to a bound is given no mass, and the function does not see it.
+        return x, self._units * rates * ((x != self._ends) | ~(self._half | self._boxed))
+
+    def log_density(self, u: Array) -> Array:
+        x, rates = self.place(u)
+        logs = np.log(np.abs(rates)).sum(axis=1)
+        if (inside := logs > -np.inf).any():
+            x = np.asfortranarray(x[inside])
+            logs[inside] += self._survey.log_f(x) + self._survey.problem.base_.log_density(x)
+        return np.where(logs < np.inf, logs, -np.inf)
+
+
+def whiten(survey: Survey, allowance: float, rng: np.random.Generator) -> Survey:
+    """Return a survey of the same integral on a base that suits it, which may be this one."""
+    kind, earlier = traits(survey.problem), survey.latest(_Whitened)
+    if kind.limits is None or survey.problem.n_outputs_ > 1 or (earlier and earlier.is_final):
+        return survey
+    if not (earlier or Shape(survey).is_peaked or kind.start is not None):
+        return survey
+    begun, space = survey.spent, _Unconstrained(survey, kind.limits)
+    n_leads = int(min(allowance / 60, _MOST_LEADS))
+    with np.errstate(all="ignore"):
+        scored = _approximations(survey, space, allowance - 2 * n_leads - _SPARE, rng)
+        if not scored:
+            return survey
+        if _is_endless(space, scored[-1][1]):
+            survey.add(Tails(np.zeros(1), np.ones(1, bool)))
+            survey.add(_Whitened(True))
+            return survey
+        # Scores within a nat of each other differ by noise, and then the later one is the better.
+        least = max(score for score, _ in scored) - 1
+        best = [normal for score, normal in scored if score >= least][-1]
+        centre, rates = space.place(best.centre[None])
+        if not rates.all() or not _condition(best.root) < _ENDLESS:
+            return survey
+        # Other modes are sought where they would be with no `start`, and at the mirror image.
+        plain = product([axis_around(low, high) for low, high in kind.limits.tolist()])
+        mirrored = np.where(np.isinf(kind.limits).all(axis=1), -centre, centre)
+        leads = np.vstack([mirrored, plain.sample(n_leads, rng)])
+        end = min(begun + allowance / 2, survey.spent + 6 * (survey.spent - begun))
+        normals = _with_other_modes(space, best, space.free(leads), lambda: end - survey.spent)
+        moved = _moved(survey, kind.limits, space, normals, leads)
+    moved.add(_Whitened(survey.spent < begun + 0.75 * allowance))
+    return moved
+
+
+def _with_other_modes(
+    space: _Unconstrained, first: Approximation, leads: Array, left: Callable[[], float]
+) -> list[Approximation]:
+    """Climb from the lead that stands highest above the known modes, for as long as that pays."""
+    if not first.is_mode:
+        return [first]
+    found, heights = [first], space.log_density(leads)
+    while len(found) < _MOST_MODES:
+        depths = np.min([_depths(mode, leads) for mode in found], axis=0)
+        falls = np.nan_to_num((first.height - heights) / (depths + 1), nan=np.inf)
+        if falls.min() > _SHALLOW or depths[falls.argmin()] < _SPAN**2:
+            break
+        path = [*newton_path(space.log_density, leads[falls.argmin()], first.root, left)]
+        if not path or not (new := path[-1]).is_mode or _log_mass(new) < _log_mass(first) - _SLIGHT:
+            break
+        if min(_depths(mode, new.centre[None])[0] for mode in found) < 1:
+            break
+        found.append(new)
+    return found
+
+
+def _moved(
+    survey: Survey, limits: Array, space: _Unconstrained, normals: list[Approximation], leads: Array
+) -> Survey:
+    """Start a survey on a base that spans all these normals, and tell it what is known."""
+    centres, rates = space.place(np.array([normal.centre for normal in normals]))
+    roots = [rate[:, None] * normal.root for rate, normal in zip(rates, normals, strict=True)]
+    middle, span = centres.mean(axis=0), max(_SPAN, normals[0].distance)
+    pooled = np.hstack([*roots, (centres - middle).T]) / math.sqrt(len(normals))
+    base = whitened(limits, middle, pooled, span)
+    moved, z = Survey(rebased(survey.problem, base)), base.to_normal(np.vstack([centres, leads]))
+    z = np.nan_to_num(z, posinf=8.0, neginf=-8.0)
+    known, modes = Sample(z, moved.log_f_normal(z), np.zeros(len(z))), Modes()
+    for k, root in enumerate(roots if normals[0].is_mode else ()):
+        in_normal = central_jacobian(base.to_normal, centres[k], root.T)
+        if np.isfinite(in_normal).all() and known.heights[k] > -np.inf:
+            modes.add(z[k], known.heights[k], in_normal @ in_normal.T)
+    moved.add(Leads(known.hits()))
+    moved.add(modes)
+    return moved
+
+
+def _approximations(
+    survey: Survey, space: _Unconstrained, allowance: float, rng: np.random.Generator
+) -> list[tuple[float, Approximation]]:
+    """List the normal that fits `start`, and those on the way to a mode, each with its score."""
+    end, guide = survey.spent + allowance - _N_SCORED, start_points(survey, allowance, rng)
+    hits = survey.hits if guide is None else guide.hits + survey.hits
+    if end < survey.spent + 2 * _N_SCORED:
+        return []
+    # In many dimensions every draw of a heavy-tailed base is far out, and its centre is not.
+    hits += Sample(origin := np.zeros((1, survey.dim)), survey.log_f_normal(origin), np.zeros(1))
+    base, noise = survey.problem.base_, rng.standard_normal((_N_SCORED, survey.dim))
+    x = base.from_normal(hits.z)
+    heights = np.nan_to_num(hits.log_f + base.log_density(x), nan=-np.inf)
+    scored, root = [], np.eye(survey.dim)
+    if guide is not None and guide.normal is not None:
+        spread = _spread(space.free(base.from_normal(guide.z)))
+        scored, root = [(_score(space, spread, noise), spread)], spread.root
+    highest = space.free(x[[heights.argmax()]])[0]
+    for normal in newton_path(space.log_density, highest, root, lambda: end - survey.spent):
+        scored.append((_score(space, normal, noise), normal))
+        if _condition(normal.root) > _ENDLESS:
+            break
+    return scored
+
+
+def _spread(u: Array) -> Approximation:
+    root = np.linalg.qr(u - u.mean(axis=0)).R.T / math.sqrt(len(u))
+    return Approximation(u.mean(axis=0), root + np.diag(1e-7 * u.std(axis=0)))
+
+
+def _score(space: _Unconstrained, normal: Approximation, noise: Array) -> float:
+    """Return the median log weight of some draws, which is a robust evidence lower bound."""
+    logs = space.log_density(normal.centre + noise @ normal.root.T) + 0.5 * (noise**2).sum(axis=1)
+    return float(np.sort(logs)[len(logs) // 2] + np.linalg.slogdet(normal.root)[1])
+
+
+def _depths(normal: Approximation, u: Array) -> Array:
+    """Return how far the normal's log density lies below its top."""
+    return 0.5 * (np.linalg.solve(normal.root, (u - normal.centre).T) ** 2).sum(axis=0)
+
+
+def _log_mass(mode: Approximation) -> float:
+    return mode.height + float(np.linalg.slogdet(mode.root)[1])
+
+
+def _condition(root: Array) -> float:
+    """Return the length of a ridge over its width, whatever the units of the axes."""
+    unitless = root / np.linalg.norm(root, axis=1, keepdims=True)
+    return float(np.linalg.cond(unitless)) if np.isfinite(unitless).all() else math.inf
+
+
+def _is_endless(space: _Unconstrained, normal: Approximation) -> bool:
+    """Tell whether it lies on a ridge along which the density stays level beyond all measure."""
+    if normal.distance > 1 or not _ENDLESS < _condition(normal.root) < math.inf:
+        return False
+    longest = normal.root[:, np.linalg.norm(normal.root, axis=0).argmax()]
+    here, *ends = space.log_density(normal.centre + np.outer([0.0, -1.0, 1.0], longest))
+    return bool(max(ends) > here - 1)
