@@ -29,6 +29,9 @@ class PlainStrategy(Strategy):
         if Shape(survey).is_box and survey.dim <= _MOST_PERIODIC and not terms.is_short:
             choices.append("periodic-lattice")
         arms = {f"plain, {points}": MonteCarlo(points).fit(problem, rng) for points in choices}
+        # Survival is then the rare event, and points that all fail only seem to have no variance.
+        if Shape(survey).is_limit_state and len(scan.hits()) == len(scan):
+            return Offer(arms, terms.forecast(math.inf))
         if (power := Shape(survey).tail_power) > NO_VARIANCE:
             return Offer(arms, terms.forecast(math.inf))
         # The point that comes nearest to a singularity limits the rate.

@@ -15,22 +15,31 @@ from typing import Self
 
 import numpy as np
 
+from ..._exploration.findings import MissedModes
 from ..._exploration.survey import Survey
 from ..._numerics.mixtures.components import Components
 from ..._numerics.normal import log_standard_normal
 from ..._numerics.tempering import flattening
-from ..._numerics.weights import effective_size, normalised
+from ..._numerics.weights import effective_size, log_total, normalised
 from ..._sampling.defensive_mixture import DefensiveMixture
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Forecast, Offer, Strategy, Terms
 from ..._typing import Array
 from ..._validation import MAX_DENSE_DIMENSIONS, check_limit
+from ...ledger._caveats import Caveat
 from ...problems import Problem
-from .margins import Failures, applies, margins_at, require_limit_state
+from .design_points import MISSED_REGIONS, DesignPoints, find_design_points
+from .margins import Failures, Offered, applies, margins_at, require_limit_state
+from .texture import is_mostly_failing
 
 _ELITE = 0.2  # Twice the usual share, since each batch is small beside the dimension.
 _USUAL_LEVELS = 9  # Rounds to plan for: enough to reach about 1e-6 and then settle.
 _LEAST_SD = 0.6  # A normal much narrower than the base gives heavy-tailed weights.
+_APART_COSINE = 0.3  # Design points further apart than this need a normal each.
+_LEAST_SHARE = 0.01  # Of the probability, for a design point to get one.
+_HOPE = 6.0  # The relative variance that a good fit leaves, as it sees only the indicator.
+_LEAST_PILOT = 500  # Fewer cannot pay for a search and the levels.
+_MOST_OF_A_RUN = 0.35  # More would not repay itself.
 _MOST_SD = 2.5  # A wider one wastes its points in many dimensions.
 
 
@@ -69,40 +78,74 @@ class LevelProposal(DefensiveMixture):
 
 
 class LevelStrategy(Strategy):
-    """A `LevelProposal`, for a limit state on which gradients have not led to a better offer."""
+    """A `LevelProposal`, if the other offers for a limit state prove poor on fresh points."""
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
-        if not applies(survey, terms):
+        if not applies(survey, terms) or is_mostly_failing(survey):
             return None
-        return Bid(200, terms.usual, hope=terms.error(5.0))
+        # Testing an offer costs evaluations, and one so far ahead is not worth it.
+        if any(offered.loss < _HOPE / 3 for offered in survey.findings(Offered)):
+            return None
+        usual = min(2 * terms.usual, _MOST_OF_A_RUN * terms.horizon)
+        return Bid(_LEAST_PILOT, usual, hope=terms.error(_HOPE), is_challenge=True)
 
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
-        fitted, loss = fit_cross_entropy(survey, instalment, rng)
+        end = survey.spent + instalment
+        found = survey.latest(DesignPoints) or find_design_points(survey, instalment / 4, rng)
+        fitted, loss = fit_cross_entropy(survey, end - survey.spent, rng)
         if loss == math.inf:
             return Offer()
         proposal = LevelProposal().freeze(survey.problem, fitted)
         sampler = ImportanceSampler.from_fitted(survey.problem, proposal, "sobol")
-        return Offer({"levels, sobol": sampler}, Forecast(terms.error(loss), terms.error(loss) / 2))
+        forecast = Forecast(terms.error(loss), terms.error(loss) / 2)
+        caveats = [Caveat(MISSED_REGIONS, arms=("levels, sobol",))] * found.may_lack_some
+        return Offer({"levels, sobol": sampler}, forecast, caveats, [MissedModes])
 
 
 def fit_cross_entropy(
     survey: Survey, allowance: float, rng: np.random.Generator
 ) -> tuple[Components, float]:
-    """Return the normal, and the relative variance of its last batch: inf if nothing failed."""
+    """Return a normal for each known region, and their relative variance: inf if nothing failed."""
+    found, starts = survey.latest(DesignPoints), np.empty((0, survey.dim))
+    for point, share in (
+        zip(found.points, found.shares, strict=True) if found and found.points else ()
+    ):
+        is_apart = starts @ point.direction < _APART_COSINE * np.linalg.norm(starts, axis=1)
+        if share > _LEAST_SHARE and is_apart.all():
+            starts = np.vstack([starts, point.place])
+    if len(starts) < 2:  # A lone design point may be spurious, and the levels lead there anyway.
+        starts = np.zeros((1, survey.dim))
+    fits = [
+        _fit_normal(survey, starts, k, allowance / len(starts), rng) for k in range(len(starts))
+    ]
+    means, sds, log_masses, losses = (np.array(column) for column in zip(*fits, strict=True))
+    roots, is_met = sds[:, None] * np.eye(survey.dim), losses < np.inf
+    if not is_met.any():
+        return Components(np.ones(1), means[:1], roots[:1]), math.inf
+    shares = normalised(log_masses[is_met])
+    return Components(shares, means[is_met], roots[is_met]), float(shares @ losses[is_met])
+
+
+def _fit_normal(
+    survey: Survey, starts: Array, own: int, allowance: float, rng: np.random.Generator
+) -> tuple[Array, Array, float, float]:
+    """Fit the region nearest to one start. Return the mean, sd, log mass and relative variance."""
     end, dim = survey.spent + allowance, survey.dim
-    mean, sd, loss = np.zeros(dim), np.ones(dim), np.inf
-    size, n_arrived = int(min(allowance / _USUAL_LEVELS, survey.most_points, 200 * dim + 1000)), 0
+    mean, sd, log_mass, loss = starts[own], np.ones(dim), -np.inf, np.inf
+    n_levels = _USUAL_LEVELS if len(starts) == 1 else 4
+    size, n_arrived = int(min(allowance / n_levels, survey.most_points, 200 * dim + 1000)), 0
     while size >= 10 and survey.spent + size <= end and n_arrived < 3:
         standard = rng.standard_normal((size, dim))
         z = mean + sd * standard
-        g = margins_at(survey.problem, z)
-        logs = log_standard_normal(z) - log_standard_normal(standard)
+        g = np.where((z @ starts.T).argmax(axis=1) == own, margins_at(survey.problem, z), np.inf)
+        logs = log_standard_normal(z) - log_standard_normal(standard) + np.log(sd).sum()
         level = max(np.quantile(g, _ELITE, method="lower"), 0.0)
         elite = g <= level if level == 0 or (g > level).any() else g < level
         if (g <= 0).any():
             survey.add(Failures(z[g <= 0][:64]))
+            log_mass = float(log_total(logs[g <= 0]))
             loss = size / effective_size(logs[g <= 0]) - 1
         n_arrived += level == 0
         if elite.sum() < 2:  # A plateau says nothing of the way, so look further all round.
@@ -110,7 +153,7 @@ def fit_cross_entropy(
             continue
         weights = normalised(flattening(logs[elite], 0.4 * elite.sum()) * logs[elite])
         mean, sd = _moments(z[elite], weights)
-    return Components(np.ones(1), mean[None], np.diag(sd)[None]), loss
+    return mean, sd, log_mass, loss
 
 
 def _moments(z: Array, weights: Array) -> tuple[Array, Array]:

@@ -14,13 +14,23 @@ from ..._exploration.survey import Survey
 from ..._typing import Array
 from ...problems._contract import evaluator
 from .hlrf import DesignPoint, descend, step_cost
-from .margins import Failures, margins_at
+from .margins import Failures
+from .texture import TEXTURE_COST, Texture, read_margins, texture_of
 
 _MOST_POINTS = 16  # Each needs a share of every set of lines.
 _MOST_REPEATS = 3  # After this many descents in a row to known points, more seldom find any.
 _SAME_COSINE = 0.96  # Directions this close are served by one group of lines.
 _APART_COSINE = 0.65  # Further apart than this, they are separate regions, and not one rim.
+_LEAST_SIGNS = 6  # The mean of fewer failing probes is no guide to a direction.
+_BISECTIONS = 5  # They end within a few tenths of the surface.
 _NEGLIGIBLE = 1e-5  # A region with less of the mass is not worth lines of its own.
+_ENOUGH_PROBES = 50  # They all miss a half-space as near as the design point once in 200 searches.
+_MOST_KEPT = 64  # Failing probes that are left for later pilots.
+MISSED_REGIONS = (
+    "Modes of failure may have been missed: some points that fail belong to no design point that "
+    "the search had time to find, and the error bar cannot allow for them. Try a larger budget, or "
+    "fit each component of a series system on its own."
+)
 
 
 @dataclass
@@ -30,6 +40,14 @@ class DesignPoints:
     points: list[DesignPoint]
     #: Whether the search ended while it was still finding new ones.
     may_lack_some: bool = False
+    #: The widely spread points that have looked for others.
+    n_probes: int = 0
+
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether more evaluations might complete the search."""
+        has_room = len(self.points) < _MOST_POINTS / 2
+        return has_room and (self.may_lack_some or self.n_probes < _ENOUGH_PROBES)
 
     @property
     def shares(self) -> Array:
@@ -37,27 +55,31 @@ class DesignPoints:
 
 
 def least_cost(survey: Survey) -> int:
-    return 3 * step_cost(survey) + 30
+    return 3 * step_cost(survey) + 18 + TEXTURE_COST
 
 
 def find_design_points(survey: Survey, allowance: float, rng: np.random.Generator) -> DesignPoints:
     """Go on from the survey's latest, and add the result to it."""
-    earlier = survey.latest(DesignPoints)
-    search = _Search(survey, survey.spent + allowance, list(earlier.points) if earlier else [])
-    found = search.run(rng)
+    end, earlier = survey.spent + allowance, survey.latest(DesignPoints) or DesignPoints([])
+    found = _Search(survey, texture_of(survey, rng), end, earlier).run(rng)
     survey.add(found)
     evaluator(survey.problem).findings[DesignPoints] = found
     return found
 
 
 class _Search:
-    def __init__(self, survey: Survey, end: float, points: list[DesignPoint]) -> None:
-        self._survey, self._end, self._points = survey, end, points
+    def __init__(self, survey: Survey, texture: Texture, end: float, earlier: DesignPoints) -> None:
+        self._survey, self._end, self._points = survey, end, list(earlier.points)
+        self._n_probes, self._blur = earlier.n_probes, texture.blur
+        self._origin = float(read_margins(survey, np.zeros((1, survey.dim)))[0])
+        # Noise turns each gradient at random, so it takes more to tell two points apart.
+        self._same = max(_SAME_COSINE - 3 * texture.blur, _APART_COSINE)
         # The places to descend from, and their margins. Known failures are just past the surface.
         self._z = np.vstack([np.empty((0, survey.dim)), *(f.z for f in survey.findings(Failures))])
         self._g = np.zeros(len(self._z))
         # Whether the latest design point lay far from the others, and not along one rim with them.
         self._is_scattered = True
+        self._was_new = True
 
     @property
     def _left(self) -> float:
@@ -66,67 +88,118 @@ class _Search:
     def run(self, rng: np.random.Generator) -> DesignPoints:
         survey, dim, is_cut = self._survey, self._survey.dim, False
         if not self._points and self._left > step_cost(survey):
-            self._descend(np.zeros(dim), max(0.5 * self._left, 3.2 * step_cost(survey)))
+            self._descend(np.zeros(dim), self._origin, max(self._left / 2, 3.2 * step_cost(survey)))
         for turn, share in enumerate((0.3, 0.35, 0.5, 0.5)):
             count = int(min(max(share * self._left, 0), 4000, survey.most_points))
             nearest = min((point.distance for point in self._points), default=4.0 + 3 * turn)
             z = max((nearest + 1) / 1.5, 1.3) * rng.standard_normal((count, dim))
-            self._z, self._g = (
-                np.vstack([self._z, z]),
-                np.append(self._g, margins_at(survey.problem, z)),
-            )
+            self._z, self._n_probes = np.vstack([self._z, z]), self._n_probes + count
+            self._g = np.append(self._g, read_margins(survey, z, are_unrelated=True))
             before, is_cut = len(self._points), self._follow()
+            if turn and self._from_signs():
+                is_cut = self._follow()
             if is_cut or (
                 turn and len(self._points) == before and (before or (self._g <= 0).any())
             ):
                 break
+        if dim > 2:  # In a plane, this finding tells that rays have seen every region.
+            survey.add(Failures(self._z[self._g <= 0][-_MOST_KEPT:]))
         if not self._points:
-            return DesignPoints([])
+            return DesignPoints([], n_probes=self._n_probes)
         found = DesignPoints(sorted(self._points, key=lambda point: point.distance))
         points = [p for p, s in zip(found.points, found.shares, strict=True) if s > _NEGLIGIBLE]
-        return DesignPoints(points, is_cut)
+        return DesignPoints(points, is_cut, self._n_probes)
+
+    def _gaps(self) -> tuple[Array, Array]:
+        """Return how far each probe lies below the known planes, and whether that is telling."""
+        g, fails = np.maximum(self._g, 0.0), self._g <= 0
+        gaps = np.where(fails, 1 + 1 / (1 + np.linalg.norm(self._z, axis=1)), 0.0)
+        if self._points:
+            gaps = np.min([(p.margins(self._z) - g) / p.slope for p in self._points], axis=0)
+            return gaps, gaps > np.where(fails, 0.3, 1.0) + 6 * self._blur
+        return gaps, fails
 
     def _follow(self) -> bool:
         """Descend from points that lie lower than the known planes say. Return if that was cut."""
-        n_repeats, was_new = 0, True
+        n_repeats = 0
         while n_repeats < _MOST_REPEATS and len(self._z):
-            g, fails = np.maximum(self._g, 0.0), self._g <= 0
-            gaps = np.where(fails, 1 + 1 / (1 + np.linalg.norm(self._z, axis=1)), 0.0)
-            if self._points:
-                gaps = np.min([(p.margins(self._z) - g) / p.slope for p in self._points], axis=0)
-            unexplained = gaps > np.where(fails, 0.3, 1.0)
+            (gaps, unexplained), fails = self._gaps(), self._g <= 0
             if not unexplained.any():
                 break
             if self._left < 2 * step_cost(self._survey) or len(self._points) == _MOST_POINTS:
-                return was_new and self._is_scattered and bool((fails & unexplained).any())
+                # A surface that curves towards the origin lowers all the probes alike.
+                is_apart = fails & unexplained & (gaps > 2 * np.median(gaps))
+                return self._was_new and self._is_scattered and bool(is_apart.any())
             # Failures come first, but not for ever if they keep leading back.
             bonus = (1e3 if n_repeats != 1 else -1e3) * fails
             best = int(np.where(unexplained, np.minimum(gaps, 100.0) + bonus, -np.inf).argmax())
-            was_new = self._descend(self._z[best], self._left)
+            self._was_new = self._descend(*self._start_from(self._z[best]), self._left)
+            self._was_new |= self._left < step_cost(self._survey)  # It may have been on its way.
             self._z, self._g = np.delete(self._z, best, axis=0), np.delete(self._g, best)
-            n_repeats = 0 if was_new else n_repeats + 1
+            n_repeats = 0 if self._was_new else n_repeats + 1
         return False
 
-    def _descend(self, z: Array, allowance: float) -> bool:
+    def _from_signs(self) -> bool:
+        """Where no slope leads to a region, the mean of its failing probes points to it."""
+        z = self._z[self._gaps()[1] & (self._g <= 0)]
+        is_full = len(self._points) >= _MOST_POINTS
+        if len(z) < _LEAST_SIGNS or is_full or not self._origin > 0 or self._left < 2 * _BISECTIONS:
+            return False
+        mean = z.mean(axis=0)
+        for _ in range(3):  # Those of another region lie the other way.
+            mean = z[z @ mean >= 0.5 * (z @ mean).mean()].mean(axis=0)
+        direction = mean / max(np.linalg.norm(mean), 1e-300)
+        reach = min((p.distance + 1.5 for p in self._points), default=float(np.linalg.norm(mean)))
+        if read_margins(self._survey, reach * direction[None])[0] > 0:
+            return False
+        place, g = self._bisected(reach * direction)
+        distance = float(np.linalg.norm(place)) + 0.1
+        found = DesignPoint(direction, distance, min(max(g / 0.15, 1e-100), 1e100))
+        is_new = all(p.margins(found.place) > 0.5 * p.slope for p in self._points)
+        return is_new and self._add(found)
+
+    def _bisected(self, z: Array) -> tuple[Array, float]:
+        """Return a safe place near the surface on the way to a failing one, and its margin."""
+        g, low, high = self._origin, 0.0, 1.0
+        for _ in range(int(min(_BISECTIONS, self._left))):
+            value = float(read_margins(self._survey, (low + high) / 2 * z[None])[0])
+            if value > 0:
+                low, g = (low + high) / 2, value
+            else:
+                high = (low + high) / 2
+        return low * z, g
+
+    def _start_from(self, z: Array) -> tuple[Array, float]:
+        """Return a place to descend from and its margin. A floor has no slope to follow."""
+        g = float(read_margins(self._survey, z[None])[0])
+        return self._bisected(z) if g == -np.inf and self._origin > 0 else (z, g)
+
+    def _descend(self, z: Array, g: float, allowance: float) -> bool:
         """Return whether this led to a new design point that matters."""
         survey, end = self._survey, self._survey.spent + min(allowance, self._left)
-        g = float(margins_at(survey.problem, z[None])[0])
         found, length = descend(survey, z, g, end, self._is_known), float(np.linalg.norm(z))
+        # On the far side of a region, the tangent plane wrongly has the origin fail.
+        if found is not None and found.distance < -3 * self._blur and self._origin > 0:
+            return False
         nearest = min((point.distance for point in self._points), default=np.inf)
         if found is None and g <= 0 and self._points and 0 < length < nearest + 1.5:
             # So near a failure matters even if no slope leads from it to its design point.
             found = DesignPoint(z / length, length - 0.1, self._points[0].slope)
-        if found is None or self._is_known(found):
+        return found is not None and self._add(found)
+
+    def _add(self, found: DesignPoint) -> bool:
+        if self._is_known(found):
             return False
         self._is_scattered = all(
             p.direction @ found.direction < _APART_COSINE for p in self._points
         )
-        self._points[:] = [p for p in self._points if p.direction @ found.direction < _SAME_COSINE]
+        self._points[:] = [p for p in self._points if p.direction @ found.direction < self._same]
         self._points.append(found)
         return found.distance < min(point.distance for point in self._points) + 2
 
     def _is_known(self, new: DesignPoint) -> bool:
         return any(
-            point.direction @ new.direction > _SAME_COSINE and new.distance > point.distance - 0.3
+            point.direction @ new.direction > self._same
+            and new.distance > point.distance - 0.3 - 6 * self._blur
             for point in self._points
         )

@@ -21,7 +21,7 @@ from ...problems import Problem
 from .directional_fit import RayFit, fit_rays
 from .line_integrals import cost_of
 from .margins import applies, require_limit_state
-from .sampler import LineIntegralSampler, line_forecast, line_offer, sobol_rows
+from .sampler import LineIntegralSampler, line_hope, line_offer, sobol_rows
 
 _MOST_PILOT = 5000  # The pilot only places the radii and the angles, which needs few rays.
 _MOST_DIMENSIONS = 5  # In more, too few rays point to failure.
@@ -60,13 +60,14 @@ class RaySampler(LineIntegralSampler):
     def freeze(self, problem: Problem, fit: RayFit) -> Self:
         """Become the fitted sampler for these rays, without evaluating the function."""
         self.problem_, self._rays, self.loss_ = problem, fit, fit.loss
+        self._is_complement, self._mass = fit.texture.is_complement, fit.mass
         # The error of evenly spaced angles is a function of one shift, and far from normal.
         self._least_replicates = 9 * (fit.dim == 2)
         return self
 
     def cost_at(self, size: int) -> float:
         """Evaluations in one draw of this size."""
-        return cost_of(size, len(self._rays.radii), self._rays.schedule)
+        return cost_of(size, len(self._rays.radii), self._rays.schedule, self._rays.texture)
 
     def _terms(self, n_sets: int, size: int, rng: np.random.Generator) -> Array:
         rays = self._rays
@@ -77,7 +78,7 @@ class RaySampler(LineIntegralSampler):
         directions, weights = rays.directions(u.reshape(n_sets * size, -1))
         lines = rays.lines(self.problem_, directions)
         lines.refine(rays.schedule, size, weights)
-        masses = self._checked(lines, weights, size, rays.radii[1], rng)
+        masses = self._checked(lines, weights, size, rays.radii[len(rays.radii) // 5], rng)
         return (masses * weights).reshape(n_sets, size)
 
 
@@ -88,11 +89,10 @@ class RayStrategy(Strategy):
         if not applies(survey, terms) or survey.dim > _MOST_DIMENSIONS:
             return None
         # The share of the rays that fail falls fast with the dimension.
-        hope = line_forecast(terms, 0.1 * 30.0 ** (survey.dim - 2), 6, survey.dim - 1).likely
-        hope *= survey.dim > _FILLED
+        hope = line_hope(survey, terms, 0.1 * 30.0 ** (survey.dim - 2), 6) * (survey.dim > _FILLED)
         return Bid(60, min(0.12 * terms.horizon, terms.usual / 3), hope=hope)
 
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
-        return line_offer("rays", RaySampler().fit_on(survey, instalment, rng), terms)
+        return line_offer("rays", RaySampler().fit_on(survey, instalment, rng), survey, terms)

@@ -21,13 +21,15 @@ from ..._exploration.survey import Survey
 from ..._numerics.differences import forward_gradients
 from ..._typing import Array
 from ...problems._contract import evaluator, margin_slopes
-from .margins import margins_at
+from .texture import known_texture, read_margins
 
 _MOST_STEPS = 15  # A smooth limit state needs about five; more mean that it is wandering.
 _MOST_PLANES = 6  # Earlier planes that are kept, enough for a corner of several components.
 _FURTHEST = 37.0  # Beyond this distance a normal's tail underflows.
 _FINE_STEP = 0.02  # Differences are this wide, so that small kinks do not mislead them.
-_COARSE_STEP = 1.0  # On noise, they span a whole standard deviation.
+_COARSEST_STEP = 2.0  # On noise or rounding they are wider, up to this.
+# The iteration stays this far short of the surface, where a limit state may be clipped or turn.
+_STANDOFF = 0.05
 
 
 class DesignPoint(NamedTuple):
@@ -46,24 +48,16 @@ class DesignPoint(NamedTuple):
         return self.slope * (self.distance - z @ self.direction)
 
 
-class _Noise(NamedTuple):
-    """A finding: whether the limit state is noisy."""
-
-    is_present: bool
-
-
 def step_cost(survey: Survey) -> int:
     return 4 if evaluator(survey.problem).gradient is not None else survey.dim + 2
 
 
 def tangent(survey: Survey, z: Array, g: float, end: float) -> DesignPoint | None:
     """Return the plane at `z`, where the limit state is `g`; None if flat or too expensive."""
-    exact = margin_slopes(survey.problem, z[None])
-    gradient = np.zeros(len(z)) if exact is None else exact[0]
-    if not gradient.any() and math.isfinite(g) and survey.spent + len(z) + 3 <= end:
-        step = _COARSE_STEP if _is_noisy(survey, z, g) else _FINE_STEP
-        margins = functools.partial(margins_at, survey.problem)
-        gradient = forward_gradients(margins, z[None], step, np.array([g]))[1][0]
+    exact, texture = margin_slopes(survey.problem, z[None]), known_texture(survey)
+    gradient = np.zeros(len(z)) if exact is None else exact[0] * (1 - 2 * texture.is_complement)
+    if not gradient.any() and math.isfinite(g) and survey.spent + len(z) <= end:
+        gradient = _differences(survey, z, g, _step(texture.blur, len(z)), end)
     if not (np.isfinite(gradient).all() and gradient.any()):
         return None
     largest = np.abs(gradient).max()
@@ -72,14 +66,19 @@ def tangent(survey: Survey, z: Array, g: float, end: float) -> DesignPoint | Non
     return DesignPoint(-gradient / slope, distance, slope)
 
 
-def _is_noisy(survey: Survey, z: Array, g: float) -> bool:
-    if (known := survey.latest(_Noise)) is None:
-        way = _FINE_STEP * np.cos(1.0 + np.arange(len(z)) ** 2) / math.sqrt(len(z))
-        values = np.append(g, margins_at(survey.problem, z + np.outer([1, 2, 3], way)))
-        with np.errstate(invalid="ignore"):
-            is_noisy = np.abs(np.diff(values, 3))[0] > 0.2 * np.abs(np.diff(values)).max()
-        survey.add(known := _Noise(bool(is_noisy and np.ptp(values) > 1e-9 * abs(g))))
-    return known.is_present
+def _step(blur: float, dim: int) -> float:
+    """The step of a difference balances the grain's error against that of a usual curvature."""
+    return float(np.clip(4 * math.sqrt(blur * math.sqrt(dim)), _FINE_STEP, _COARSEST_STEP))
+
+
+def _differences(survey: Survey, z: Array, g: float, step: float, end: float) -> Array:
+    margins = functools.partial(read_margins, survey)
+    forward = forward_gradients(margins, z[None], step, np.array([g]))[1][0]
+    if (step < 0.5 and np.isfinite(forward).all()) or survey.spent + len(z) > end:
+        return forward
+    both = np.vstack([forward, forward_gradients(margins, z[None], -step, np.array([g]))[1]])
+    is_finite = np.isfinite(both)
+    return np.where(is_finite, both, 0.0).sum(axis=0) / np.maximum(is_finite.sum(axis=0), 1)
 
 
 def descend(
@@ -89,33 +88,39 @@ def descend(
     planes: list[DesignPoint] = []
     # From afar, a long step along a small region's tangent would land on another region.
     aim, is_close, most_miss = None, False, 0.6 if z.any() else math.inf
+    blur = known_texture(survey).blur
+    # A component of a series system may show only where it fails, so a failing start stays inside.
+    standoff = _STANDOFF if g > 0 or not z.any() else -max(_STANDOFF, _step(blur, len(z)) / 2)
+    close = 0.45 + abs(standoff) + 2 * blur
     for _ in range(_MOST_STEPS):
         if survey.spent + step_cost(survey) > end or (plane := tangent(survey, z, g, end)) is None:
             break
         planes = [p for p in planes[-_MOST_PLANES:] if p.margins(z) < g + 0.01 * p.slope]
         planes.append(plane)
-        aim, is_close = _nearest(planes), abs(g) < 0.5 * plane.slope
-        move = aim.place - z
+        aim, is_close = _nearest(planes), abs(g) < close * plane.slope
+        move = aim.place - standoff * aim.direction - z
         if is_close and is_known(aim):
             return None
-        if (length := float(np.linalg.norm(move))) < 0.02 * (1 + abs(aim.distance)):
+        if (length := float(np.linalg.norm(move))) < (0.02 + 2 * blur) * (1 + abs(aim.distance)):
             break
         move *= min(1.0, max(6.0, 0.8 * float(np.linalg.norm(z))) / length)
-        if most_miss < math.inf and g > 0.5 * plane.slope:
+        if most_miss < math.inf and g > close * plane.slope:
             move = min(1.3 * g / plane.slope, 6.0) * plane.direction
-        for part in (1.0, 0.35, 0.12):
-            value = float(margins_at(survey.problem, (z + part * move)[None])[0])
+        for part in (1.0, 0.7, 0.35, 0.12):
+            value = float(read_margins(survey, (z + part * move)[None], True)[0])
             # Far past the surface, or at no number at all, a shorter step is safer.
-            if (
-                -max(abs(g), plane.slope) < value < max(g, most_miss * plane.slope)
-                or survey.spent >= end
-            ):
+            is_sound = (
+                -max(abs(g), 2 * close * plane.slope) < value < max(g, most_miss * plane.slope)
+            )
+            if is_sound or survey.spent >= end:
                 break
         z, g = z + part * move, value
-        is_close = abs(g) < 0.5 * aim.slope and math.dist(aim.place, z) < 0.5
+        is_close = abs(g) < close * aim.slope and math.dist(aim.place, z) < close
         if is_close and is_known(aim):
             return None
-        if abs(g) < 1e-6 * aim.slope and is_close:  # The plane has held all the way.
+        if (
+            is_close and abs(g / aim.slope - standoff) < 1e-6 + blur
+        ):  # The plane has held all the way.
             break
     return aim if is_close else None
 

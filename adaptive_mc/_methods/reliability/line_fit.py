@@ -19,15 +19,19 @@ from ..._numerics.weights import log_total
 from ..._typing import Array
 from ..._validation import MAX_DENSE_DIMENSIONS, check_limit
 from ...problems import Problem
+from .crossings import Setting
 from .design_points import find_design_points
 from .hlrf import DesignPoint
-from .line_integrals import Lines
+from .line_integrals import Lines, least_tolerance
 from .surface import measure_surface
+from .texture import SMOOTH, Texture, read_margins, texture_of
 
 _FOR_THE_SEARCH = 0.65  # Of the pilot. A missed design point costs more than a rough curvature.
 _LEAST_SHARE = 1 / 16  # Of a set, so that a point whose mass was underrated still gets lines.
 _JUMP = 3.0  # The sd of a defensive line's jump, about the distance of a usual design point.
 _LEAST_PRECISION = 0.3  # Where the surface curves towards the origin, the fit must stay proper.
+# Places round a design point that show whether failure ends again before its mass does.
+_PROFILE = np.array([-0.3, 0.25, 0.6, 1.1])
 _FAR = 5.5  # This far past the root, a line has less than 1e-7 of its mass left.
 
 
@@ -49,6 +53,11 @@ class LineGroup:
     #: The mean and variance of one line's estimate, as the pilot saw them.
     mass: float = 0.0
     variance: float = 0.0
+    #: As in `Setting`.
+    thickness: float = math.inf
+    texture: Texture = SMOOTH
+    #: Whether noise makes a value on the line a worse guide to its root than the quadratic is.
+    is_blind: bool = False
 
     @functools.cached_property
     def shape(self) -> tuple[Array, Array, float]:
@@ -103,6 +112,9 @@ class LineGroup:
         )
         return y, np.exp(-0.5 * (y * y).sum(axis=1) - logs)
 
+    def root_at(self, y: Array) -> Array:
+        return self.offset + y @ self.slopes + y**2 @ self.curvatures / 2
+
     def lines(self, problem: Problem, y: Array) -> Lines:
         """Start the lines through `y` with one value each, where the root is expected."""
         origins, (direction, distance, slope) = y @ self.axes.T, self.point
@@ -110,9 +122,12 @@ class LineGroup:
         for rival in self.rivals:
             gap = max(1 - float(rival.direction @ direction), 1e-12)
             lows = np.maximum(lows, (origins @ rival.direction - rival.distance + distance) / gap)
-        lines = Lines(problem, origins, direction, lows, high, slope, 0, 1)
-        guess = self.offset + y @ self.slopes + y**2 @ self.curvatures / 2
-        lines.add_values(np.arange(len(y)), np.maximum(guess, lows).clip(-_FAR, high))
+        setting = Setting(float(high), float(slope), 0, self.thickness)
+        lines = Lines(problem, self.texture, origins, direction, lows, setting, 1)
+        guess = self.root_at(y)
+        guess += self.thickness / 2 if self.thickness < math.inf else 0.0
+        known = np.zeros(len(y)) if self.is_blind else None
+        lines.add_values(np.arange(len(y)), np.maximum(guess, lows).clip(-_FAR, high), known)
         return lines
 
 
@@ -124,6 +139,8 @@ class LineFit(NamedTuple):
     design_points: Array
     may_lack_regions: bool
     loss: float
+    n_probes: int
+    mass: float
 
 
 def fit_lines(survey: Survey, allowance: float, rng: np.random.Generator) -> LineFit:
@@ -146,7 +163,8 @@ def fit_lines(survey: Survey, allowance: float, rng: np.random.Generator) -> Lin
     if found.points and masses.sum() > 1e-150:
         loss = float((variances / shares).sum() / masses.sum() ** 2)
     places = np.reshape([point.place for point in found.points], (-1, dim))
-    return LineFit(groups, shares, places, found.may_lack_some and len(groups) == len(points), loss)
+    may_lack = found.may_lack_some and len(groups) == len(points)
+    return LineFit(groups, shares, places, may_lack, loss, found.n_probes, float(masses.sum()))
 
 
 def _without_flanks(groups: list[LineGroup]) -> list[LineGroup]:
@@ -169,18 +187,23 @@ def _fit_group(
     rng: np.random.Generator,
 ) -> LineGroup:  # fmt: skip
     end, dim = survey.spent + allowance, survey.dim
-    for_the_surface = min(0.75 * allowance, allowance - 4)  # The four lines must still fit.
-    group = LineGroup(point, *measure_surface(survey, point, for_the_surface, rng), tuple(rivals))
+    thickness = _thickness(survey, point, allowance - 4, rng)
+    texture, left = texture_of(survey, rng), end - survey.spent
+    is_one_sided = thickness < math.inf or texture.floor > -math.inf
+    # The four lines must still fit.
+    surface = measure_surface(survey, point, is_one_sided, min(0.75 * left, left - 4), rng)
+    group = LineGroup(point, *surface, tuple(rivals), thickness=thickness, texture=texture)
     for share in (0.45, 1.0) if end - survey.spent > 160 else (1.0,):
         left = share * (end - survey.spent)
-        n = int(min(max(left / 3.5, 4), 2000, survey.most_points))
+        n = int(min(max(left / (8 if is_one_sided else 3.5), 4), 2000, survey.most_points))
         y, weights = group.across(
             rng.standard_normal((n, dim - 1)),
             np.arange(n) % round(1 + 1 / group.defence) == 1,
             rng,
         )
         lines = group.lines(survey.problem, y)
-        schedule = lines.find_schedule(weights, _tolerance(lines.masses() * weights, dim), left - n)
+        tolerance = max(_tolerance(lines.masses() * weights, dim), least_tolerance(texture, n))
+        schedule = lines.find_schedule(weights, tolerance, left - n)
         masses = lines.masses()
         values, spread = masses * weights, weights - 1
         control = np.clip(
@@ -188,7 +211,9 @@ def _fit_group(
         )
         if np.ptp(masses) < 0.5 * masses.mean():
             control = masses.mean()
-        variance = float(np.var(values - control * spread) + np.mean((lines.risks * weights) ** 2))
+        variance = float(
+            np.var(values - control * spread) + np.mean(lines.check_variances() * weights**2)
+        )
         group = dataclasses.replace(
             group,
             schedule=schedule,
@@ -198,7 +223,30 @@ def _fit_group(
         )
         if share < 1 or n > 24:
             group = _refitted(group, y, lines.roots[:, 0], values)
+    misses = np.abs(lines.roots[:, 0] - group.root_at(y))
+    if texture.is_noisy and np.median(misses) < texture.grain / point.slope:
+        return dataclasses.replace(group, schedule=(), is_blind=True)
     return group
+
+
+def _thickness(
+    survey: Survey, point: DesignPoint, allowance: float, rng: np.random.Generator
+) -> float:
+    """Return the length of the failing stretch behind a design point; inf if it is long."""
+    if allowance < 2 * len(_PROFILE):
+        return math.inf
+    end, t = survey.spent + allowance, point.distance + _PROFILE
+    g = read_margins(survey, np.outer(t, point.direction), are_unrelated=True)
+    texture = texture_of(survey, rng)
+    if not (g[0] > 0 and g[-1] > max(g[1], 0.0) + 5 * texture.grain):
+        return math.inf
+    setting, row = Setting(t[-1], float(point.slope), 0), np.zeros(len(t), np.int64)
+    origin, low = np.zeros((1, survey.dim)), t[:1]
+    line = Lines(survey.problem, texture, origin, point.direction, low, setting, len(t))
+    line.add_values(row, t, g)
+    line.find_schedule(np.ones(1), 0.02, end - survey.spent)
+    first, last = line.roots[0, :2]
+    return float(last - first) if first < last < math.inf else math.inf
 
 
 def _tolerance(values: Array, dim: int) -> float:
@@ -214,7 +262,7 @@ def _refitted(group: LineGroup, y: Array, roots: Array, values: Array) -> LineGr
     if len(y) < 8 or not k:
         return group
     quadratic = y**2 @ group.curvatures / 2
-    misses = roots - group.offset - y @ group.slopes - quadratic
+    misses = roots - group.root_at(y)
     columns = [
         quadratic,
         (y * y).sum(axis=1) / 2,

@@ -10,26 +10,31 @@ Koutsourelakis, Pradlwarter and Schueller (2004). Reliability of structures in h
     part I: algorithms and applications. Probabilistic Engineering Mechanics.
 """
 
+import dataclasses
 from typing import Self
 
 import numpy as np
 
+from ..._exploration.findings import MissedModes
 from ..._exploration.survey import Survey
 from ..._numerics.normal import unit_to_normal
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ..._typing import Array
 from ...ledger._caveats import Caveat
 from ...problems import Problem
-from .design_points import least_cost
+from .design_points import MISSED_REGIONS, DesignPoints, least_cost
 from .line_fit import LineFit, fit_lines
 from .line_integrals import cost_of
 from .margins import Failures, applies, require_limit_state
-from .sampler import LineIntegralSampler, line_forecast, line_offer, sobol_rows
+from .sampler import LineIntegralSampler, line_hope, line_offer, odds_of, sobol_rows
+from .texture import known_texture
 
-_REGIONS = (
-    "Regions of failure may have been missed: the search had to stop while it was still finding "
-    "design points, and the error bar cannot allow for others. Try a larger budget."
+_UNSEARCHED = (
+    "The budget left too few evaluations to search for other modes of failure, and the error has "
+    "been widened to allow for one. Try a larger budget."
 )
+_MISS_CHANCE = 0.9  # That one probe misses a half-space as near as the design point.
+_FOR_A_SECOND_SEARCH = 0.3  # Of the run, since no error bar shows a missed region.
 
 
 class LineSampler(LineIntegralSampler):
@@ -71,7 +76,8 @@ class LineSampler(LineIntegralSampler):
         """Become the fitted sampler for these lines, without evaluating the function."""
         self.problem_, self._groups, self._shares = problem, fit.groups, fit.shares
         self.design_points_, self.may_lack_regions_ = fit.design_points, fit.may_lack_regions
-        self.loss_ = fit.loss
+        self.loss_, self._is_complement = fit.loss, fit.groups[0].texture.is_complement
+        self._mass = fit.mass
         return self
 
     def _sizes(self, size: int) -> list[tuple[int, int]]:
@@ -82,7 +88,7 @@ class LineSampler(LineIntegralSampler):
     def cost_at(self, size: int) -> float:
         """Evaluations in one draw of this size."""
         pairs = zip(self._sizes(size), self._groups, strict=True)
-        return sum(cost_of(sum(counts), 1, group.schedule) for counts, group in pairs)
+        return sum(cost_of(sum(n), not g.is_blind, g.schedule, g.texture) for n, g in pairs)
 
     def _terms(self, n_sets: int, size: int, rng: np.random.Generator) -> Array:
         k, parts = self.problem_.base_.n_latent - 1, []
@@ -104,18 +110,35 @@ class LineStrategy(Strategy):
     """A `LineSampler`, for a limit state."""
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
+        if terms.turn:
+            return _bid_to_search_on(survey, terms)
         if not applies(survey, terms):
             return None
         # In a plane, rays that have met failure leave nothing out, where lines might.
-        if survey.dim <= 2 and survey.findings(Failures):
+        if survey.dim <= 2 and survey.findings(Failures) and not known_texture(survey).is_noisy:
             return None
-        least, hope = least_cost(survey), line_forecast(terms, 0.3, 3, survey.dim - 1).likely
+        least, hope = least_cost(survey), line_hope(survey, terms, 0.3, 3)
         usual = max(min(0.22 * terms.horizon, 0.6 * terms.usual), 3 * least)
         return Bid(least, usual, hope=hope)
 
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
-        sampler = LineSampler().fit_on(survey, instalment, rng)
-        regions = [Caveat(_REGIONS, arms=("lines",))] if sampler.may_lack_regions_ else []
-        return line_offer("lines", sampler, terms, *regions)
+        fit = fit_lines(survey, instalment, rng)
+        sampler = LineSampler().freeze(survey.problem, fit)
+        if fit.may_lack_regions:
+            caveat = Caveat(MISSED_REGIONS, arms=("lines",))
+        else:
+            share = odds_of(sampler) * _MISS_CHANCE**fit.n_probes
+            caveat = Caveat(_UNSEARCHED, share, 0.15, ("lines",))
+        offer = line_offer("lines", sampler, survey, terms, caveat)
+        # This search used the values, and so knows more than one that saw only failures.
+        return dataclasses.replace(offer, resolves=[MissedModes] * len(offer.arms))
+
+
+def _bid_to_search_on(survey: Survey, terms: Terms) -> Bid | None:
+    """No trial can show a region that all offers lack, so this hopes to beat them all."""
+    found = survey.latest(DesignPoints)
+    if found is None or not found.is_unfinished:
+        return None
+    return Bid(least_cost(survey) / 2, _FOR_A_SECOND_SEARCH * terms.horizon, is_challenge=True)

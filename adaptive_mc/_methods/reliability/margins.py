@@ -18,6 +18,15 @@ class Failures(NamedTuple):
     z: Array
 
 
+class Offered(NamedTuple):
+    """A finding: how well lines or rays have done."""
+
+    #: The relative variance x cost of a line.
+    loss: float
+    #: What turns an error relative to the rare side of the surface into one of the answer.
+    odds: float
+
+
 def require_limit_state(problem: Problem, who: object) -> FailureProbability:
     if not isinstance(problem, FailureProbability):
         raise ValueError(

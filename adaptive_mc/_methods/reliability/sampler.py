@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from ..._exploration.survey import Survey
 from ..._sampling.sampler import Sampler, in_batches
 from ..._sampling.tags import Growth, SamplerTags
 from ..._strategy.contract import Forecast, Offer, Terms
@@ -13,6 +14,7 @@ from ...ledger import Draws
 from ...ledger._caveats import Caveat
 from ...points._sobol import Sobol
 from .line_integrals import Lines
+from .margins import Offered
 
 _MOST_SIZE = 2**14  # Lines are refined by sorting each set, which must stay quick.
 _MOST_NUMBERS = 2**20  # Coordinates in one set, which bounds the memory.
@@ -29,6 +31,9 @@ class LineIntegralSampler(Sampler):
     #: The variance of one line's estimate over the squared probability, as the pilot saw it.
     loss_: float
     _least_replicates = 0
+    _is_complement = False
+    #: The probability of the rare side, as the pilot saw it.
+    _mass = 0.0
 
     def sampler_tags(self) -> SamplerTags:
         tags, dim = super().sampler_tags(), self.problem_.base_.n_latent
@@ -42,7 +47,8 @@ class LineIntegralSampler(Sampler):
         terms = in_batches(
             lambda n_sets: Draws(self._terms(n_sets, size, rng)), n, max(2**17 // (size * dim), 1)
         )
-        draws = Draws(terms.values.reshape(-1)).averaged(terms.values.shape[1])
+        values = 1 - terms.values if self._is_complement else terms.values
+        draws = Draws(values.reshape(-1)).averaged(values.shape[1])
         draws.costs = float(self.cost_at(size))
         return draws
 
@@ -74,11 +80,26 @@ def line_forecast(terms: Terms, loss: float, cost: float, dim: int) -> Forecast:
     return dataclasses.replace(terms, horizon=terms.horizon / cost, dim=max(dim, 1)).forecast(loss)
 
 
-def line_offer(name: str, sampler: LineIntegralSampler, terms: Terms, *more: Caveat) -> Offer:
+def odds_of(sampler: LineIntegralSampler) -> float:
+    """Return what turns an error relative to the rare side into one of the answer."""
+    mass = min(sampler._mass, 0.5)
+    return mass / (1 - mass) if sampler._is_complement else 1.0
+
+
+def line_hope(survey: Survey, terms: Terms, loss: float, cost: float) -> float:
+    """Return the error that a bid hopes for, in the units of the offers so far."""
+    odds = max((offered.odds for offered in survey.findings(Offered)), default=1.0)
+    return odds * line_forecast(terms, loss, cost, survey.dim - 1).likely
+
+
+def line_offer(
+    name: str, sampler: LineIntegralSampler, survey: Survey, terms: Terms, *more: Caveat
+) -> Offer:
     if sampler.loss_ == math.inf:
         return Offer()
-    forecast = line_forecast(terms, sampler.loss_ + 1e-3, sampler.cost_at(256) / 256, terms.dim - 1)
+    cost, odds = sampler.cost_at(256) / 256, odds_of(sampler)
+    survey.add(Offered(sampler.loss_ * cost, odds))
+    likely, best = line_forecast(terms, sampler.loss_ + 1e-3, cost, terms.dim - 1)
     # Checks that all agree with the predictions leave room for about this much that would not.
-    return Offer(
-        {name: sampler}, forecast, [Caveat(_SLIVERS, 2 / terms.horizon, 0.05, (name,)), *more]
-    )
+    unchecked = Caveat(_SLIVERS, odds * 2 * cost / terms.horizon, 0.15, (name,))
+    return Offer({name: sampler}, Forecast(odds * likely, odds * best), [unchecked, *more])
