@@ -13,13 +13,15 @@ from ..problems._contract import traits
 _MUCH_MASS = 0.01
 # An answer within this factor of a plateau's mass shows little or nothing above that plateau.
 _CLEAR_OF_A_PLATEAU = 1.5
+# Nor does one that is smaller than its error, unless the plateau is this many nats further down.
+_FAR_BELOW = 1000.0
 _UNDEFINED = (
     "The function returned NaN or raised far out in the inputs' tails, which counted as zero, or "
     "as safe. That region may hold {}, and the error includes it. Return a number there, or use "
     "distributions that exclude it."
 )
 _PLATEAU = (
-    "The log density has a plateau, one value at many points, and the answer is little more than "
+    "The log density has a plateau, one value at many points, and the answer is not clearly above "
     "the plateau's own mass. If that value is a floor for forbidden or poor points, the mass above "
     "it was not found and the estimate may be far too low. Remove the floor, so that there is a "
     "slope to follow, or give start, or try a larger budget."
@@ -49,6 +51,6 @@ def check_plateau(log_mass: float, estimate: Estimate) -> list[Diagnostic]:
     if not estimate.mean[0] > 0:
         return []
     log_answer = math.log(estimate.mean[0]) + estimate.exponent[0] * math.log(2)
-    # The second term is the rounding of a huge logarithm.
-    margin = math.log(_CLEAR_OF_A_PLATEAU) + 1e-12 * abs(log_answer)
+    margin = math.log(_CLEAR_OF_A_PLATEAU) if estimate.error[0] < estimate.mean[0] else _FAR_BELOW
+    margin += 1e-12 * abs(log_answer)  # The rounding of a huge logarithm.
     return [] if log_answer > log_mass + margin else [Diagnostic("caveat", 0, message=_PLATEAU)]

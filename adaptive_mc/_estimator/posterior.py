@@ -1,11 +1,13 @@
 """The posterior is made of the weighted points that a run has kept."""
 
+import warnings
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .._engine.state import Run
+from .._exceptions import ReliabilityWarning
 from .._numerics.resampling import resample
 from .._numerics.weights import kish_size
 from .._pickling import Portable
@@ -18,9 +20,15 @@ from ..ledger._assessment import assess
 from ..ledger._estimate import Estimate
 from ..ledger._reservoir import pooled
 from ..problems._contract import as_shown, traits
+from .callers import user_level
 
 # By default the points take at most 16 MB, and a request for over 800 MB is refused.
 _USUAL_SIZE, _MOST_USUAL_NUMBERS, _MOST_NUMBERS = 10_000, 2 * 10**6, 10**8
+_MANY_OUTPUTS = (
+    "The log density has {:,} outputs, and posterior_ is that of the first alone. If they are the "
+    "terms of one log-likelihood, such as one for each observation, add them up with "
+    ".sum(axis=1). If they are separate models, fit each by itself for its posterior."
+)
 
 
 class Posterior(Portable):
@@ -48,14 +56,22 @@ class Posterior(Portable):
     0.8
     """
 
+    #: What any use of its points is warned of.
+    _warning: str | None = None
+
     def __init__(self, points: Array, weights: Array, layout: Layout | None = None) -> None:
         self.points, self.weights = points, weights
         self._layout = layout or unnamed(points.shape[1])
         self.names = column_names(self._layout)
         self.effective_size = float(kish_size(weights))
 
+    def __getattribute__(self, name: str) -> Any:
+        if name == "points" and self._warning:
+            warnings.warn(self._warning, ReliabilityWarning, stacklevel=user_level())
+        return super().__getattribute__(name)
+
     def __repr__(self) -> str:
-        n, d = self.points.shape
+        n, d = len(self.weights), len(self.names)
         return f"Posterior({n} points in {d} dimensions, effective size {self.effective_size:.0f})"
 
     def resample(self, n: int | None = None, random_state: Any = None) -> Array:
@@ -141,4 +157,8 @@ def posterior_of(run: Run, estimate: Estimate) -> Posterior | None:
         chosen = whole  # The estimate itself does not rest on the trusted ones.
     chosen = chosen & (shares > 1e-3 * shares[chosen].max())
     points, weights = pooled([run.kept[row] for row in rows[chosen]], shares[chosen], run.n_kept)
-    return Posterior(as_shown(run.problem, points), weights, run.problem.base_.layout)
+    posterior = Posterior(as_shown(run.problem, points), weights, run.problem.base_.layout)
+    kind, n_outputs = traits(run.problem), run.problem.n_outputs_
+    if kind.log_domain and n_outputs > 1 and not kind.first_output_leads:
+        posterior._warning = _MANY_OUTPUTS.format(n_outputs)
+    return posterior

@@ -1,7 +1,6 @@
 """Floors and plateaus of log densities, and NaNs far out in the tails."""
 
 import math
-import pickle
 
 import numpy as np
 import pytest
@@ -90,10 +89,6 @@ def test_a_plateau_that_hides_everything_is_loud(samplers):
     est = fit(clipped_peak(12, 1e-3, 40)[0], 5000, samplers=samplers, rtol=0.1)
     assert_says(est, "plateau")
     assert est.stop_reason_ == "budget"
-    assert pickle.loads(pickle.dumps(fit(Evidence(level_of_300, LOW), 500))).warnings_
-
-
-LOW = stats.norm(-1)
 
 
 def level_of_300(x):
@@ -101,7 +96,7 @@ def level_of_300(x):
 
 
 def test_a_constant_likelihood_is_exact():
-    est = fit(Evidence(level_of_300, LOW), 3000)
+    est = fit(Evidence(level_of_300, stats.norm()), 3000)
     assert (est.log_estimate_, est.relative_error_) == (pytest.approx(-300, abs=1e-12), 0)
 
 

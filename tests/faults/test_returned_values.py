@@ -12,6 +12,7 @@ from adaptive_mc import (
     FailureProbability,
     Integral,
     PosteriorExpectation,
+    ReliabilityWarning,
 )
 from adaptive_mc.distributions import PriorTransform
 from tests.faults.support import LINE, UNIT, assert_right, fit
@@ -166,3 +167,11 @@ def test_a_math_error_within_a_batch_is_judged_as_a_nan():
     assert_right(fit(Integral(logistic, LINE), 3000), 1, 0.01)
     with pytest.raises(ValueError, match=r"(?s)(math domain error|expected a).*at x = "):
         fit(Integral(np.vectorize(lambda x: math.sqrt(x - 0.01)), UNIT), 3000)
+
+
+def test_a_forgotten_sum_is_loud_on_using_the_posterior():
+    y = np.random.default_rng(0).normal(size=50)
+    posterior = fit(Evidence(lambda mu: stats.norm.logpdf(y, mu), stats.norm()), 2000).posterior_
+    for use in (posterior.summary, posterior.resample, lambda: posterior.points):
+        with pytest.warns(ReliabilityWarning, match=r"50 outputs.*\.sum\(axis=1\)"):
+            use()
