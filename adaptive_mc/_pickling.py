@@ -6,6 +6,7 @@ user's own objects. If the object holds more than that, as a fitted one does, th
 """
 
 import contextlib
+import contextvars
 import copy
 import copyreg
 import functools
@@ -37,6 +38,8 @@ _IMPORT_TIME = time.time()
 #: The attribute in which an object from an unversioned pickle keeps all that it held.
 OLD_STATE = "_old_state"
 _IS_CURRENT = "_state_is_current"
+# Whether cloudpickle is at work on an object that holds what `pickle` cannot name.
+_BY_VALUE = contextvars.ContextVar("by_value", default=False)
 
 
 class Portable:
@@ -71,6 +74,8 @@ class Portable:
         cls, saved = _nameable(type(self)), {"version": VERSION, "state": attributes}
         if isinstance(attributes, dict):  # A user's subclass may choose any state.
             saved["state"] = state = self._stable_state(attributes)
+            if not _BY_VALUE.get() and any(map(_is_made_by_scipy, _objects_in(state).values())):
+                return pickle.loads, (contextvars.copy_context().run(_by_value, self),)
             if state is not attributes:
                 saved |= _cached(self, attributes, state)
         arguments = (PublicName(cls) if _is_ours(cls) else cls, object, None)
@@ -88,6 +93,21 @@ class Portable:
     def __deepcopy__(self, memo: dict) -> Self:
         other = memo[id(self)] = object.__new__(type(self))
         return _fill(other, copy.deepcopy(self.__getstate__(), memo))
+
+
+def _is_made_by_scipy(item: Any) -> bool:
+    """Tell whether it is a distribution whose class or functions SciPy made on the spot."""
+    if hasattr(type(item), "icdf"):
+        try:
+            pickle.dumps(item)
+        except (AttributeError, pickle.PicklingError):
+            return True
+    return False
+
+
+def _by_value(item: Portable) -> bytes:
+    _BY_VALUE.set(True)
+    return cloudpickle.dumps(item)
 
 
 def unfitted_copy(item: Any) -> Any:

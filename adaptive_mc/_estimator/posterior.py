@@ -1,6 +1,7 @@
 """The posterior is made of the weighted points that a run has kept."""
 
 import warnings
+from collections.abc import Collection
 from numbers import Integral
 from typing import Any
 
@@ -15,7 +16,7 @@ from .._table import Table, optional
 from .._typing import Array
 from .._validation import check_count, check_limit
 from ..distributions._draws import arviz_names, weight_column
-from ..distributions._layout import Layout, column_names, split, unnamed
+from ..distributions._layout import Layout, column_names, split, unnamed, with_integers
 from ..ledger._assessment import assess
 from ..ledger._estimate import Estimate
 from ..ledger._reservoir import pooled
@@ -58,9 +59,16 @@ class Posterior(Portable):
 
     #: What any use of its points is warned of.
     _warning: str | None = None
+    _integers: Collection[str] = ()
 
-    def __init__(self, points: Array, weights: Array, layout: Layout | None = None) -> None:
-        self.points, self.weights = points, weights
+    def __init__(
+        self,
+        points: Array,
+        weights: Array,
+        layout: Layout | None = None,
+        integers: Collection[str] = (),
+    ) -> None:
+        self.points, self.weights, self._integers = points, weights, sorted(integers)
         self._layout = layout or unnamed(points.shape[1])
         self.names = column_names(self._layout)
         self.effective_size = float(kish_size(weights))
@@ -107,7 +115,9 @@ class Posterior(Portable):
 
         That gains underscores if a parameter has the same name.
         """
-        frame = optional("pandas").DataFrame(self.points, columns=self.names)
+        integers = column_names({name: self._layout[name] for name in self._integers})
+        columns = with_integers(dict(zip(self.names, self.points.T, strict=True)), integers)
+        frame = optional("pandas").DataFrame(columns)
         frame[weight_column(self.names)] = self.weights
         return frame
 
@@ -120,7 +130,7 @@ class Posterior(Portable):
         arviz = optional("arviz")
         is_old = arviz.__version__.startswith("0.")
         names = arviz_names(self._layout, keeps_slashes=is_old)
-        named = split(self.resample(n, random_state), self._layout)
+        named = with_integers(split(self.resample(n, random_state), self._layout), self._integers)
         draws = {names[name]: values[None] for name, values in named.items()}
         if is_old:
             return arviz.from_dict(posterior=draws)
@@ -157,7 +167,8 @@ def posterior_of(run: Run, estimate: Estimate) -> Posterior | None:
         chosen = whole  # The estimate itself does not rest on the trusted ones.
     chosen = chosen & (shares > 1e-3 * shares[chosen].max())
     points, weights = pooled([run.kept[row] for row in rows[chosen]], shares[chosen], run.n_kept)
-    posterior = Posterior(as_shown(run.problem, points), weights, run.problem.base_.layout)
+    base = run.problem.base_
+    posterior = Posterior(as_shown(run.problem, points), weights, base.layout, base.integers)
     kind, n_outputs = traits(run.problem), run.problem.n_outputs_
     if kind.log_domain and n_outputs > 1 and not kind.first_output_leads:
         posterior._warning = _MANY_OUTPUTS.format(n_outputs)

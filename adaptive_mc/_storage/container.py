@@ -12,6 +12,8 @@ import math
 import os
 import re
 import stat
+import sys
+import time
 import uuid
 from pathlib import Path
 from typing import Any
@@ -26,6 +28,8 @@ VERSION = 4
 ENVELOPE = "envelope"
 _MAGIC = b"adaptive_mc checkpoint "
 _DIGEST_SIZE = 32
+# Seconds between tries, about 2.5 in all: time enough to read the largest checkpoint.
+_REPLACE_WAITS = tuple(0.01 * 2**k for k in range(8))
 _PLAIN_TYPE = re.compile(r"[<|][biufc]\d\d?")
 
 
@@ -61,12 +65,32 @@ def write(path: Path, header: dict[str, Any], arrays: dict[str, Array]) -> bytes
                 file.write(piece)
             file.write(digest.digest())
             file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
+            _sync(file.fileno())
+        _replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
     _sync_folder(path.parent)
     return digest.digest()
+
+
+def _sync(descriptor: int) -> None:
+    """On macOS, ``fsync`` leaves the data in the drive's own cache."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with contextlib.suppress(OSError):  # Not every file system supports it.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has either file open."""
+    for wait in _REPLACE_WAITS if sys.platform == "win32" else ():
+        with contextlib.suppress(PermissionError):
+            return os.replace(draft, path)
+        time.sleep(wait)
+    os.replace(draft, path)
 
 
 def _sync_folder(folder: Path) -> None:
@@ -74,7 +98,7 @@ def _sync_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _sync(descriptor)
         finally:
             os.close(descriptor)
 

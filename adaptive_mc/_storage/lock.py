@@ -12,6 +12,9 @@ import threading
 from pathlib import Path
 
 _BUSY = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
+# Some network mounts number a file one way by its path and another by its descriptor. So many
+# mismatches in a row are no race, and the lock is then taken at its word.
+_MOST_TRIES = 20
 # A record lock belongs to a whole process, and closing any descriptor of its file drops it. So
 # threads are kept apart here, before they open the file.
 _held: set[tuple[int, int]] = set()
@@ -34,6 +37,7 @@ class Lock:
     def __init__(self, path: Path) -> None:
         self.path = path.with_name(f".{path.name}-lock")
         self._descriptor, self._owner = -1, 0
+        self._number: tuple[int, int] | None = None
 
     @property
     def is_held(self) -> bool:
@@ -42,28 +46,28 @@ class Lock:
     def acquire(self) -> bool:
         """Return False if another run has it. Raises OSError if the file cannot be made."""
         with _guard:
-            while not self.is_held:
+            for tries_left in reversed(range(0 if self.is_held else _MOST_TRIES)):
                 if _file_number(self.path) in _held:
                     return False
                 descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
                 if not _take(descriptor):
                     os.close(descriptor)
                     return False
-                number = _file_number(descriptor)
-                if number is not None and number == _file_number(self.path):
-                    _held.add(number)
-                    self._descriptor, self._owner = descriptor, os.getpid()
-                else:  # The last holder removed the file after it was opened here.
-                    os.close(descriptor)
+                number = _file_number(self.path)
+                if not tries_left or (number is not None and number == _file_number(descriptor)):
+                    _held.update([number] if number else [])
+                    self._descriptor, self._number, self._owner = descriptor, number, os.getpid()
+                    break
+                os.close(descriptor)  # The last holder removed the file after it was opened here.
         return True
 
     def release(self) -> None:
         if not self.is_held:
             return
         with _guard:
-            number, self._owner = _file_number(self._descriptor), 0
-            _held.difference_update([number])
-            if number == _file_number(self.path):
+            self._owner = 0
+            _held.difference_update([self._number])
+            if self._number == _file_number(self.path):
                 _remove(self.path, self._descriptor)
             else:
                 os.close(self._descriptor)

@@ -37,6 +37,8 @@ class Distribution:
     has_map = True
     accuracy: float = 0.0
     layout: dict[str, int | slice] | None = None
+    #: The names in `layout` whose values are integers.
+    integers: frozenset[str] = frozenset()
     #: Whether the user's code is part of its map, so that no parameters describe it.
     runs_user_code = False
     _extra_latents = 0

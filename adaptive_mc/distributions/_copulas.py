@@ -21,6 +21,7 @@ from .._pickling import Portable
 from .._typing import Array
 from .._validation import check_real
 from ._base import Distribution
+from ._layout import column_names
 from ._scipy import as_distribution
 
 # Normal scores are followed this far, since tail probabilities underflow soon after.
@@ -36,7 +37,8 @@ class NormalCopula(Portable, Distribution):
         With a dict, the problem's function gets a dict too.
     correlation : array of shape (d, d)
         Of the normal scores, which is near that of the inputs themselves unless they are very
-        skewed. It must be positive definite.
+        skewed. It must be positive definite. A DataFrame is read by label if the marginals have
+        names. The entries for a constant marginal are ignored.
 
     Examples
     --------
@@ -61,7 +63,10 @@ class NormalCopula(Portable, Distribution):
         self.marginals = list(self.marginals)
         self._own = as_distribution(marginals, "marginals")
         self.dim, self.layout, self.accuracy = self._own.dim, self._own.layout, self._own.accuracy
-        self.correlation, self._root = _checked(correlation, ~self._own.is_fixed)
+        self.integers, is_free = self._own.integers, ~self._own.is_fixed
+        if hasattr(correlation, "columns"):
+            correlation = _by_label(correlation, column_names(self.layout or {}), is_free)
+        self.correlation, self._root = _checked(correlation, is_free)
         if len(self._root) != self._own.n_latent:
             raise ValueError(f"marginals must each be univariate; got {marginals!r:.80}.")
         self._extra_latents, self.runs_user_code = self._own.n_latent - self.dim, True
@@ -155,6 +160,25 @@ class StudentCopula(NormalCopula):
         mixed, steps, scales = self._students(scores)
         logs = stats.t.logpdf(steps, self._dfs) - np.log(scales) - stats.t.logpdf(mixed, self.df)
         return logs.sum(axis=1)
+
+
+def _by_label(frame: Any, names: list[str], is_free: Array) -> Any:
+    """Put a frame in the order of `names`, if its labels are those. Constants need no label."""
+    columns, rows = list(frame.columns), list(getattr(frame, "index", ()))
+    if set(rows) == set(columns):
+        frame = frame.loc[columns]
+    elif set(rows) & set(names) and not set(columns) & set(names):
+        frame, columns = frame.T, rows
+    if not set(columns) & set(names):
+        return frame
+    wanted = [name for name, free in zip(names, is_free, strict=True) if free]
+    if any(columns.count(name) != 1 for name in wanted) or frame.shape[0] != len(columns):
+        raise ValueError(
+            f"correlation must have a row and a column for each of {wanted!r:.200}; its labels "
+            f"are {columns!r:.200}."
+        )
+    places = [columns.index(name) for name in wanted]
+    return np.asarray(frame)[np.ix_(places, places)]
 
 
 def _checked(given: Any, is_free: Array) -> tuple[Array, Array]:

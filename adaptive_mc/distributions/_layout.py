@@ -1,9 +1,11 @@
 """A layout gives each named parameter its columns."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
+from numba.core.errors import TypingError
 
 from .._exceptions import InvalidValueError
 from .._typing import Array
@@ -11,6 +13,8 @@ from ._base import Distribution
 
 #: For each name, the column of a scalar or the columns of a vector.
 Layout = dict[str, int | slice]
+# What NumPy, pandas, numba and users' own checks raise for a float where an integer belongs.
+_REFUSALS_OF_FLOATS = (AssertionError, LookupError, TypeError, TypingError, ValueError)
 
 
 def unnamed(dim: int) -> Layout:
@@ -51,14 +55,53 @@ def join(named: Mapping[str, Any], layout: Layout, what: str) -> Array:
     return np.concatenate(parts, axis=-1)
 
 
+def is_whole(values: Any) -> bool:
+    """Tell whether all the values are whole numbers that an int64 can hold."""
+    return bool(((np.abs(values) < 2.0**63) & (values == np.rint(values))).all())
+
+
+def with_integers(named: Mapping[str, Any], integers: Collection[str]) -> dict[str, Any]:
+    """Cast the parameters that `integers` names, unless that would change a value."""
+    return {
+        name: values.astype(np.int64) if name in integers and is_whole(values) else values
+        for name, values in named.items()
+    }
+
+
+class IntegersOnDemand:
+    """This calls a function with floats, and with integers from when it first fails on those.
+
+    Integers overflow silently, refuse negative powers and truncate what is assigned to them, so a
+    function that runs on floats is safer with them. One that indexes or counts cannot run on them.
+    """
+
+    def __init__(self, integers: Collection[str]) -> None:
+        self._integers, self._needs_integers = integers, False
+
+    def __call__(self, call: Callable[[dict[str, Any]], Any], named: dict[str, Any]) -> Any:
+        if not self._integers:
+            return call(named)
+        if not self._needs_integers:
+            with contextlib.suppress(*_REFUSALS_OF_FLOATS):
+                return call({name: values.copy() for name, values in named.items()})
+        result = call(with_integers(named, self._integers))
+        self._needs_integers = True
+        return result
+
+
 class _ByName:
-    def __init__(self, function: Any, layout: Layout, is_gradient: bool) -> None:
-        self.function, self.layout, self.is_gradient = function, layout, is_gradient
+    def __init__(self, function: Any, base: Distribution, is_gradient: bool) -> None:
+        self.function, self.is_gradient = function, is_gradient
+        self.layout, self._call = base.layout or {}, IntegersOnDemand(base.integers)
+        is_fixed = base.is_fixed
+        #: A gradient may leave these out.
+        self._constants = {k: place for k, place in self.layout.items() if is_fixed[place].all()}
 
     def __call__(self, x: Array, *args: Any) -> Any:
-        result = self.function(split(x, self.layout), *args)
+        result = self._call(lambda named: self.function(named, *args), split(x, self.layout))
         if self.is_gradient and isinstance(result, Mapping):
-            return join(result, self.layout, "the gradient")
+            zeros = split(np.zeros(x.shape), self._constants)
+            return join(zeros | dict(result), self.layout, "the gradient")
         return result
 
 
@@ -66,4 +109,4 @@ def by_name(function: Any, base: Distribution | None, is_gradient: bool = False)
     """Make a function of arrays from one that takes a dict, if `base` has names."""
     if base is None or base.layout is None or not callable(function):
         return function
-    return _ByName(function, base.layout, is_gradient)
+    return _ByName(function, base, is_gradient)

@@ -26,10 +26,27 @@ class Joint(Distribution):
 
     def __init__(self, frozen: Any) -> None:
         self.frozen = frozen
-        self.dim = np.size(frozen.rvs(size=2, random_state=np.random.default_rng(0))) // 2
+        try:
+            two, five = (self._draw(n, np.random.default_rng(0)) for n in (2, 5))
+        except ValueError as error:
+            raise ValueError(f"{type(frozen).__name__} cannot draw a batch: {error}") from error
+        self._shape, self.dim = two.shape[1:], two.size // 2
+        if np.iscomplexobj(two) or (two.shape, five.shape) != (
+            (2, *self._shape),
+            (5, *self._shape),
+        ):
+            raise ValueError(
+                f"{type(frozen).__name__} must draw real points, one in each row; for 5 it gave "
+                f"{five.dtype} of shape {five.shape}."
+            )
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        draws = self.frozen.rvs(size=n, random_state=rng)
+        self._is_tuple = isinstance(draws, tuple)  # Then it holds a column for each coordinate.
+        return np.column_stack(draws) if self._is_tuple else np.asarray(draws)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        return np.asarray(self.frozen.rvs(size=n, random_state=rng), float).reshape(n, self.dim)
+        return np.asarray(self._draw(n, rng), float).reshape(n, self.dim)
 
     def from_normal(self, z: Array) -> Array:
         raise ValueError(
@@ -39,7 +56,13 @@ class Joint(Distribution):
         )
 
     def log_density(self, x: Array) -> Array:
-        method = getattr(self.frozen, "logpdf", None) or self.frozen.logpmf
+        method = getattr(self.frozen, "logpdf", None) or getattr(self.frozen, "logpmf", None)
+        if method is None:
+            raise ValueError(f"{type(self.frozen).__name__} has no density, which is needed here.")
+        if self._is_tuple:
+            return np.reshape(method(*x.T), len(x))
+        if len(self._shape) > 1:  # Families of matrices differ in the axis that lists them.
+            return np.array([method(point.reshape(self._shape)) for point in x]).reshape(len(x))
         return np.reshape(method(x), len(x))
 
 

@@ -1,6 +1,7 @@
 """A dict of named parameters is one distribution, in which each may depend on earlier ones."""
 
 import contextlib
+import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -11,10 +12,13 @@ from scipy import special, stats
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
 from ._base import Distribution, WithConstants, product
-from ._layout import Layout, split
+from ._layout import IntegersOnDemand, Layout, is_whole, split
 from ._transform import mended
+from ._univariate.rowwise import quantiles, shifted_and_scaled
 from ._univariate.source import arguments_of, is_univariate, point_masses, shape_names
 
+# This many whole numbers in a row show that a parameter is an integer.
+_TELLING_DRAWS = 8
 _ADVICE = (
     "Its arguments are arrays of shape (n,) or (n, k), and it must return a univariate scipy.stats "
     "distribution whose parameters have shape (n,) or (n, k): write mu[:, None] + np.zeros(k)."
@@ -24,8 +28,9 @@ _ADVICE = (
 class Conditional:
     """A conditional prior depends on earlier parameters. Call `find_parents` and `probe` first."""
 
-    def __init__(self, name: str, function: Any) -> None:
+    def __init__(self, name: str, function: Any, integers: frozenset[str]) -> None:
         self.name, self._function = name, function
+        self._call = IntegersOnDemand(integers)
         self.shape: tuple[int, ...] = ()
         self._standard: tuple[Any, Distribution] | None = None
         #: Whether the earlier parameters leave it only one value.
@@ -105,34 +110,29 @@ class Conditional:
         return np.broadcast_to(_values(self._given(earlier)), (n, *self.shape))
 
     def _given(self, earlier: Mapping[str, Array]) -> Any:
+        parents = {name: earlier[name].copy() for name in self._parents}
         with np.errstate(all="ignore"):
-            return self._function(**{name: earlier[name].copy() for name in self._parents})
+            return self._call(lambda named: self._function(**named), parents)
 
     def from_normal(self, z: Array, earlier: Mapping[str, Array]) -> Array:
         """Map normal points to values, with NaN where the parameters are invalid."""
         given = self._given(earlier)
         if not is_univariate(given):
             return np.broadcast_to(_values(given), z.shape)
-        x = self._mapped(given, z)
-        return np.where(np.isnan(x), point_masses(given), x) if np.isnan(x).any() else x
-
-    def _mapped(self, given: Any, z: Array) -> Array:
         with np.errstate(all="ignore"):
             if self._standard is not None and _family(given) == self._standard[0]:
-                found = arguments_of(given)
                 standard = self._standard[1].from_normal(z.reshape(-1, 1)).reshape(z.shape)
-                scale = np.where(np.greater(found["scale"], 0), found["scale"], np.nan)
-                return found["loc"] + scale * standard
-            lower, upper = _methods(given, ("ppf", "isf"), ("icdf", "iccdf"))
-            tail = np.maximum(special.ndtr(-np.abs(z)), 1e-300)
-            return np.where(z < 0, lower(tail), upper(tail))
+                x = shifted_and_scaled(given, standard)
+            else:
+                x = quantiles(given, z)
+            return np.where(np.isnan(x), point_masses(given), x) if np.isnan(x).any() else x
 
     def to_normal(self, x: Array, earlier: Mapping[str, Array]) -> Array:
         """An atom goes to the middle of its share."""
         given = self._given(earlier)
         if not is_univariate(given):
             return np.zeros(x.shape)
-        below, above = (method(x) for method in _methods(given, ("cdf", "sf"), ("cdf", "ccdf")))
+        below, above = given.cdf(x), given.sf(x) if hasattr(given, "sf") else given.ccdf(x)
         atom = given.pmf(x) / 2 if hasattr(given, "pmf") else 0.0
         z = np.where(below < 0.5, special.ndtri(below - atom), -special.ndtri(above + atom))
         return np.where(x == point_masses(given), 0.0, z)
@@ -160,10 +160,6 @@ def _values(given: Any) -> Array:
     return point_masses(given) if is_univariate(given) else np.asarray(given, float)
 
 
-def _methods(given: Any, classic: tuple[str, ...], newer: tuple[str, ...]) -> list[Any]:
-    return [getattr(given, name) for name in (classic if hasattr(given, "ppf") else newer)]
-
-
 def _family(given: Any) -> tuple[type, tuple] | None:
     """Identify the class and shapes if only location and scale vary, so one table serves."""
     if not isinstance(getattr(given, "dist", None), stats.rv_continuous):
@@ -171,6 +167,22 @@ def _family(given: Any) -> tuple[type, tuple] | None:
     found = arguments_of(given)
     shapes = tuple(found[name] for name in shape_names(given.dist))
     return None if any(map(np.ndim, shapes)) else (type(given.dist), shapes)
+
+
+def _same_as(name: str, /, **earlier: Array) -> Array:
+    return earlier[name]
+
+
+def _takes_integers(given: Any, part: Distribution) -> bool:
+    if part.is_fixed.all():
+        return np.asarray(given).dtype.kind in "biu"
+    return _are_counts(part.sample(_TELLING_DRAWS, np.random.default_rng(0)))
+
+
+def _are_counts(values: Array) -> bool:
+    """Large floats are all whole, so only the others tell."""
+    small = values[np.abs(values) < 2.0**40]
+    return small.size > 0 and is_whole(small)
 
 
 class Named(Distribution):
@@ -188,14 +200,18 @@ class Named(Distribution):
         self._whole: Distribution | None = None
         self._is_fixed: list[bool] = []
         for name, value in given.items():
+            if isinstance(value, str) and value in self.layout:  # As nautilus ties parameters.
+                value = functools.partial(_same_as, value)
             if callable(value) and not isinstance(value, type) and not hasattr(value, "rvs"):
-                self._add_conditional(Conditional(name, value), list(given), read)
+                self._add_conditional(Conditional(name, value, self.integers), list(given), read)
             else:
                 part = read(value, f"The distribution of {name!r:.80}")
                 is_range = isinstance(value, tuple) and _shape_of(value) == (2,)
                 is_vector = isinstance(value, list | tuple) or part.dim > 1
                 is_vector = not is_range and (is_vector or bool(_shape_of(value)))
                 self._add(name, part, part.is_fixed, part.n_latent, is_vector)
+                if _takes_integers(value, part):
+                    self.integers |= {name}
         fixed = [part for _, part, _ in self._parts if isinstance(part, Distribution)]
         self.accuracy = sum(part.accuracy for part in fixed)
         self.has_map, self.runs_user_code = all(part.has_map for part in fixed), True
@@ -226,6 +242,8 @@ class Named(Distribution):
         part.probe(batches, constants, read)
         width = int(np.prod(part.shape))
         self._add(part.name, part, np.full(width, part.is_fixed), width, bool(part.shape))
+        if _are_counts(split(self.sample(_TELLING_DRAWS, rng), self.layout)[part.name]):
+            self.integers |= {part.name}
 
     def completed(self, x: Array) -> Array:
         named = split(x := x.copy(), self.layout)

@@ -16,6 +16,7 @@ from scipy import stats
 
 from .._validation import MAX_DIMENSIONS, check_limit
 from ._base import Box, Distribution, WithConstants, product
+from ._copying import restore_normals
 from ._multivariate import Dirichlet, Joint, Student, read_kernel_density, read_normal
 from ._named import Named
 from ._univariate.choice import NoCurveError
@@ -95,6 +96,8 @@ def _is_unfrozen(given: Any) -> bool:
 
 
 def _univariate(given: Any, name: str, shared: Shared) -> Distribution:
+    if hasattr(given, "icdf"):
+        restore_normals(given)
     values = np.atleast_1d(point_masses(given))
     if values.ndim == 1 and not (is_free := np.isnan(values)).all():
         if not is_free.any():

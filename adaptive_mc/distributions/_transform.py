@@ -1,6 +1,7 @@
 """A prior may be the user's own map from the unit cube, which can overflow far out in the tails."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._pickling import Portable
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_count
 from ._base import Distribution
+from ._layout import join
 
 # A point that fails is clipped to each of these |z| in turn. Within the last, a map must be sound.
 _CLIP_LIMITS = (30.0, 15.0, 8.0, 5.5)
@@ -26,9 +28,9 @@ class PriorTransform(Portable, Distribution):
     ----------
     transform : callable
         Takes an ``(n, dim)`` array in the open unit cube, which it may edit, and returns one of
-        the same shape.
+        the same shape, or a dict of named parameters. The problem's function then gets a dict.
     dim : int
-        The number of parameters.
+        The dimension of the cube.
     vectorized : bool, default=True
         If False, it takes and returns one point of shape ``(dim,)``.
 
@@ -51,12 +53,39 @@ class PriorTransform(Portable, Distribution):
         self.transform, self._vectorized = transform, bool(vectorized)
         self.dim = check_count(dim, "dim", high=MAX_DIMENSIONS)
         u = np.random.default_rng(0).random((4 if self.dim == 3 else 3, self.dim))
+        self._find_names(u)
         if self._vectorized:
             self._check_rows(u)
         self.from_unit(u)
 
     def __repr__(self) -> str:
-        return f"PriorTransform({getattr(self.transform, '__name__', '...')}, {self.dim})"
+        return f"PriorTransform({getattr(self.transform, '__name__', '...')}, {self.n_latent})"
+
+    def _find_names(self, u: Array) -> None:
+        """Lay out the parameters if the transform returns a dict, which may hold derived ones."""
+        first = None
+        # A failure is explained when the transform is checked.
+        with contextlib.suppress(IndexError, TypeError, ValueError), np.errstate(all="ignore"):
+            first = self.transform(u.copy() if self._vectorized else u[0].copy())
+        if isinstance(first, Mapping):
+            if not first or not all(isinstance(name, str) and name for name in first):
+                raise ValueError(f"transform must name its parameters by text; got {first!r:.80}.")
+            self.layout, self.dim = {}, 0
+            for name, value in first.items():
+                shape = np.shape(value)[self._vectorized :]
+                self.layout[name] = slice(self.dim, self.dim + shape[0]) if shape else self.dim
+                self.dim += shape[0] if shape else 1
+                if np.asarray(value).dtype.kind in "biu":
+                    self.integers |= {name}
+            self._extra_latents = u.shape[1] - self.dim
+
+    def _result(self, u: Array) -> Array:
+        """Copy what the transform returns, since it may hand back the same buffer each time."""
+        result = self.transform(u)
+        if self.layout is None:
+            return np.array(result, dtype=float)
+        named = {k: v if np.ndim(v) else np.full(u.shape[:-1], v) for k, v in result.items()}
+        return join(named, self.layout, "the transform's result")
 
     def _check_rows(self, u: Array) -> None:
         """Refuse a transform for single points, which may run on a batch and be wrong."""
@@ -71,22 +100,20 @@ class PriorTransform(Portable, Distribution):
     def _call(self, u: Array) -> Array:
         u = np.clip(u, 1e-300, 1 - 2.0**-53, order="C")
         with np.errstate(all="ignore"):
-            # Each point is copied, since a transform may hand back the same buffer each time.
-            copies = (np.array(self.transform(row), dtype=float) for row in u)
-            result = self.transform(u) if self._vectorized else list(copies)
-        x = np.array(result, dtype=float)
-        if x.shape != u.shape and not (self.dim == 1 and x.shape == u.shape[:1]):
-            wanted, got = (a.shape[not self._vectorized :] for a in (u, x))
+            x = self._result(u) if self._vectorized else np.array(list(map(self._result, u)))
+        shape = (len(u), self.dim)
+        if x.shape != shape and not (self.dim == 1 and x.shape == shape[:1]):
+            wanted, got = (one[not self._vectorized :] for one in (shape, x.shape))
             raise InvalidValueError(f"transform must return shape {wanted}; got {got}.")
-        return x.reshape(u.shape)
+        return x.reshape(shape)
 
     def from_unit(self, u: Array) -> Array:
-        x = self._call(u) if len(u) else np.empty(u.shape)
+        x = self._call(u) if len(u) else np.empty((0, self.dim))
         return x if np.isfinite(x).all() else self.from_normal(special.ndtri(u))
 
     def from_normal(self, z: Array) -> Array:
         if not len(z):
-            return np.empty(z.shape)
+            return np.empty((0, self.dim))
         return mended(
             lambda rows: self._call(special.ndtr(rows)),
             z,

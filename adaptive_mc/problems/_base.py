@@ -1,6 +1,7 @@
 """The one form that all problems share."""
 
 import contextlib
+import copy
 from collections.abc import Callable, Hashable, Iterator
 from contextvars import ContextVar
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
@@ -104,6 +105,15 @@ def define(problem: Any, name: str, base: Distribution, kind: type = BatchFuncti
     return Definition(base, kind(by_name(getattr(problem, name), base), name, *calling), gradient)
 
 
+class _Kept(NamedTuple):
+    """`clone` turns this into the value itself."""
+
+    value: Any
+
+    def __sklearn_clone__(self) -> Any:
+        return self.value
+
+
 class Problem(Portable, BaseEstimator):
     """The mean of a batch function under a base distribution.
 
@@ -124,6 +134,17 @@ class Problem(Portable, BaseEstimator):
     _traits = Traits()
     #: The problem that this is a copy of, if it is one with another base.
     _original: "Problem | None" = None
+
+    def __sklearn_clone__(self) -> Self:
+        """Clone, but share `args`, and keep the fit of a model that serves as the function."""
+        stand_in = copy.copy(self)
+        for name, value in self.get_params(deep=False).items():
+            if hasattr(value, "get_params"):
+                if name == "args" or callable(value):  # `set_params` reaches into it, so copy it.
+                    vars(stand_in)[name] = _Kept(copy.deepcopy(value))
+            elif name == "args":
+                vars(stand_in)[name] = _Kept(value)
+        return super(Problem, stand_in).__sklearn_clone__()
 
     def _define(self, X: Any, y: Any) -> Definition:
         """Check the parameters, and say what they describe."""

@@ -8,7 +8,8 @@ against z. Working in z and not in F keeps the relative precision of both tails.
 misses 1 is the curve's `accuracy`. A discrete distribution sums its masses instead (`steps`).
 
 `reading` turns SciPy's objects into a `source`, `choice` picks its curve, and `marginals` puts
-curves side by side.
+curves side by side. Where each point has its own shapes no table can serve, and `rowwise` finds
+each quantile by itself.
 
 References
 ----------

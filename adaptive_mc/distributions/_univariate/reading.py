@@ -25,6 +25,7 @@ from .source import (
     arguments_of,
     attempt,
     inner_ends,
+    overrides,
     quietly,
     shape_names,
 )
@@ -39,7 +40,7 @@ def read_classic(frozen: Any, low: Array, high: Array, shared: Shared) -> Distri
     is_discrete = isinstance(family, stats.rv_discrete)
     if not is_discrete and not isinstance(family, stats.rv_continuous):
         return None
-    if any(_overrides(family, name) for name in ("pdf", "logpdf", "pmf", "logpmf", "ppf")):
+    if any(overrides(family, name) for name in ("pdf", "logpdf", "pmf", "logpmf", "ppf")):
         return None
     names, given = [*shape_names(family), "loc", "scale"], arguments_of(frozen)
     name = _scipy_name(family)
@@ -85,8 +86,8 @@ def _curve(family: Any, shapes: tuple, name: str | None = None) -> Curve:
         low, high, _bind(family.logpmf if is_discrete else family.logpdf, shapes),
         below, above, lower, upper, is_discrete,
         # These are the hooks that SciPy documents for subclasses.
-        has_quantiles=_overrides(family, "_ppf"),
-        has_tails=_overrides(family, "_cdf"),
+        has_quantiles=overrides(family, "_ppf"),
+        has_tails=overrides(family, "_cdf"),
         slack=_slack_for(family),
     )  # fmt: skip
     if is_discrete:
@@ -100,7 +101,7 @@ def _curve(family: Any, shapes: tuple, name: str | None = None) -> Curve:
         density = _bind(np.vectorize(family._pdf, otypes=[float]), shapes)
         source = replace(source, log_density=lambda x: np.log(density(x)))
     # Without one, SciPy takes differences of the distribution function, which are noisy.
-    has_density = is_discrete or _overrides(family, "_pdf") or _overrides(family, "_logpdf")
+    has_density = is_discrete or overrides(family, "_pdf") or overrides(family, "_logpdf")
     if not has_density and not source.has_quantiles and source.has_tails:
         source = replace(source, slack=1e-11)
     elif isinstance(family, stats.rv_histogram) or (not has_density and source.has_quantiles):
@@ -117,7 +118,7 @@ def _takes_only_numbers(family: Any, source: Source) -> bool:
         with quietly():
             source.log_density(np.array([0.25, 0.5]).clip(*inner_ends(source.low, source.high)))
     except FAILURES as error:
-        return isinstance(error, TypeError | ValueError) and _overrides(family, "_pdf")
+        return isinstance(error, TypeError | ValueError) and overrides(family, "_pdf")
     return False
 
 
@@ -139,12 +140,6 @@ def _log_of(mass: Any, log_mass: Any, k: Array) -> Array:
 
 def _bind(method: Any, shapes: tuple) -> Any:
     return lambda x: method(x, *shapes)
-
-
-def _overrides(family: Any, method: str) -> bool:
-    """Tell whether it has other than SciPy's generic form of the method."""
-    parent = stats.rv_discrete if isinstance(family, stats.rv_discrete) else stats.rv_continuous
-    return getattr(type(family), method, None) is not getattr(parent, method, None)
 
 
 def _scipy_name(family: Any) -> str | None:
@@ -200,7 +195,7 @@ def _log_density(given: Any, is_discrete: bool) -> Function:
     name = "pmf" if is_discrete else "pdf"
     # A family that is read whole has its own pdf, which the inherited logpdf would bypass.
     family = getattr(given, "dist", given)
-    bypassed = _overrides(family, name) and not _overrides(family, "log" + name)
+    bypassed = overrides(family, name) and not overrides(family, "log" + name)
     if bypassed or not hasattr(given, "log" + name):
         return lambda x: np.log(getattr(given, name)(x))
     return getattr(given, "log" + name)
@@ -216,7 +211,7 @@ def _curves(
         return [Formula("logistic", ())]
     landmarks, breaks = _mixture_points(given)
     family, shared = getattr(given, "dist", given), Shared()
-    has_quantiles = _overrides(family, "ppf") or _overrides(family, "_ppf")
+    has_quantiles = overrides(family, "ppf") or overrides(family, "_ppf")
 
     def choose(j: int) -> Curve:
         columns = [_column(function, j, len(low)) for function in functions]

@@ -60,6 +60,12 @@ def is_univariate(given: Any) -> bool:
     return hasattr(given, "support") and (hasattr(given, "ppf") or hasattr(given, "icdf"))
 
 
+def overrides(family: Any, method: str) -> bool:
+    """Tell whether it has other than SciPy's generic form of the method."""
+    parent = stats.rv_discrete if isinstance(family, stats.rv_discrete) else stats.rv_continuous
+    return getattr(type(family), method, None) is not getattr(parent, method, None)
+
+
 def shape_names(family: Any) -> list[str]:
     return (family.shapes or "").replace(",", " ").split()
 
