@@ -28,6 +28,8 @@ from ._race import Entry, Race
 
 # A pilot's own seconds for one point, which count if time is the limit.
 _PILOT_OVERHEAD = 1e-6
+# Fitting covariances adds this for each pair of coordinates, as measured in 300 dimensions.
+_OVERHEAD_FOR_A_PAIR = 4e-10
 # The smallest pilot that can learn anything, and the smallest run that leaves room for one.
 _LEAST_PILOT, _LEAST_RUN = 20, 100
 # Whatever the policy, pilots leave the rest of the budget for the arms' first draws.
@@ -138,13 +140,15 @@ class RacedArms:
         if (price := situation.price) is not None:
             most *= price / (price + _PILOT_OVERHEAD)
             usual = min(usual, most / 2)
+        seconds = math.inf if situation.seconds is None else situation.seconds
+        if (in_time := policy.pilot_share * seconds / (_OVERHEAD_FOR_A_PAIR * dim**2)) < most:
+            most, usual = in_time, min(usual, in_time / 2)
         next_size = policy.race_growth * self._usual
         if not self._is_settled(situation):
             usual = min(max(usual, next_size), most)
         if usual < max(next_size, _LEAST_PILOT) or horizon < self._next_race:
             return None
         self._usual, self._horizon = usual, horizon
-        seconds = math.inf if situation.seconds is None else situation.seconds
         is_short = remaining < policy.short_run
         return Terms(horizon, usual, dim, is_short, seconds=seconds, rtol=situation.rtol), most
 

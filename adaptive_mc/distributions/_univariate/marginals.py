@@ -1,6 +1,7 @@
 """Independent coordinates are each a shifted and scaled curve, and equal ones share that curve."""
 
 import io
+import itertools
 import pickle
 import types
 from collections.abc import Callable, Hashable, Sequence
@@ -17,6 +18,13 @@ from .._base import Distribution
 from .formulas import Formula
 from .source import LARGEST, Curve, Function, inner_ends
 from .table import to_z
+
+# Between this many exact values of a column, a straight line is near enough for a few secants.
+_KNOTS, _MOST_SECANTS = 64, 12
+# In z: the first secant's width, and the error at which the last one stops.
+_FIRST_STEP, _TOLERANCE = 1e-6, 1e-13
+# Arrays of this size stay in the processor's cache.
+_CACHED_NUMBERS = 2**15
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,39 @@ class Marginals(Distribution):
 
     def to_normal(self, x: Array) -> Array:
         """Return, of all the z that give a point, the one that halves their probability."""
+        if len(x) < 4 * _KNOTS:
+            return self._bisected(x)
+        # Bisection is slow, so only some of each column's values get it, and secants do the rest.
+        x = np.asfortranarray(x, dtype=float)
+        values = [np.unique(column) for column in x.T]
+        is_discrete = [block.is_discrete for block in self.blocks for _ in block.curves]
+        count = max([_KNOTS, *map(len, itertools.compress(values, is_discrete))])
+        knots = np.array([v[np.linspace(0, len(v) - 1, count).round().astype(int)] for v in values])
+        at_knots = self._bisected(knots.T).T
+        z = np.array(list(map(np.interp, x.T, knots, at_knots))).T
+        is_left, size = np.zeros(len(x), bool), max(_CACHED_NUMBERS // self.dim, _KNOTS)
+        for rows in (slice(start, start + size) for start in range(0, len(x), size)):
+            z[rows], is_left[rows] = self._by_secants(x[rows].copy("F"), z[rows].copy("F"))
+        if is_left.any():
+            z[is_left] = self._bisected(x[is_left])
+        return z
+
+    def _by_secants(self, x: Array, z: Array) -> tuple[Array, Array]:
+        """Improve the guesses `z`, and tell in which rows some are still off."""
+        with np.errstate(all="ignore"):
+            step = np.full_like(z, _FIRST_STEP)
+            before, excess = self.from_normal(z - step) - x, self.from_normal(z) - x
+            tolerance = (excess - before) * (_TOLERANCE / _FIRST_STEP)
+            for _ in range(_MOST_SECANTS):
+                if not (is_off := ~(np.abs(excess) <= tolerance)).any():
+                    break
+                step *= excess / (before - excess)
+                step[~(is_off & (np.abs(step) < 1))] = 0.0
+                z += step
+                before, excess = excess, self.from_normal(z) - x
+        return z, is_off.any(axis=1)
+
+    def _bisected(self, x: Array) -> Array:
         first, last = self._boundary(x, np.less), self._boundary(x, np.less_equal)
         below = (special.ndtr(first) + special.ndtr(last)) / 2
         above = (special.ndtr(-first) + special.ndtr(-last)) / 2

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 from ..._typing import Array
 from .source import LARGEST, arguments_of, attempt, inner_ends, overrides, quietly, shape_names
@@ -110,9 +110,14 @@ class _Rows:
             a = self.shapes[0][rows]
             above = special.zeta(a, x + 1) / special.zeta(a)
             return np.where(self._z[rows] < 0, 1 - above, above)
-        if self.is_discrete and not overrides(self._family, "_cdf"):
-            x = np.where(x - self.low[rows] > _MOST_TERMS, np.nan, x)
-        tails = self._by_side("cdf", "sf", x, rows)
+        tails = np.full(len(rows), np.nan)
+        if not overrides(self._family, "_cdf"):
+            if self.is_discrete:
+                x = np.where(x - self.low[rows] > _MOST_TERMS, np.nan, x)
+            elif hasattr(integrate, "tanhsinh") and len(rows):  # SciPy 1.15 has it.
+                tails = attempt(lambda k: self._quadrature(x[k], rows[k]), np.arange(len(rows)))
+        left = np.isnan(tails)
+        tails[left] = self._by_side("cdf", "sf", x[left], rows[left])
         far = ~(tails > _FAR_TAIL) & (special.ndtr(-np.abs(self._z[rows])) < _FAR_TAIL)
         if far.any() and not self.is_discrete:
             rough, fine = self._integrated_tails(x[far], rows[far])
@@ -120,6 +125,14 @@ class _Rows:
             is_better = (doubt < 0.1 * fine) & ~(np.abs(tails[far] - fine) <= doubt)
             tails[far] = np.where(is_better | (fine == 0), fine, tails[far])
         return tails
+
+    def _quadrature(self, x: Array, rows: Array) -> Array:
+        """Integrate all the tails at once, where SciPy would take them one at a time."""
+        is_lower = self._z[rows] < 0
+        limits = np.where(is_lower, self.low[rows], x), np.where(is_lower, x, self.high[rows])
+        shapes = tuple(shape[rows] for shape in self.shapes or ())
+        found = integrate.tanhsinh(self._family.pdf, *limits, args=shapes, minlevel=4, maxlevel=7)
+        return np.where(found.success, found.integral, np.nan)
 
     def _integrated_tails(self, x: Array, rows: Array) -> list[Array]:
         """Integrate over the log of the distance to a finite end, or else from 0."""
