@@ -100,7 +100,7 @@ def _is_made_by_scipy(item: Any) -> bool:
     if hasattr(type(item), "icdf"):
         try:
             pickle.dumps(item)
-        except (AttributeError, pickle.PicklingError):
+        except (AttributeError, TypeError, pickle.PicklingError):
             return True
     return False
 

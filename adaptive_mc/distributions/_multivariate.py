@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from .._typing import Array
 from ._base import Distribution, Normal
+from ._layout import is_whole
 from ._univariate.marginals import Block, Marginals
 from ._univariate.reading import family_curve
 from ._univariate.source import EPSILON, LARGEST, Source, quietly
@@ -28,9 +29,10 @@ class Joint(Distribution):
         self.frozen = frozen
         try:
             two, five = (self._draw(n, np.random.default_rng(0)) for n in (2, 5))
-        except ValueError as error:
+        except (TypeError, ValueError) as error:
             raise ValueError(f"{type(frozen).__name__} cannot draw a batch: {error}") from error
         self._shape, self.dim = two.shape[1:], two.size // 2
+        self._is_integer = two.dtype.kind == "i"
         if np.iscomplexobj(two) or (two.shape, five.shape) != (
             (2, *self._shape),
             (5, *self._shape),
@@ -59,6 +61,8 @@ class Joint(Distribution):
         method = getattr(self.frozen, "logpdf", None) or getattr(self.frozen, "logpmf", None)
         if method is None:
             raise ValueError(f"{type(self.frozen).__name__} has no density, which is needed here.")
+        if self._is_integer and is_whole(x):
+            x = x.astype(int)
         if self._is_tuple:
             return np.reshape(method(*x.T), len(x))
         if len(self._shape) > 1:  # Families of matrices differ in the axis that lists them.

@@ -141,9 +141,9 @@ class Problem(Portable, BaseEstimator):
         for name, value in self.get_params(deep=False).items():
             if hasattr(value, "get_params"):
                 if name == "args" or callable(value):  # `set_params` reaches into it, so copy it.
-                    vars(stand_in)[name] = _Kept(copy.deepcopy(value))
+                    setattr(stand_in, name, _Kept(copy.deepcopy(value)))
             elif name == "args":
-                vars(stand_in)[name] = _Kept(value)
+                setattr(stand_in, name, _Kept(value))
         return super(Problem, stand_in).__sklearn_clone__()
 
     def _define(self, X: Any, y: Any) -> Definition:

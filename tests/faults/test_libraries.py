@@ -92,7 +92,7 @@ JOINT = {
     "wishart": ((4, SQUARE), 4 * SQUARE),
     "invwishart": ((13, SQUARE), SQUARE / 10),
     "matrix_normal": ((np.arange(6.0).reshape(2, 3),), np.arange(6)),
-    "matrix_t": ((np.arange(6.0).reshape(2, 3), None, None, 9), np.arange(6)),
+    "matrix_t": ((np.arange(6.0).reshape(2, 3), 1, 1, 9), np.arange(6)),
     "multinomial": ((10, [0.2, 0.8]), [2, 8]),
     "multivariate_hypergeom": (([5, 15], 8), [2, 6]),
     "random_table": (([2, 6], [4, 4]), [1, 1, 3, 3]),
