@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from .._evaluation.floors import CLEAR_OF_A_PLATEAU
 from ..ledger._diagnostics import Diagnostic
 from ..ledger._estimate import Estimate
 from ..problems._contract import traits
 
 # Undefined mass is always in the error. Above this share of the answer it is worth a warning too.
 _MUCH_MASS = 0.01
-# An answer within this factor of a plateau's mass shows little or nothing above that plateau.
-_CLEAR_OF_A_PLATEAU = 1.5
-# Nor does one that is smaller than its error, unless the plateau is this many nats further down.
+# An answer that is smaller than its error may be a plateau's, unless that is this many nats lower.
 _FAR_BELOW = 1000.0
 _UNDEFINED = (
     "The function returned NaN or raised far out in the inputs' tails, which counted as zero, or "
@@ -51,6 +50,6 @@ def check_plateau(log_mass: float, estimate: Estimate) -> list[Diagnostic]:
     if not estimate.mean[0] > 0:
         return []
     log_answer = math.log(estimate.mean[0]) + estimate.exponent[0] * math.log(2)
-    margin = math.log(_CLEAR_OF_A_PLATEAU) if estimate.error[0] < estimate.mean[0] else _FAR_BELOW
+    margin = CLEAR_OF_A_PLATEAU if estimate.error[0] < estimate.mean[0] else _FAR_BELOW
     margin += 1e-12 * abs(log_answer)  # The rounding of a huge logarithm.
     return [] if log_answer > log_mass + margin else [Diagnostic("caveat", 0, message=_PLATEAU)]

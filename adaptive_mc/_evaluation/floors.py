@@ -18,10 +18,12 @@ _COARSE = -1e16
 _POWERS = np.array([-float(f"1e{k}") for k in range(16, 99)])
 # The same in single precision, whose range ends at 3.4e38.
 _FLOORS = np.concatenate([_POWERS, _POWERS[:23].astype(np.float32), [np.finfo(np.float32).min]])
-#: These could be true values, but are plateaus even before they repeat.
-ROUND_LEVELS = -(10.0 ** np.arange(6, 16))
+# A power of ten from here down, give or take this share for a log prior, is likely to be a penalty.
+_LEAST_PENALTY, _SLACK = 1e6, 1e-4
 #: A plateau below this is a penalty, however many others there are.
 DEEP = -1e5
+#: A mean within this many nats of a plateau's mass shows little or nothing above that plateau.
+CLEAR_OF_A_PLATEAU = 0.4
 # A level within this of zero, as of an indicator or a run on the prior alone, is meant as it is.
 _ORDINARY = 10.0
 # Rounded values repeat by chance, but not this many times as often as all their neighbours.
@@ -41,6 +43,14 @@ def without_floors(logs: Array) -> Array:
         return logs
     low[low] = (logs[low] <= _LOWEST) | np.isin(logs[low], _FLOORS)
     return np.where(low, -np.inf, logs)
+
+
+def are_penalties(logs: Array, highest: float) -> Array:
+    """Mark huge round values, perhaps plus a log prior, that lie far under the `highest` known."""
+    marked = (logs < min(2 * highest, (_SLACK - 1) * _LEAST_PENALTY)) & (logs > -np.inf)
+    digits = np.log10(-logs[marked])
+    marked[marked] = np.abs(10 ** (digits - digits.round()) - 1) < _SLACK
+    return marked
 
 
 def is_a_ceiling(level: float, logs: Array) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._evaluation.floors import ROUND_LEVELS, Plateau, find_plateaus, is_a_ceiling
+from .._evaluation.floors import Plateau, are_penalties, find_plateaus, is_a_ceiling
 from .._numerics.normal import log_standard_normal, unit_to_normal
 from .._numerics.weights import effective_size
 from .._typing import Array
@@ -108,6 +108,8 @@ class Survey:
         The most points to evaluate and hold at once.
     scanned_levels : ndarray
         A log density's own values at the points of `scanned`, plateaus included; else empty.
+    plateaus : ndarray
+        The values among them that a whole region shares, and that pilots see as -inf.
     summit : Summit
         The highest point that any search has come by.
     """
@@ -117,7 +119,7 @@ class Survey:
         self.dim = problem.base_.n_latent
         self._scan = Sample(np.empty((0, self.dim)), np.empty(0), np.empty(0))
         self.scanned_levels = np.empty(0)
-        self._plateaus = ROUND_LEVELS
+        self.plateaus, self._highest_level = np.empty(0), -np.inf
         self._far: Sample | None = None
         self._output_scales: Array | None = None
         self._findings: list[Any] = []
@@ -171,8 +173,13 @@ class Survey:
         """Each output's log magnitude: NaN if invalid, and -inf on plateaus up to the one given."""
         logs, levels = magnitudes_and_levels(self.problem, x, strict)
         if levels is not None:
-            logs[np.isin(levels, self._plateaus[self._plateaus <= highest_plateau])] = -np.inf
+            logs[self._are_hidden(levels, highest_plateau)] = -np.inf
         return logs
+
+    def _are_hidden(self, levels: Array, highest_plateau: float = np.inf) -> Array:
+        self._highest_level = levels.max(initial=self._highest_level, where=levels < np.inf)
+        on_plateaus = np.isin(levels, self.plateaus[self.plateaus <= highest_plateau])
+        return on_plateaus | are_penalties(levels, self._highest_level)
 
     def _reduced(self, logs: Array) -> Array:
         return self.largest(np.where(np.isnan(logs), -np.inf, logs))
@@ -221,15 +228,15 @@ class Survey:
 
     def _hide_plateaus(self, x: Array, logs: Array, levels: Array) -> None:
         """Look for plateaus among the scan's latest points, and take them out of the whole scan."""
-        found = sorted([*find_plateaus(x, levels), *levels[np.isin(levels, ROUND_LEVELS)]])
+        found = find_plateaus(x, levels)
         findings = evaluator(self.problem).findings
         known = findings.setdefault(Plateau, Plateau(-np.inf, -np.inf))
         if found and found[-1] > known.level and not is_a_ceiling(found[-1], levels):
             # Over infinite limits, a few remote points would otherwise set the bound.
             findings[Plateau] = Plateau(found[-1], float(np.median(logs[levels == found[-1]])))
-        self._plateaus = np.union1d(self._plateaus, found)
+        self.plateaus = np.union1d(self.plateaus, found)
         self.scanned_levels = np.append(self.scanned_levels, levels)
-        self._scan.log_f[np.isin(self.scanned_levels, self._plateaus)] = -np.inf
+        self._scan.log_f[self._are_hidden(self.scanned_levels)] = -np.inf
 
     def find_mass(
         self, n: int, allowance: float, rng: np.random.Generator, wanted: int = FEWEST_HITS

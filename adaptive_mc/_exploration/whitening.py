@@ -161,7 +161,7 @@ def _moved(
     pooled = np.hstack([*roots, (centres - middle).T]) / math.sqrt(len(normals))
     base = whitened(limits, middle, pooled, span)
     moved, z = Survey(rebased(survey.problem, base)), base.to_normal(np.vstack([centres, leads]))
-    z = np.nan_to_num(z, posinf=8.0, neginf=-8.0)
+    z, moved.plateaus = np.nan_to_num(z, posinf=8.0, neginf=-8.0), survey.plateaus
     known, modes = Sample(z, moved.log_f_normal(z), np.zeros(len(z))), Modes()
     for k, root in enumerate(roots if normals[0].is_mode else ()):
         in_normal = central_jacobian(base.to_normal, centres[k], root.T)

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._evaluation.floors import CLEAR_OF_A_PLATEAU
 from .._sampling.tags import tags_of
 from ..ledger._book import Book
 from ..ledger._draws import as_draws, summarise
+from ..problems._contract import log_plateau_mass, traits
 from .contract import Forecast, Offer, Terms
 
 _STEEPEST = 6.0  # The highest power of the size by which variance x size is believed to fall.
@@ -59,11 +61,20 @@ def try_out(sampler: Any, size: int, n_draws: int, rng: np.random.Generator) -> 
     book.add(0, summarise(as_draws(sampler.sample(n_draws, rng), n_draws)))
     draws, points = book.view.draws, book.view.points
     size, seen = round(points.count[0, 0] / n_draws), points.mean_abs[0] > 0
-    if not seen.any():
+    # Draws that met only a plateau would promise a tiny error, and oust the search past it.
+    if not seen.any() or _is_on_a_plateau(sampler, book):
         return Trial(size, math.inf, math.inf)
     variances = np.array([points.variance[0], draws.variance[0] * book.cost[0]])[:, seen]
     point_loss, loss = np.median(variances / points.mean_abs[0, seen] ** 2, axis=1).tolist()
     return Trial(size, point_loss * (1.0 if growth is None else growth.remainder), loss)
+
+
+def _is_on_a_plateau(sampler: Any, book: Book) -> bool:
+    if not traits(problem := getattr(sampler, "problem_", None)).log_domain:
+        return False
+    with np.errstate(divide="ignore"):
+        log_mean = np.log(book.view.points.mean_abs[0, 0]) + book.view.exponent[0] * math.log(2)
+    return bool(log_mean < log_plateau_mass(problem) + CLEAR_OF_A_PLATEAU)
 
 
 def trial_cost(terms: Terms, share: float = 0.01, largest: int = _LARGEST_SET) -> float:

@@ -69,6 +69,16 @@ def test_a_floor_is_as_good_as_minus_infinity(make, floors):
         assert est.warnings_ == plain.warnings_
 
 
+def test_a_floor_under_a_log_prior():
+    def estimate(floor):
+        def log_posterior(x):
+            return np.where(x[:, 0] > 1, -50 * ((x - 1.5) ** 2).sum(axis=1), floor) - x[:, 1] ** 2
+
+        return fit(Evidence(log_posterior, [stats.norm()] * 3), 3000).log_estimate_
+
+    assert estimate(-1e10) == pytest.approx(estimate(-np.inf), abs=1e-9)
+
+
 def clipped_peak(dim, sd, depth):
     log_z = dim * stats.norm.logpdf(0.7, 0, math.hypot(1, sd))
 
