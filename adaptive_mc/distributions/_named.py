@@ -112,7 +112,10 @@ class Conditional:
     def _given(self, earlier: Mapping[str, Array]) -> Any:
         parents = {name: earlier[name].copy() for name in self._parents}
         with np.errstate(all="ignore"):
-            return self._call(lambda named: self._function(**named), parents)
+            given = self._call(lambda named: self._function(**named), parents)
+            if isinstance(given, tuple) and len(given) == 2:
+                return stats.uniform(given[0], np.subtract(given[1], given[0]))
+        return given
 
     def from_normal(self, z: Array, earlier: Mapping[str, Array]) -> Array:
         """Map normal points to values, with NaN where the parameters are invalid."""

@@ -136,6 +136,7 @@ def test_other_joint_distributions_are_refused(frozen):
         (lambda a: stats.exponnorm(a), 0.6),
         (lambda a: stats.ncf(5, 20, a), 20 * 5.6 / (5 * 18)),
         (lambda a: stats.poisson(a), 0.6),
+        (lambda a: (0, a), 0.3),
     ],
 )
 def test_conditional_shapes(child, mean):

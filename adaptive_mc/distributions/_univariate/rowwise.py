@@ -56,6 +56,8 @@ def shifted_and_scaled(frozen: Any, standard: Array) -> Array:
     if isinstance(frozen.dist, stats.rv_discrete):
         return x
     ends = frozen.dist.support(*(found[name] for name in shape_names(frozen.dist)))
+    if np.isinf(ends[0]).all() and np.isinf(ends[1]).all():
+        return x.clip(-LARGEST, LARGEST, out=x)
     least, greatest = inner_ends(*(found["loc"] + scale * end for end in ends))
     return np.where(least < greatest, x.clip(least, greatest), x)
 
