@@ -8,7 +8,12 @@ from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
 from ._exploration.survey import Survey
-from ._methods.reliability.design_points import DesignPoints, find_design_points, least_cost
+from ._methods.reliability.design_points import (
+    ByStratum,
+    DesignPoints,
+    find_design_points,
+    least_cost,
+)
 from ._numerics.differences import central_jacobian
 from ._pickling import Portable
 from ._table import Table, optional, plain
@@ -96,12 +101,15 @@ def failure_analysis(estimator: Any) -> FailureAnalysis:
             f"failure_analysis needs the fit of a FailureProbability; got {problem!r:.80}."
         )
     base, found, spent = problem.base_, evaluator(problem).findings.get(DesignPoints), 0
-    if found is None and base.has_map and not base.is_fixed.all():
+    by_stratum = evaluator(problem).findings.get(ByStratum)
+    if found is None and by_stratum is None and base.has_map and not base.is_fixed.all():
         survey, before = Survey(problem), problem.n_evaluations_
         found = find_design_points(survey, 300 + 4 * least_cost(survey), np.random.default_rng(0))
         spent = survey.spent - before
     names = column_names(base.layout or unnamed(base.dim))
-    if found is not None and found.points:
+    if by_stratum and any(own.points for own in by_stratum.values()):
+        points, shares, factors = _over_strata(base, by_stratum)
+    elif found is not None and found.points:
         kept = [
             p for p, share in zip(found.points, found.shares, strict=True) if share > _LEAST_SHARE
         ]
@@ -118,6 +126,25 @@ def failure_analysis(estimator: Any) -> FailureAnalysis:
         error = float(estimator.std_error_ * np.sqrt(2 * np.pi) * np.exp(np.square(index) / 2))
     by_name = dict(zip(names, factors.tolist(), strict=True))
     return FailureAnalysis(index, error, names, np.array(points), shares, by_name, spent)
+
+
+def _over_strata(base: Distribution, by_stratum: ByStratum) -> tuple[Array, Array, Array]:
+    """Return the design points of all strata, likeliest first, their shares, and the factors."""
+    logs, points, factors = [], [], []
+    for stratum, found in by_stratum.items():
+        for point in found.points:
+            z = stratum.in_base(point.place[None])
+            squares = _importances(base, z[0], point.direction) * max(point.distance, 0.0) ** 2
+            # A discrete input has no slope, but its value lies at a distance as the others do.
+            for switch in stratum.switches:
+                squares[switch.column] = z[0, switch.axis] ** 2
+            logs.append(np.log(stratum.chance) + special.log_ndtr(-point.distance))
+            points.append(base.from_normal(z)[0])
+            factors.append(squares / max(squares.sum(), 1e-300))
+    shares = special.softmax(logs)
+    kept = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > _LEAST_SHARE)]
+    shares = shares[kept] / shares[kept].sum()
+    return np.array(points)[kept], shares, shares @ np.array(factors)[kept]
 
 
 def _importances(base: Distribution, z: Array, direction: Array) -> Array:

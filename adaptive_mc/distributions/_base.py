@@ -15,6 +15,9 @@ from .._native.maths import normal_tail
 from .._numerics.normal import LOG_SQRT_2PI, log_standard_normal, unit_to_normal
 from .._typing import Array
 
+#: Of a discrete coordinate: its axis in normal space, its column, and the z at which it jumps.
+Jumps = tuple[int, int, Array]
+
 
 class Distribution:
     """The base distribution of a problem.
@@ -86,6 +89,10 @@ class Distribution:
         """Return rows (is uniform, location, scale), if the coordinates are independent and each
         uniform or normal, so that a kernel can work out the density itself."""
         return None
+
+    def _jumps(self) -> list[Jumps]:
+        """List the independent discrete coordinates."""
+        return []
 
     def _joined(self, others: Sequence[Any]) -> "Distribution":
         """Return one object that serves these coordinates and those of `others`."""
@@ -250,6 +257,13 @@ class Product(Distribution):
         forms = [form for part in self.parts if (form := part._plain_form()) is not None]
         return np.hstack(forms) if len(forms) == len(self.parts) else None
 
+    def _jumps(self) -> list[Jumps]:
+        return [
+            (in_z.start + axis, in_x.start + column, edges)
+            for part, in_z, in_x in zip(self.parts, self._z, self._x, strict=True)
+            for axis, column, edges in part._jumps()
+        ]
+
 
 class WithConstants(Distribution):
     """Constant coordinates hold their `values`. Where those are NaN, `free` fills them in order.
@@ -304,6 +318,10 @@ class WithConstants(Distribution):
         if self.free is None:
             return np.zeros(z.shape)
         return self.free._pull_back(z, x[:, self._columns], gradient[:, self._columns])
+
+    def _jumps(self) -> list[Jumps]:
+        steps = [] if self.free is None else self.free._jumps()
+        return [(axis, int(self._columns[column]), edges) for axis, column, edges in steps]
 
 
 def without_constants(base: Distribution) -> Distribution:

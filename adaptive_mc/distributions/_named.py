@@ -11,7 +11,7 @@ from scipy import special, stats
 
 from .._typing import Array
 from .._validation import MAX_DIMENSIONS, check_limit
-from ._base import Distribution, WithConstants, product
+from ._base import Distribution, Jumps, WithConstants, product
 from ._layout import IntegersOnDemand, Layout, is_whole, split
 from ._transform import mended
 from ._univariate.rowwise import quantiles, shifted_and_scaled
@@ -311,6 +311,15 @@ class Named(Distribution):
 
     def _pull_back(self, z: Array, x: Array, gradient: Array) -> Array | None:
         return None if self._whole is None else self._whole._pull_back(z, x, gradient)
+
+    def _jumps(self) -> list[Jumps]:
+        columns = np.arange(self.dim)
+        return [
+            (in_z.start + axis, int(np.ravel(columns[self.layout[name]])[column]), edges)
+            for name, part, in_z in self._parts
+            if isinstance(part, Distribution)
+            for axis, column, edges in part._jumps()
+        ]
 
     def _plain_form(self) -> Array | None:
         return None if self._whole is None else self._whole._plain_form()

@@ -32,6 +32,16 @@ def power_of_two(exponent: float) -> float:
     return math.ldexp(1.0, int(min(max(exponent, -1100.0), 1000.0)))
 
 
+def scaled(records: Array, factor: float) -> Array:
+    """Return the records of the same values times a positive `factor`."""
+    rest, exponent = math.frexp(factor)
+    powers = np.zeros(N_FIELDS)
+    powers[[MEAN, MEAN_ABS, LOW, HIGH]], powers[[M2, CROSS]], powers[M3], powers[M4] = 1, 2, 3, 4
+    records = records * rest**powers
+    records[..., EXPONENT] += exponent
+    return records
+
+
 @ordered_part
 def merge(total: Array, other: Array) -> None:
     """Add the record `other` to the record `total`."""

@@ -1,5 +1,6 @@
 """Tallies summarise a stream of values, and are small enough to send between processes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,3 +55,30 @@ class Entry:
     kept: Reservoir | None = None
     #: For each output, the log of a bound on the mass at which the function failed.
     log_undefined: Array | float = -np.inf
+
+
+def pool(tallies: Sequence[Tally], chances: Sequence[float]) -> Tally:
+    """Pool the points of strata, weighted so that their mean is that of the whole.
+
+    Each stratum gets a fixed number of points, so only the spread within the strata counts. The
+    tail is that of the stratum with the most spread: one of mixed levels would look heavy.
+    """
+    counts = np.array([tally.records[:, 0, moments.COUNT].sum() for tally in tallies])
+    n_outputs = len(tallies[0].tails)
+    plain, weighted, within = (Tally(n_outputs) for _ in range(3))
+    most = np.full(n_outputs, -np.inf)
+    for tally, weight in zip(tallies, np.multiply(chances, counts.sum() / counts), strict=True):
+        (own,) = moments.scaled(tally.records, weight)
+        moments.merge_all(plain.records, plain.tails, tally.records, tally.tails)
+        moments.merge_all(weighted.records, weighted.tails, own[None], tally.tails)
+        own[:, moments.MEAN] = 0.0
+        moments.merge_all(within.records, weighted.tails, own[None], tally.tails)
+        with np.errstate(divide="ignore"):
+            spread = np.log2(own[:, moments.M2]) / 2 + own[:, moments.EXPONENT]
+        within.tails[spread >= most] = tally.tails[spread >= most] + np.log(weight)
+        most = np.maximum(most, spread)
+    within.records[..., moments.MEAN] = weighted.records[..., moments.MEAN]
+    # A function that seems constant must still be seen to be so.
+    is_constant = plain.records[..., moments.LOW] == plain.records[..., moments.HIGH]
+    within.records[is_constant] = plain.records[is_constant]
+    return within

@@ -31,7 +31,7 @@ _PILOT_OVERHEAD = 1e-6
 # Fitting covariances adds this for each pair of coordinates, as measured in 300 dimensions.
 _OVERHEAD_FOR_A_PAIR = 4e-10
 # The smallest pilot that can learn anything, and the smallest run that leaves room for one.
-_LEAST_PILOT, _LEAST_RUN = 20, 100
+_LEAST_PILOT, LEAST_RUN = 20, 100
 # Whatever the policy, pilots leave the rest of the budget for the arms' first draws.
 _MOST_FOR_PILOTS = 0.95
 # A probe of the tails takes in both ends of an axis if it is sized for this many evaluations.
@@ -61,30 +61,34 @@ class RacedArms:
         self._on_arms: list[Caveat] = []
         #: Of each strategy's latest offer.
         self._on_the_run: dict[str, list[Caveat]] = {}
+        #: For each arm of a race, its place in its offer and that offer's likely error.
+        self.ranks: dict[str, tuple[int, float]] = {}
         self._n_races, self._is_trying = 0, False
         self._spent = self._usual = self._horizon = self._next_challenge = self._next_race = 0.0
 
-    def add_arms(self, rng: np.random.Generator, situation: Situation) -> NewArms:
+    def add_arms(self, rng: np.random.Generator, situation: Situation, paid: int = 0) -> NewArms:
+        """`paid` evaluations of those that remain have just gone to a part of the survey."""
         problem, arms = self._problem, []
+        self._spent += paid
         has_work = problem.base_.has_map and not (
             traits(problem).is_zero or traits(problem).is_constant
         )
-        can_race = has_work and situation.remaining >= _LEAST_RUN
+        can_race = has_work and situation.remaining >= LEAST_RUN
         if can_race:
-            before, allowance = problem.n_evaluations_, self._left_for_pilots(situation)
+            before, allowance = problem.n_evaluations_, self._left_for_pilots(situation, paid)
             with contextlib.suppress(AllowanceExceeded), evaluator(problem).allowance(allowance):
                 arms = self._run_pilots(situation, rng)
             self._spent += problem.n_evaluations_ - before
         if not self._names:
             points = "sobol" if can_race else "iid"
-            arms = [self._new_arm(f"plain, {points}", MonteCarlo(points).fit(problem, rng))]
+            arms = [self.new_arm(f"plain, {points}", MonteCarlo(points).fit(problem, rng))]
         caveats = [*self._on_arms, *(c for own in self._on_the_run.values() for c in own)]
         if self._survey is not None:
             caveats += tails_of(self._survey).caveats(self._horizon)
         return NewArms(arms, caveats, self._all_reports())
 
-    def _left_for_pilots(self, situation: Situation) -> float:
-        most = _MOST_FOR_PILOTS * situation.remaining
+    def _left_for_pilots(self, situation: Situation, paid: int) -> float:
+        most = _MOST_FOR_PILOTS * (situation.remaining - paid)
         if self._cap is None:
             return most
         spent = evaluator(self._problem).n_probed + self._spent
@@ -213,7 +217,9 @@ class RacedArms:
             return []
         # Arms from earlier races are no better than those that it has just displaced.
         displaced = tuple(self._names) if is_fallback else ()
-        arms = {name: self._new_arm(name, sampler) for name, sampler in offer.arms.items()}
+        arms = {name: self.new_arm(name, sampler) for name, sampler in offer.arms.items()}
+        likely = entry.forecast.likely
+        self.ranks |= {arm.name: (k, likely) for k, arm in enumerate(arms.values())}
         self._running[entry.name] += [arm.name for arm in arms.values()]
         self._on_arms += [
             dataclasses.replace(caveat, arms=displaced + tuple(arms[n].name for n in caveat.arms))
@@ -234,7 +240,7 @@ class RacedArms:
             forecast = earlier.forecast if math.isnan(forecast) else forecast
         self._reports[name] = PilotReport(name, spent, forecast, outcome)
 
-    def _new_arm(self, name: str, sampler: Any) -> NewArm:
+    def new_arm(self, name: str, sampler: Any) -> NewArm:
         """A name that is in use gets a number, as in ``vegas 2, sobol``."""
         (head, comma, tail), number = (self._prefix + name).partition(", "), 1
         name = head + comma + tail

@@ -12,7 +12,7 @@ from ..ledger._caveats import Caveat
 from ..problems import Problem
 from ._automatic import Automatic
 from ._listed import ListedArms
-from ._raced import RacedArms
+from ._stratified import StratifiedArms
 
 # The part of what remains that listed samplers' pilots may take, alone and beside a race.
 _ALONE, _BESIDE_A_RACE = 0.25, 0.15
@@ -41,7 +41,7 @@ class CombinedArms:
         self._problem, self._has_begun, self._caveats = problem, False, list[Caveat]()
         self.listed = ListedArms([item for item in items if not is_automatic(item)], problem)
         self.automatic: Automatic | None = None
-        self._raced: RacedArms | None = None
+        self._raced: StratifiedArms | None = None
         if len(automatic) > 1:
             raise ValueError("samplers holds 'auto' twice; put all strategies in one Automatic.")
         if automatic:
@@ -58,7 +58,7 @@ class CombinedArms:
         name, item = item if is_named(item) else ("auto", item)
         self.automatic = item if isinstance(item, Automatic) else Automatic()
         prefix, taken = "" if name == "auto" else f"{name}: ", [a.name for a in self.listed.arms]
-        self._raced = RacedArms(self.automatic, self._problem, prefix, taken)
+        self._raced = StratifiedArms(self.automatic, self._problem, prefix, taken)
 
     @property
     def is_open(self) -> bool:

@@ -134,6 +134,8 @@ class Problem(Portable, BaseEstimator):
     _traits = Traits()
     #: The problem that this is a copy of, if it is one with another base.
     _original: "Problem | None" = None
+    #: Points and their values, if those that the evaluator tried are not of this base.
+    _own_probe: tuple[Array, Array] | None = None
 
     def __sklearn_clone__(self) -> Self:
         """Clone, but share `args`, and keep the fit of a model that serves as the function."""

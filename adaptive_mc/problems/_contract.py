@@ -59,8 +59,9 @@ def typical_value(problem: Problem) -> Any:
     """Return a value that `evaluate` gave as its factors, if its log part is always the same."""
     if problem._traits.log_domain or problem._traits.is_zero or traits(problem).is_compiled:
         return None
-    values = problem._evaluator.probe_values
-    logs, factors = problem._split(problem._evaluator.probe_points[: len(values)], values)
+    own = problem._evaluator
+    points, values = problem._own_probe or (own.probe_points, own.probe_values)
+    logs, factors = problem._split(points[: len(values)], values)
     if np.ndim(logs) or factors is None or not np.isfinite(factors).all():
         return None
     return factors[np.abs(factors).reshape(len(factors), -1).max(axis=1).argmin()]

@@ -1,5 +1,6 @@
 """Problems that samplers make from the user's."""
 
+import copy
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 from .._evaluation.function import BatchFunction, refuse_invalid
 from .._evaluation.nonfinite import is_remote
 from .._typing import Array
+from ..distributions._base import Distribution
 from ..distributions._layout import by_name
 from ._base import Definition, Problem, Traits
 from ._contract import no_values
@@ -15,6 +17,16 @@ from ._failure import FailureProbability
 
 # A factor within e to this power can be applied outside the log domain without overflow.
 _LOG_SAFE_FACTOR = 100.0
+
+
+def conditioned(problem: Problem, stratum: Distribution) -> Problem:
+    """Return a fitted problem on a part of its base. The two share one evaluator."""
+    part = copy.copy(problem)
+    part.base_, part._original = stratum, problem
+    if not (problem._traits.log_domain or problem._traits.is_limit_state):
+        points = stratum.sample(2, np.random.default_rng(0))
+        part._own_probe = points, np.array(problem._evaluator(points))
+    return part
 
 
 class Score(Problem):

@@ -12,6 +12,7 @@ from scipy import special
 
 from ..._exploration.survey import Survey
 from ..._typing import Array
+from ...distributions._switches import Stratum
 from ...problems._contract import evaluator
 from .hlrf import DesignPoint, descend, step_cost
 from .margins import Failures
@@ -52,6 +53,10 @@ class DesignPoints:
     @property
     def shares(self) -> Array:
         return special.softmax(special.log_ndtr([-point.distance for point in self.points]))
+
+
+class ByStratum(dict[Stratum, DesignPoints]):
+    """A finding: the design points of each stratum of a fit, in its own normal space."""
 
 
 def least_cost(survey: Survey) -> int:

@@ -14,9 +14,10 @@ from scipy import special
 from ..._native.tables import FARTHEST, place
 from ..._numerics.normal import LOG_SQRT_2PI
 from ..._typing import Array
-from .._base import Distribution
+from .._base import Distribution, Jumps
 from .formulas import Formula
 from .source import LARGEST, Curve, Function, inner_ends
+from .steps import Steps
 from .table import to_z
 
 # Between this many exact values of a column, a straight line is near enough for a few secants.
@@ -131,6 +132,10 @@ class Marginals(Distribution):
         if any(block.is_discrete for block in self.blocks):
             return None
         return gradient * np.exp(-0.5 * z * z - LOG_SQRT_2PI - self._log_densities(x))
+
+    def _jumps(self) -> list[Jumps]:
+        curves = (curve for block in self.blocks for curve in block.curves)
+        return [(j, j, curve.edges) for j, curve in enumerate(curves) if isinstance(curve, Steps)]
 
     def _joined(self, others: Sequence[Any]) -> Distribution:
         return Marginals([block for part in [self, *others] for block in part.blocks])

@@ -40,6 +40,11 @@ class Steps:
             table = Table(panels, fitted, 0.0, (below[k], above[k + 1]))
             self._stretches.append((starts[k], table))
 
+    @property
+    def edges(self) -> Array:
+        """The z at which each listed value gives way to the next."""
+        return self._edges
+
     def __call__(self, z: Array) -> Array:
         x = np.empty(z.shape)
         look_up_steps(z.ravel(), self._edges, self._guide, self._values, x.ravel())
