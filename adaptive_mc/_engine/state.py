@@ -17,6 +17,7 @@ from ..ledger._estimate import Estimate, combine
 from ..ledger._reservoir import Reservoir
 from ..problems._contract import precision, traits
 from .doubtful_mass import allow_for_undefined, check_plateau
+from .final_check import final_check
 
 _NO_GROWTH = Growth()
 # Rows are trimmed to 2 x `n_kept` posterior points in all. Waiting for 4 x makes trims rare.
@@ -234,6 +235,10 @@ class Run:
         diagnostics += allow_for_undefined(self.problem, self.log_undefined, estimate)
         # Every other sign of trouble would follow from the plateau.
         diagnostics = check_plateau(self.log_plateau, estimate) or diagnostics
+        if self.problem is not None:
+            amiss = final_check(self.book, estimate, traits(self.problem))
+            # Any other diagnostic is nearer to the cause.
+            diagnostics = diagnostics or amiss
         if traits(self.problem).is_zero or traits(self.problem).is_constant:
             estimate.error[:] = 0.0
             diagnostics = [Diagnostic("corners", 0)] if traits(self.problem).may_be_corners else []

@@ -10,6 +10,10 @@ from .._typing import Array
 from ..ledger._book import Book
 from ..ledger._draws import from_columns
 from ..ledger._estimate import Estimate
+from ..problems._base import Traits
+
+# From this relative error on, two standard errors reach zero, whose logarithm is unbounded.
+_LARGEST_LINEAR = 0.5
 
 
 def unscale(values: Array, exponent: Array) -> Array:
@@ -68,13 +72,28 @@ class Answer:
         with np.errstate(divide="ignore", invalid="ignore"):
             self.relative_error = _plain(np.where(error == 0, 0.0, np.divide(error, size)))
 
-    def interval(self, level: float, log: bool) -> tuple[Any, Any]:
-        estimate, shaper = self.estimate, self._shaper
-        half = stdtrit(estimate.dof, 0.5 + level / 2) * estimate.error
-        if not log:
-            ends = estimate.mean - half, estimate.mean + half
-            low, high = (shaper.values(unscale(end, estimate.exponent)) for end in ends)
+    def interval(self, level: float, log: bool, kind: Traits) -> tuple[Any, Any]:
+        """Return a Student-t interval, within the range that this kind of answer can have."""
+        estimate, shaper, tail = self.estimate, self._shaper, (1 - level) / 2
+        centre = np.abs(estimate.mean) if log else estimate.mean
+        half = stdtrit(estimate.dof, 1 - tail) * estimate.error
+        low, high = centre - half, centre + half
+        if kind.log_domain:
+            # By Markov's inequality, an unbiased estimate of a positive mean seldom overshoots
+            # far. But it can fall short by any factor, and one lost in its own error often has.
+            is_evidence = np.arange(len(low)) < (1 if kind.first_output_leads else len(low))
+            high = np.where(is_evidence & (low < 0), np.inf, high)
+            low = np.where(is_evidence, np.maximum(low, tail * centre), low)
+        if kind.is_limit_state:
+            one = np.exp2(np.minimum(-estimate.exponent, 1000.0))
+            low, high = np.clip(low, 0.0, one), np.clip(high, 0.0, one)
+        if log:
+            low, high = (shaper.log_sizes(np.maximum(e, 0), estimate.exponent) for e in (low, high))
         else:
-            ends = np.maximum(np.abs(estimate.mean) - half, 0), np.abs(estimate.mean) + half
-            low, high = (shaper.log_sizes(end, estimate.exponent) for end in ends)
+            low, high = (shaper.values(unscale(end, estimate.exponent)) for end in (low, high))
         return low, high
+
+
+def error_of_log(relative_error: Any) -> Any:
+    """Return the standard error of a log estimate: inf where the delta method does not hold."""
+    return _plain(np.where(np.less(relative_error, _LARGEST_LINEAR), relative_error, np.inf))

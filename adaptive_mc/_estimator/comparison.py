@@ -31,6 +31,7 @@ def compare_models(models: Mapping[Any, Any], prior: Mapping[Any, float] | None 
     Table
         The columns are ``name``, ``log_evidence``, ``log_bayes_factor`` (against the first row) and
         ``probability``, each figure followed by its standard error, as in ``probability_error``.
+        That is inf if it depends on an evidence whose ``log_std_error_`` is.
 
     Examples
     --------
@@ -61,6 +62,8 @@ def compare_models(models: Mapping[Any, Any], prior: Mapping[Any, float] | None 
     logs, errors, names = logs[order], errors[order], list(models)
     chances = special.softmax(logs + np.log(odds[order]))
     slopes = np.diag(chances) - np.outer(chances, chances)
+    # An evidence without an upper limit could overturn them all.
+    is_bounded = np.isfinite(errors).all()
     return Table(
         name=[names[k] for k in order],
         log_evidence=logs,
@@ -68,7 +71,7 @@ def compare_models(models: Mapping[Any, Any], prior: Mapping[Any, float] | None 
         log_bayes_factor=logs - logs[0],
         log_bayes_factor_error=np.append(0.0, np.hypot(errors[1:], errors[0])),
         probability=chances,
-        probability_error=np.sqrt(slopes**2 @ errors**2),
+        probability_error=np.sqrt(slopes**2 @ errors**2) if is_bounded else errors + np.inf,
     )
 
 
@@ -83,4 +86,4 @@ def _evidence(name: Any, est: Any) -> tuple[float, float]:
         raise ValueError(f"The problem of the model {name!r:.80} is not one evidence.")
     for text in est.warnings_:
         warnings.warn(f"Model {name!r:.80}: {text}", ReliabilityWarning, stacklevel=4)
-    return float(np.ravel(est.log_estimate_)[0]), float(np.ravel(est.relative_error_)[0])
+    return float(np.ravel(est.log_estimate_)[0]), float(np.ravel(est.log_std_error_)[0])

@@ -22,7 +22,7 @@ from .._validation import check_real, resolve
 from ..combiners import COMBINERS
 from ..problems._contract import traits
 from . import callers, inputs, pickling, tables
-from .answer import Answer
+from .answer import Answer, error_of_log
 from .messages import describe_diagnostic, describe_shortfall
 from .posterior import points_to_keep, posterior_of
 from .ratio import Ratio, ratio_of
@@ -286,10 +286,17 @@ class AdaptiveMCEstimator(inputs.NestedSamplers):
     def confidence_interval(self, level: float = 0.95, *, log: bool = False) -> tuple[Any, Any]:
         """Return a Student-t interval ``(low, high)`` for the answer, or for its log magnitude.
 
-        `log` asks for the latter. A complex answer gets an interval for each of its two parts.
+        `log` asks for the latter. A complex answer gets an interval for each of its two parts. A
+        probability's lies within [0, 1]. An evidence that is lost in its error has no upper limit.
         """
         check_is_fitted(self)
-        return self._answer.interval(check_real(level, "level", high=1 - 1e-15), log)
+        level = check_real(level, "level", high=1 - 1e-15)
+        return self._answer.interval(level, log, traits(self._run.problem))
+
+    @property
+    def log_std_error_(self) -> Any:
+        """The standard error of `log_estimate_`: `relative_error_` if under 0.5, or else inf."""
+        return error_of_log(self.relative_error_)
 
     def summary(self) -> str:
         """Return the answer, where the budget went, and any warnings, as a table."""

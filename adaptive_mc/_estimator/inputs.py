@@ -84,6 +84,13 @@ def split_budget(X: Any, budget: Any, default: Any) -> tuple[Any, float]:
         if budget is not None:
             raise ValueError("The budget was given twice: as a bare number and as budget=.")
         X, budget = None, np.asarray(X).item()
+    elif isinstance(X, Problem) or (callable(X) and not hasattr(X, "__array__")):
+        right = "AdaptiveMCEstimator(problem=problem).fit(budget)"
+        if not isinstance(X, Problem):
+            right = (
+                "integrate(f, bounds), or AdaptiveMCEstimator(problem=Expectation(f, ...)).fit()"
+            )
+        raise ValueError(f"fit takes a budget or data, not a {type(X).__name__}. Call {right}.")
     elif isinstance(X, str):
         raise ValueError(f"fit takes data, or a number as the budget; got {X!r:.80}.")
     return X, check_real(default if budget is None else budget, "budget", high=MAX_BUDGET)

@@ -8,7 +8,7 @@ from .._engine.state import Run
 from .._engine.stopping import StoppingRule
 from ..ledger._diagnostics import Diagnostic
 from ..ledger._estimate import Estimate
-from ..problems import Expectation
+from ..problems import Evidence, Expectation, PosteriorExpectation
 from ..problems._contract import evaluator, traits
 
 # A fitted Pareto shape above this cannot be told from 1.
@@ -19,57 +19,100 @@ _FOR_A_LIMIT_STATE = (
 )
 
 
-def _is_an_indicator(run: Run) -> bool:
-    """Tell whether the first values are all 0 or 1, as those of a rare event are."""
-    if not isinstance(run.problem, Expectation):
-        return False
-    return bool(np.isin(evaluator(run.problem).probe_values, (0, 1)).all())
-
-
 def describe_diagnostic(diagnostic: Diagnostic, run: Run) -> str:
     names = [repr(run.all_arms[run.owners[row]].name) for row in diagnostic.rows]
     n_outputs, figure = math.prod(run.book.shape or ()), diagnostic.figure
     where = f" of output {diagnostic.output % n_outputs}" if n_outputs > 1 else ""
     hint = _FOR_A_LIMIT_STATE * _is_an_indicator(run)
-    if diagnostic.cause == "caveat":
-        return diagnostic.message + hint
-    if diagnostic.cause == "zeros" and traits(run.problem).is_limit_state:
-        return (
-            "No point failed, so the estimate 0 and its error mean nothing unless failure is "
-            "impossible. Check the sign of the limit state and the threshold, or raise the budget."
-        )
-    if diagnostic.cause == "zeros":
-        return (
-            f"Every draw{where} was zero, so the estimate 0 and its error mean nothing unless the "
-            "answer really is zero. Try a larger budget, tighter bounds, or a proposal that "
-            "reaches the mass. If it is a product of many factors it may have underflowed: work "
-            "in the log domain, with Evidence." + _FOR_A_LIMIT_STATE
-        )
-    if diagnostic.cause == "heavy tail":
-        advice = "a larger budget" if run.arm_source.is_open else "samplers='auto', heavier tails"
-        worse = " It may even diverge, as it does from k = 1." * (figure > _NEAR_DIVERGENCE)
-        return (
-            f"The draws{where} of {names[0]} have a heavy tail (Pareto k = {figure:.2f}; "
-            f"the variance is infinite above 0.5), so the error bar may be far too small.{worse} "
-            f"Try {advice}, or a change of variables. If there is a pole inside the region, split "
-            "the region there." + hint
-        )
-    if diagnostic.cause == "few draws":
-        advice = "" if run.arm_source.is_open else ", or fewer or better arms"
-        return (
-            f"The estimate{where} rests on a few large draws of {names[0]}, so its error bar is "
-            f"uncertain. Try a larger budget{advice}." + hint
-        )
-    if diagnostic.cause == "corners":
-        return (
-            "The integral is 0 because one pair of bounds has equal limits. Each pair is read as "
-            "(low, high) of one dimension. If they are a lower and an upper corner, as for "
-            "qmc_quad, pass list(zip(lower, upper))."
-        )
+    match diagnostic.cause:
+        case "caveat":
+            return diagnostic.message + hint
+        case "zeros":
+            return _all_zero(run, where)
+        case "heavy tail":
+            return (
+                f"The draws{where} of {names[0]} have a heavy tail (Pareto k = {figure:.2f}; the "
+                "variance is infinite above 0.5), so the error bar may be far too small. "
+                f"{_why_heavy(run, figure)}{hint}"
+            )
+        case "few draws":
+            advice = "" if run.arm_source.is_open else ", or fewer or better arms"
+            return (
+                f"The estimate{where} rests on a few large draws of {names[0]}, so its error bar "
+                f"is uncertain. Try a larger budget{advice}.{hint}"
+            )
+        case "few points":
+            return (
+                f"The estimate{where} rests on about {figure:.0f} effective points, too few to "
+                f"show where the mass lies, so it may be far too low. {_advice(run)}{hint}"
+            )
+        case "vague":
+            size = f"{figure:.0%} of it" if figure < 1 else "larger than it"
+            return (
+                f"The estimate{where} is not resolved: its error is {size}. The truth may be many "
+                f"times as large. {_advice(run)}{hint}"
+            )
+        case "out of range":
+            return (
+                "The estimate of the probability fell outside [0, 1] and has been clipped, so it "
+                f"is mostly noise. {_advice(run)}"
+            )
+        case "corners":
+            return (
+                "The integral is 0 because one pair of bounds has equal limits. Each pair is read "
+                "as (low, high) of one dimension. If they are a lower and an upper corner, as for "
+                "qmc_quad, pass list(zip(lower, upper))."
+            )
     return (
         f"The arms {names[0]} and {names[1]} disagree on the mean{where} by {figure:.3g} "
         "standard errors, so one is biased or has missed part of the mass. The error has been "
         "widened to span both. Check that they estimate the same quantity, or raise the budget."
+    )
+
+
+def _is_an_indicator(run: Run) -> bool:
+    return isinstance(run.problem, Expectation) and evaluator(run.problem).is_indicator
+
+
+def _all_zero(run: Run, where: str) -> str:
+    if traits(run.problem).is_limit_state:
+        return (
+            "No point failed, so the estimate 0 and its error mean nothing unless failure is "
+            "impossible. Check the sign of the limit state and the threshold, or raise the budget."
+        )
+    if traits(run.problem).log_domain:
+        return (
+            f"Every draw{where} was zero: the log density was -inf at every point, so the estimate "
+            f"and its error mean nothing. Check its constraints against the prior. {_advice(run)}"
+        )
+    return (
+        f"Every draw{where} was zero, so the estimate 0 and its error mean nothing unless the "
+        "answer really is zero. Try a larger budget, tighter bounds, or a proposal that "
+        "reaches the mass. If it is a product of many factors it may have underflowed: work "
+        "in the log domain, with Evidence." + _FOR_A_LIMIT_STATE
+    )
+
+
+def _advice(run: Run) -> str:
+    """Say what helps a run that has found too little of the mass."""
+    kind = traits(run.problem)
+    if not run.arm_source.is_open:
+        return "Try samplers='auto', a proposal with heavier tails, or a larger budget."
+    if kind.log_domain and kind.start is None and "start" in run.problem.get_params(deep=False):
+        return "Try a larger budget, or give points near the mass as start."
+    return "Try a larger budget."
+
+
+def _why_heavy(run: Run, shape: float) -> str:
+    """A probability can neither diverge nor have a pole, and a likelihood seldom does."""
+    if traits(run.problem).is_limit_state or _is_an_indicator(run):
+        return f"Part of the event lies where the points seldom go. {_advice(run)}"
+    if isinstance(run.problem, Evidence | PosteriorExpectation):
+        return f"Part of the posterior lies where the points seldom go. {_advice(run)}"
+    advice = "a larger budget" if run.arm_source.is_open else "samplers='auto', heavier tails"
+    return "It may even diverge, as it does from k = 1. " * (shape > _NEAR_DIVERGENCE) + (
+        f"Try {advice}, or a change of variables. If there is a pole inside the region, split "
+        "the region there."
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arm_source import NOT_APPLICABLE, PilotReport
+from .._engine.final_check import effective_points
 from .._table import printable
 from ..problems import PosteriorExpectation
 from ..problems._contract import traits
@@ -14,6 +15,7 @@ from ..problems._contract import traits
 # A summary should fit on a screen.
 _MOST_ROWS = 40
 _UNITS = {"evals": "evaluations", "cpu": "CPU seconds", "wall": "seconds"}
+_ALONE = "no second trusted arm to compare"
 
 
 def summarise(est: Any) -> str:
@@ -47,8 +49,22 @@ def summarise(est: Any) -> str:
         lines += [*_aligned(_pilot_rows(run.reports)), ""]
     lines += [textwrap.fill(f"warning: {text}", 100) for text in est.warnings_]
     if not est.warnings_:
-        lines.append("checks: no heavy tail in the error, no disagreement between arms")
+        lines.append(textwrap.fill(f"checks: {_checks(est)}", 100))
     return "\n".join(lines)
+
+
+def _checks(est: Any) -> str:
+    """Say what a quiet answer rests on, and claim no check that could not be made."""
+    table, estimate = est.arm_results_, est._answer.estimate
+    if not estimate.error.any():
+        return "every value was the same"
+    count = effective_points(est._run.book, estimate).min()
+    parts = [f"{count:,.0f} effective points", f"{estimate.dof.min():,.0f} degrees of freedom"]
+    if (shape := table["pareto_k"][table["weight"].argmax()]) > 0.5:
+        parts.append(f"the leading arm's Pareto k is {shape:.2f}, but no one point sways its error")
+    n_trusted = int((table["status"] == "trusted").sum())
+    parts.append(f"{n_trusted} trusted arms were compared" if n_trusted > 1 else _ALONE)
+    return "; ".join(parts)
 
 
 def _pilot_rows(reports: list[PilotReport]) -> list[list[str]]:
@@ -75,11 +91,11 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 
 def _headlines(est: Any, log_domain: bool) -> list[str]:
     if isinstance(est._run.problem, PosteriorExpectation):
-        evidence = _figures("log Z", est.log_estimate_[0], est.relative_error_[0])
+        evidence = _figures("log Z", est.log_estimate_[0], est.log_std_error_[0])
         found = est.log_estimate_[0] > -math.inf
         return evidence + (_figures("posterior mean", *est.ratio()) if found else [])
     if log_domain:
-        return _figures("log Z", est.log_estimate_, est.relative_error_)
+        return _figures("log Z", est.log_estimate_, est.log_std_error_)
     return _figures("estimate", est.estimate_, est.std_error_)
 
 
@@ -95,7 +111,7 @@ def _figures(label: str, *pair: Any) -> list[str]:
 
 def with_error(value: Any, error: float) -> str:
     """Format the value to the second digit of its error."""
-    digits = 16
+    digits = 16 if error < math.inf else 6
     if 0 < error < math.inf and 0 < abs(value) < math.inf:
         digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
         return f"{value:#.{min(max(digits, 2), 17)}g} +/- {error:.2g}"

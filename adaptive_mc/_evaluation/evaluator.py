@@ -69,6 +69,8 @@ class Evaluator:
         The evaluations that the pilot now running should plan for.
     probe_values, probe_seconds, n_probed
         The first values, the seconds that each took, and the evaluations that the trial took.
+    is_indicator : bool
+        Whether all values that this process has seen were 0 or 1. Only messages depend on it.
     route : callable or None
         If set, evaluations are made by ``route(function, x)``.
     store : PointStore or None
@@ -90,6 +92,7 @@ class Evaluator:
             self.probe_values = function.probe(probe_points).copy()
             self.n_probed = function.n_probed
         self.probe_seconds = watch.seconds / max(self.n_probed, 1)
+        self.is_indicator = _are_binary(self.probe_values)
         self.count, self.pilot_budget = self.n_probed, _DEFAULT_PILOT_BUDGET
         self.route: Callable[[Any, Array], Array] | None = None
         self.store: PointStore | None = None
@@ -117,6 +120,7 @@ class Evaluator:
             values = self.store.values_at(x, lambda new: self._routed(self.function, new))
         if self.fingerprint_points is not None:
             self.fingerprint_points.offer(x, values)
+        self.is_indicator = self.is_indicator and _are_binary(values)
         return values
 
     def gradients(self, x: Array) -> Array:
@@ -205,3 +209,7 @@ class Evaluator:
 
     def _routed(self, function: Any, x: Array) -> Array:
         return function(x) if self.route is None else self.route(function, x)
+
+
+def _are_binary(values: Array) -> bool:
+    return bool(((values == 0) | (values == 1)).all())

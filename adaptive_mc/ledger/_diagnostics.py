@@ -23,12 +23,12 @@ _LEAST_SET_DOF, _LARGEST_SET_SHAPE, _VAGUE_ERROR = 6.0, 0.75, 0.18
 
 @dataclass
 class Diagnostic:
-    """A diagnostic is a failed check: zeros, few draws, heavy tail, disagreement or a caveat."""
+    """A diagnostic is a failed check. `_estimator.messages` has the words for each cause."""
 
     cause: str
     output: int
     rows: tuple[int, ...] = ()
-    #: The Pareto shape for a heavy tail; standard errors apart for a disagreement.
+    #: What the check measured, such as a Pareto shape.
     figure: float = 0.0
     #: Of a caveat.
     message: str = ""

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._estimator.answer import error_of_log
 from .._table import plain
 from .._typing import Array
 from ._base import Display, cost_label, fitted, is_log_domain, largest, one_output, set_cost_axis
@@ -63,6 +64,7 @@ class ConvergenceDisplay(Display):
         in_logs, history = is_log_domain(estimator), estimator.history_
         keys = ("log_estimate", "relative_error") if in_logs else ("estimate", "std_error")
         values, errors = (one_output(history[key], estimator, output) for key in keys)
+        errors = error_of_log(errors) if in_logs else errors
         labels = {"xlabel": cost_label(estimator), "ylabel": "log Z" if in_logs else "estimate"}
         return cls(history["cost"], values, errors, truth=truth, **labels).plot(ax, **line_kwargs)
 

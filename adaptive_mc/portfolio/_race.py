@@ -24,6 +24,7 @@ from .._exploration.survey import Survey
 from .._exploration.tails import probe_tails_again
 from .._strategy.contract import Bid, Forecast, Offer, Strategy, Terms, checked
 from ..problems._contract import evaluator
+from ._failures import is_breakdown
 from ._policy import Policy
 from ._validation_sample import validated_error
 
@@ -46,8 +47,8 @@ class Entry:
     rejection: str | None = "does not apply"
     #: The likely error that a validation sample showed.
     validated: float | None = None
-    #: Whether it was stopped for asking more than it was allowed.
-    has_overrun: bool = False
+    #: Whether its pilot broke down, or asked for more than it was allowed.
+    is_stopped: bool = False
 
     @property
     def forecast(self) -> Forecast:
@@ -124,7 +125,7 @@ class Race:
         return dataclasses.replace(self._terms, turn=entry.turn, is_running=entry.is_running)
 
     def _bid(self, entry: Entry) -> Bid | None:
-        if entry.has_overrun:
+        if entry.is_stopped:
             return None
         with blaming(entry.name, "strategy"):
             bid = entry.strategy.bid(self._survey, self._terms_for(entry))
@@ -170,8 +171,13 @@ class Race:
                 entry.offer, entry.validated = checked(offer), None
             entry.rejection = None if offer.arms else "found nothing to offer"
         except AllowanceExceeded:
-            entry.has_overrun = True
+            entry.is_stopped = True
             entry.pass_over(f"stopped at its allowance of {instalment:,.0f} evaluations")
+        except Exception as error:
+            if not is_breakdown(entry.strategy, error):
+                raise
+            entry.is_stopped = True
+            entry.pass_over(f"failed in floating point ({type(error).__name__})")
         entry.turn, entry.spent = entry.turn + 1, entry.spent + survey.spent - before
         found = survey.latest(KnownMass)
         if found is not known or (found is None and survey.summit is not summit):
@@ -203,7 +209,7 @@ class Race:
                 return
             self._validate(leader, entry, hope, rng)
         self._advance(entry, min(_most_wanted(bid), room, self._evaluator.left), rng)
-        if entry.rejection is None and not entry.has_overrun:
+        if entry.rejection is None and not entry.is_stopped:
             self._displace_for(entry, rng)
 
     def _displace_for(self, challenger: Entry, rng: np.random.Generator) -> None:

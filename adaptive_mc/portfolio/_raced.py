@@ -12,6 +12,7 @@ from sklearn.base import clone
 from .._arm_source import NewArm, NewArms, PilotReport, Situation
 from .._evaluation.evaluator import AllowanceExceeded
 from .._exceptions import blaming
+from .._exploration.flatness import Flatness, probe_flatness
 from .._exploration.shape import Shape
 from .._exploration.survey import Survey
 from .._exploration.tails import probe_tails, tails_of
@@ -85,6 +86,9 @@ class RacedArms:
         caveats = [*self._on_arms, *(c for own in self._on_the_run.values() for c in own)]
         if self._survey is not None:
             caveats += tails_of(self._survey).caveats(self._horizon)
+            if flatness := self._survey.latest(Flatness):
+                ahead = situation.upcoming if situation.open_ended else situation.remaining
+                caveats += flatness.caveats(situation.spent + ahead)
         return NewArms(arms, caveats, self._all_reports())
 
     def _left_for_pilots(self, situation: Situation, paid: int) -> float:
@@ -114,6 +118,7 @@ class RacedArms:
             survey.scan(policy.first_try_scan, rng)
             if not Shape(survey).is_gentle:
                 return []
+            probe_flatness(survey, 2 * policy.first_try_scan, rng)
             probe_tails(survey, max(policy.first_try, _FOR_AN_AXIS * (survey.dim + 2)), rng)
         tails = tails_of(survey)
         is_singular = max(tails.power, tails.slanting) > MILD_POWER
@@ -170,6 +175,7 @@ class RacedArms:
         least = policy.least_scan / (4 if traits(problem).is_limit_state else 1)
         n_scanned = int(max(policy.scan_share * terms.usual, min(terms.usual / 4, least)))
         with blaming("auto"):
+<<<<<<< HEAD
             survey.scan(n_scanned, rng)
             scanned, room = survey.spent, policy.whitening_share * most / policy.pilot_share
             room = min(room, policy.whitening_share * evaluator(problem).left)
@@ -177,6 +183,10 @@ class RacedArms:
             # The other pilots keep their share of what that leaves.
             most += (1 - policy.pilot_share) * (survey.spent - scanned)
             survey.scan(n_scanned, rng)
+=======
+            survey.scan(int(max(policy.scan_share * terms.usual, min(terms.usual / 4, least))), rng)
+            probe_flatness(survey, int(terms.usual / 4), rng)
+>>>>>>> faa7d87 (Check every answer last, and let errors include what equal or perfect draws leave out)
             probe_tails(survey, most / policy.pilot_share, rng)
         incumbent = math.inf
         if situation.loss is not None and self._is_settled(situation):

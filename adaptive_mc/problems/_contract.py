@@ -88,6 +88,12 @@ def log_plateau_mass(problem: Problem) -> float:
     return -np.inf
 
 
+def unscreened_values(problem: Problem, x: Array) -> Array:
+    """Return what the function gives at extreme points, where it may rightly be NaN."""
+    with np.errstate(all="ignore"):
+        return problem._call(x, strict=False)
+
+
 def has_log_gradient(problem: Problem) -> bool:
     """Tell whether the user's gradient gives that of `log_magnitude`, unlike a limit state's."""
     own = problem._evaluator

@@ -79,6 +79,8 @@ class Polynomial(NamedTuple):
     mean: float
     #: The part of the variance that it leaves.
     remainder: float
+    #: The root mean square of what it leaves, or of rounding.
+    residual: float
 
     def at(self, u: Array) -> Array:
         """Evaluate it at the columns of `u`."""
@@ -197,4 +199,6 @@ class ForwardSelection:
         means = np.array([1.0, *own * self._survey.dim])[rows].prod(axis=1)
         mean = math.fsum(self._weights * means)
         remainder = min(max(self.unexplained, 1e-32), 1.0)
-        return Polynomial(self._degree, degrees, rows, self._weights.copy(), mean, remainder)
+        y, weights = self._values if len(self) else np.zeros(1), self._weights.copy()
+        residual = max(math.sqrt(remainder) * y.std(), _ROUNDING * np.abs(y).max())
+        return Polynomial(self._degree, degrees, rows, weights, mean, remainder, residual)

@@ -1,5 +1,7 @@
 """A polynomial as a control variate."""
 
+import dataclasses
+
 import numpy as np
 
 from ..._exploration.shape import NO_FOURTH_MOMENT, Shape
@@ -7,6 +9,8 @@ from ..._exploration.survey import Survey
 from ..._exploration.tails import tails_of
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ..._strategy.trial import offer_after_trial, trial_cost
+from ...ledger._caveats import Caveat
+from .corners import CORNERS_COST, unseen_error
 from .fit import MOST_DIMENSIONS, USUAL_PILOT, ForwardSelection, has_real_values
 from .sampler import PolynomialSampler
 
@@ -15,6 +19,11 @@ _MOST_SHARE = 0.04  # Of the run, since the fit usually fails and is thrown away
 _PROMISING = 3e-3  # A first fit that leaves more of the variance seldom comes close enough.
 _CLOSE = 1e-4  # A lattice already integrates large, simple terms well, so little may be left.
 _LEAST_DIMENSIONS = 4  # In fewer, a periodising map helps a lattice more than a polynomial does.
+_ARM = "polynomial, lattice"
+_IN_A_CORNER = (
+    "The function departs sharply from a polynomial in a corner where few points go. The error "
+    "includes that part. Try a larger budget, or integrate that part on its own."
+)
 
 
 class PolynomialStrategy(Strategy):
@@ -34,13 +43,14 @@ class PolynomialStrategy(Strategy):
         if is_singular or scan.loss < 1e-9 or not Shape(survey).is_gentle:
             return None
         hope = terms.forecast(_CLOSE * min(scan.loss, 1.0)).best
-        return Bid(_first(survey), most=most + trial_cost(terms), hope=hope)
+        return Bid(_first(survey), most=most + trial_cost(terms) + CORNERS_COST, hope=hope)
 
     def advance(
         self, survey: Survey, terms: Terms, instalment: float, rng: np.random.Generator
     ) -> Offer:
         for_the_trial = min(trial_cost(terms), instalment / 5)
-        most = int(min(instalment - for_the_trial, _most(survey)))
+        for_corners = int(min(CORNERS_COST, instalment / 5))
+        most = int(min(instalment - for_the_trial - for_corners, _most(survey)))
         fit = ForwardSelection(survey)
         fit.take(min(_first(survey), most), rng)
         if fit.unexplained > _PROMISING:
@@ -49,8 +59,13 @@ class PolynomialStrategy(Strategy):
             fit.take(most - len(fit), rng)
         if fit.unexplained > _CLOSE:
             return Offer()
-        sampler = PolynomialSampler().freeze(survey.problem, fit.result())
-        return offer_after_trial("polynomial, lattice", sampler, terms, for_the_trial, rng)
+        polynomial = fit.result()
+        sampler = PolynomialSampler().freeze(survey.problem, polynomial)
+        offer = offer_after_trial(_ARM, sampler, terms, for_the_trial, rng)
+        if unseen := unseen_error(survey, polynomial, for_corners, terms.horizon, rng):
+            share = unseen / np.exp(survey.scanned.log_f).mean()
+            offer = dataclasses.replace(offer, caveats=[Caveat(_IN_A_CORNER, share, arms=(_ARM,))])
+        return offer
 
 
 def _first(survey: Survey) -> int:

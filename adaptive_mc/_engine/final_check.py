@@ -1,0 +1,61 @@
+"""The last check of an answer, whichever arms made it.
+
+The ledger's diagnostics ask whether an error bar is well known. This asks whether the answer can
+be what it claims to be. A probability, an evidence or any other mean of values of one sign has a
+skewed sampling distribution, which is nearly always far too low if it rests on a few points. So
+its standard error means something only while it is small beside the estimate.
+"""
+
+import numpy as np
+
+from .._typing import Array
+from ..ledger._book import Book
+from ..ledger._diagnostics import Diagnostic
+from ..ledger._estimate import Estimate
+from ..problems._base import Traits
+
+# An estimate that is half of the truth is then at least five standard errors off.
+_LARGEST_RELATIVE_ERROR = 0.2
+# Fewer points cannot show the shape of the mass, however well their sets agree.
+_FEWEST_EFFECTIVE_POINTS = 8.0
+# A probability that is this many standard errors over 1 is not so by chance.
+_BEYOND_CHANCE = 4.0
+
+
+def effective_points(book: Book, estimate: Estimate) -> Array:
+    """Return for each output the effective sample size of all single points (Kong, 1992)."""
+    points, weights = book.view.points, estimate.weights[:, None]
+    squares = weights**2 * (points.variance + points.mean**2) / np.maximum(points.count, 1)
+    return (weights * points.mean_abs).sum(axis=0) ** 2 / np.maximum(squares.sum(axis=0), 1e-300)
+
+
+def final_check(book: Book, estimate: Estimate, kind: Traits) -> list[Diagnostic]:
+    """List what is amiss with the answer, and bring a probability into its range."""
+    found = [d for output in _of_one_sign(book, kind) for d in _unresolved(book, estimate, output)]
+    if kind.is_limit_state:
+        one = np.exp2(np.minimum(-estimate.exponent, 1000.0))
+        if (estimate.mean - one > _BEYOND_CHANCE * estimate.error + 1e-12 * one).any():
+            found = [Diagnostic("out of range", 0)]
+        if (estimate.mean < 0).any():
+            found = [Diagnostic("out of range", 0)]
+        estimate.mean = np.clip(estimate.mean, 0.0, one)
+    return found[:1]
+
+
+def _of_one_sign(book: Book, kind: Traits) -> range:
+    """Return the outputs to check. Of several plain ones, some may rightly be lost in noise."""
+    points = book.view.points
+    n_outputs = points.mean.shape[1]
+    if kind.is_limit_state or kind.log_domain:
+        return range(1 if kind.first_output_leads else n_outputs)
+    return range(int(n_outputs == 1 and ((points.low >= 0).all() or (points.high <= 0).all())))
+
+
+def _unresolved(book: Book, estimate: Estimate, output: int) -> list[Diagnostic]:
+    size, error = abs(estimate.mean[output]), estimate.error[output]
+    if error > _LARGEST_RELATIVE_ERROR * size:
+        return [Diagnostic("vague", output, figure=float(error / max(size, 1e-300 * error)))]
+    count = float(effective_points(book, estimate)[output])
+    if error > 0 and count < _FEWEST_EFFECTIVE_POINTS:
+        return [Diagnostic("few points", output, figure=count)]
+    return []

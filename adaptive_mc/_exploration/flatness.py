@@ -1,0 +1,51 @@
+"""Whether a function that has shown one value only is a constant.
+
+The indicator of a likely event, or a cost with a rare penalty, gives equal draws and so an error
+of 0. Points from ever wider distributions can tell it from a constant.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..ledger._caveats import Caveat
+from ..problems._contract import evaluator, traits, unscreened_values
+from .survey import Survey
+
+_WIDTHS = np.array([1.5, 2.2, 3.2, 5.0, 8.0])
+_FURTHEST = 7.5  # Beyond so many standard deviations, an input's tail has under 1e-13 of the mass.
+_SLIGHT = 0.02  # A smaller error says enough by itself.
+_RARE_VALUES = (
+    "The function has one value nearly everywhere, and far other values in a region that few or no "
+    "draws reach. The error allows for one point there. Subtract the usual value, so that the "
+    "search for rare events can find the rest, or raise the budget."
+)
+
+
+class Flatness(NamedTuple):
+    """A finding: the largest departure from the usual value that was met, relative to that."""
+
+    departure: float
+
+    def caveats(self, n: float) -> list[Caveat]:
+        """An event that n points missed has a probability of about 1 / n (Laplace's rule)."""
+        share = self.departure / max(n, 1.0)
+        return [Caveat(_RARE_VALUES, share, slight=_SLIGHT)] if share else []
+
+
+def probe_flatness(survey: Survey, n: int, rng: np.random.Generator) -> None:
+    """If all of the scan has one magnitude, look further out with `n` points."""
+    problem, logs, known = survey.problem, survey.scanned.log_f, survey.latest(Flatness)
+    kind, first = traits(problem), evaluator(problem).probe_values
+    if kind.log_domain or kind.is_limit_state or kind.is_compiled or (known and known.departure):
+        return
+    is_flat = logs[0] > -np.inf and (logs == logs[0]).all() and (first == first[0]).all()
+    if not is_flat or n < 1:
+        return
+    z = np.resize(_WIDTHS, (1, n)).T * rng.standard_normal((n, survey.dim))
+    values = unscreened_values(problem, problem.base_.from_normal(z.clip(-_FURTHEST, _FURTHEST)))
+    departures = np.abs(values - first[0]).reshape(n, -1).max(axis=1) / np.abs(first[0]).max()
+    # Rounding is no departure, and the nearest ones say most of what the draws will meet.
+    met = np.isfinite(departures) & (departures > 1e-12)
+    nearest = np.argsort(np.linalg.norm(z[met], axis=1))[:3]
+    survey.add(Flatness(float(departures[met][nearest].max(initial=0.0))))
