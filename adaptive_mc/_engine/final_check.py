@@ -52,9 +52,9 @@ def _of_one_sign(book: Book, kind: Traits) -> range:
 
 
 def _unresolved(book: Book, estimate: Estimate, output: int) -> list[Diagnostic]:
-    size, error = abs(estimate.mean[output]), estimate.error[output]
+    size, error = abs(float(estimate.mean[output])), float(estimate.error[output])
     if error > _LARGEST_RELATIVE_ERROR * size:
-        return [Diagnostic("vague", output, figure=float(error / max(size, 1e-300 * error)))]
+        return [Diagnostic("vague", output, figure=error / size if size else np.inf)]
     count = float(effective_points(book, estimate)[output])
     if error > 0 and count < _FEWEST_EFFECTIVE_POINTS:
         return [Diagnostic("few points", output, figure=count)]
