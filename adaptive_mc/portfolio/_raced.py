@@ -175,7 +175,6 @@ class RacedArms:
         least = policy.least_scan / (4 if traits(problem).is_limit_state else 1)
         n_scanned = int(max(policy.scan_share * terms.usual, min(terms.usual / 4, least)))
         with blaming("auto"):
-<<<<<<< HEAD
             survey.scan(n_scanned, rng)
             scanned, room = survey.spent, policy.whitening_share * most / policy.pilot_share
             room = min(room, policy.whitening_share * evaluator(problem).left)
@@ -183,10 +182,7 @@ class RacedArms:
             # The other pilots keep their share of what that leaves.
             most += (1 - policy.pilot_share) * (survey.spent - scanned)
             survey.scan(n_scanned, rng)
-=======
-            survey.scan(int(max(policy.scan_share * terms.usual, min(terms.usual / 4, least))), rng)
             probe_flatness(survey, int(terms.usual / 4), rng)
->>>>>>> faa7d87 (Check every answer last, and let errors include what equal or perfect draws leave out)
             probe_tails(survey, most / policy.pilot_share, rng)
         incumbent = math.inf
         if situation.loss is not None and self._is_settled(situation):
