@@ -20,6 +20,8 @@ _POWERS = np.array([-float(f"1e{k}") for k in range(16, 99)])
 _FLOORS = np.concatenate([_POWERS, _POWERS[:23].astype(np.float32), [np.finfo(np.float32).min]])
 # A power of ten from here down, give or take this share for a log prior, is likely to be a penalty.
 _LEAST_PENALTY, _SLACK = 1e6, 1e-4
+# From this one down it is taken for a penalty even if no higher value is known.
+_SURE_PENALTY = 1e10
 #: A plateau below this is a penalty, however many others there are.
 DEEP = -1e5
 #: A mean within this many nats of a plateau's mass shows little or nothing above that plateau.
@@ -47,7 +49,8 @@ def without_floors(logs: Array) -> Array:
 
 def are_penalties(logs: Array, highest: float) -> Array:
     """Mark huge round values, perhaps plus a log prior, that lie far under the `highest` known."""
-    marked = (logs < min(2 * highest, (_SLACK - 1) * _LEAST_PENALTY)) & (logs > -np.inf)
+    top = (_SLACK - 1) * np.clip(-2 * highest, _LEAST_PENALTY, _SURE_PENALTY)
+    marked = (logs < top) & (logs > -np.inf)
     digits = np.log10(-logs[marked])
     marked[marked] = np.abs(10 ** (digits - digits.round()) - 1) < _SLACK
     return marked
@@ -55,7 +58,11 @@ def are_penalties(logs: Array, highest: float) -> Array:
 
 def is_a_ceiling(level: float, logs: Array) -> bool:
     """Tell whether the other values rise smoothly to this level and none passes it: a flat top."""
-    return logs.max() == level and len(np.unique(logs[logs > level - 1])) > _STANDS_OUT
+    return (
+        level > DEEP
+        and logs.max() == level
+        and len(np.unique(logs[logs > level - 1])) > _STANDS_OUT
+    )
 
 
 def find_plateaus(x: Array, logs: Array, fewest: int = 3) -> list[float]:

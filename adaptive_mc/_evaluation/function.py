@@ -15,6 +15,8 @@ _ADVICE = (
     "It is called with an (n, d) array, one point in each row, and must return n values: write "
     "x[:, 0] for x[0], and sum over axis=1. If it takes one point at a time, pass vectorized=False."
 )
+# How Python words the failures of its own floats and of `math`.
+_PYTHONS_TEXTS = ("math ", "expected a ", "float ", "division by zero", "0.0 cannot", "(34, ")
 # These cannot be overwritten by a later call, and need no conversion.
 _PLAIN_NUMBERS = frozenset({float, np.float64, int, bool})
 # Whole numbers from `np.vectorize` are checked at this many points of a batch, and at its extremes.
@@ -66,7 +68,9 @@ class BatchFunction:
             try:
                 values = self._raw(x)
             except Exception as error:
-                if self.shape is None or not is_from_floats(error):
+                # Halving repeats work, so it is not for an error that the user chose to raise.
+                is_pythons = is_from_floats(error) and str(error).startswith(_PYTHONS_TEXTS)
+                if self.shape is None or not is_pythons:
                     raise
                 return self._around_failures(x, error)
         return self._shaped(values, x)
@@ -74,10 +78,12 @@ class BatchFunction:
     def _around_failures(self, x: Array, error: Exception) -> Array:
         """Halve a batch in which Python's floats raised, until the points at fault get NaN."""
         if len(x) > 1:
-            return np.concatenate([self(half) for half in np.array_split(x, 2)])
-        if not self._always_fails(x[0]):
-            raise error
-        return np.full((1, *(self.shape or ())), np.nan)
+            values = np.concatenate([self(half) for half in np.array_split(x, 2)])
+            if np.isnan(values).any():
+                return values
+        elif self._always_fails(x[0]):
+            return np.full((1, *(self.shape or ())), np.nan)
+        raise error
 
     def _one_by_one(self, x: Array) -> list:
         """Python's floats raise where NumPy's give a NaN or an infinity, so those become NaN."""

@@ -228,13 +228,13 @@ class Survey:
 
     def _hide_plateaus(self, x: Array, logs: Array, levels: Array) -> None:
         """Look for plateaus among the scan's latest points, and take them out of the whole scan."""
-        found = find_plateaus(x, levels)
+        self.plateaus = np.union1d(self.plateaus, find_plateaus(x, levels))
         findings = evaluator(self.problem).findings
         known = findings.setdefault(Plateau, Plateau(-np.inf, -np.inf))
-        if found and found[-1] > known.level and not is_a_ceiling(found[-1], levels):
+        top = float(levels.max(initial=-np.inf, where=self._are_hidden(levels)))
+        if top > known.level and not is_a_ceiling(top, levels):
             # Over infinite limits, a few remote points would otherwise set the bound.
-            findings[Plateau] = Plateau(found[-1], float(np.median(logs[levels == found[-1]])))
-        self.plateaus = np.union1d(self.plateaus, found)
+            findings[Plateau] = Plateau(top, float(np.median(logs[levels == top])))
         self.scanned_levels = np.append(self.scanned_levels, levels)
         self._scan.log_f[self._are_hidden(self.scanned_levels)] = -np.inf
 

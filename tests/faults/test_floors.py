@@ -79,6 +79,14 @@ def test_a_floor_under_a_log_prior():
     assert estimate(-1e10) == pytest.approx(estimate(-np.inf), abs=1e-9)
 
 
+def test_a_floor_under_a_log_prior_on_every_first_point():
+    def log_posterior(x):
+        return np.where(x[:, 0] > 4, 0.0, -1e10) - 0.5 * x[:, 1] ** 2
+
+    est = fit(Evidence(log_posterior, [stats.norm()] * 2), 10_000)
+    assert_right(est, special.ndtr(-4) / math.sqrt(2), 0.05)
+
+
 def clipped_peak(dim, sd, depth):
     log_z = dim * stats.norm.logpdf(0.7, 0, math.hypot(1, sd))
 
