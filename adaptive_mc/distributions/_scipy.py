@@ -27,10 +27,11 @@ from ._univariate.source import arguments_of, is_univariate, point_masses
 
 def as_distribution(given: Any, name: str) -> Distribution:
     """Wrap a frozen distribution, or a list of independent ones."""
-    if isinstance(given, tuple) and len(given) == 2 and _are_numbers(given):
+    is_pair = isinstance(given, list | tuple) and len(given) == 2 and _are_numbers(given)
+    if is_pair and (isinstance(given, tuple) or given[0] < given[1]):
         raise ValueError(
-            f"{name} is a bare pair of numbers. Write [{given!r}] for one uniform input, or "
-            f"{list(given)!r} for two constants."
+            f"{name} must be more than a bare pair of numbers. Write [{tuple(given)!r}] for one "
+            f"uniform input, or norm({list(given)!r}, 0) for two constants."
         )
     return _read(given, name, Shared())
 

@@ -67,7 +67,7 @@ def test_some_of_a_vector_may_be_constant():
 @pytest.mark.parametrize(
     ("problem", "truth"),
     [
-        (Expectation(lambda x: x.prod(axis=1), [2.0, 3.0]), 6),
+        (Expectation(lambda x: x.prod(axis=1), [3.0, 2.0]), 6),
         (Expectation(lambda x: x[:, 0], stats.norm(2, 0)), 2),
         (Expectation(lambda p: p["b"], {"a": 2, "b": lambda a: a + 1}), 3),
         (Expectation(lambda x: x[:, 0], StudentCopula([2, 1], np.eye(2), 3)), 2),
@@ -152,6 +152,7 @@ def test_a_tuple_is_a_uniforms_range():
     ("inputs", "words"),
     [
         ((0, 1), "bare pair"),
+        ([0, 1], "bare pair"),
         ([[0, 1], [0, 1]], "range or two constants"),
         ({"a": np.array([0, 1])}, "range or two constants"),
         ({"a": (1, 0)}, "low, high"),
