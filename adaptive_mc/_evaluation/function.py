@@ -52,6 +52,7 @@ class BatchFunction:
         self.precision = 0.0
         # Whether it returns a list with an entry for each output, and not for each point.
         self._lists_outputs = False
+        self._may_truncate = may_truncate(function)
 
     def __call__(self, x: Array) -> Array:
         n, d = x.shape
@@ -139,7 +140,7 @@ class BatchFunction:
         return without_blobs(result, vectorized=True) if self._drops_blobs else result
 
     def _refuse_truncation(self, x: Array, whole: Array) -> None:
-        if whole.size != len(x) or not may_truncate(self.function):
+        if whole.size != len(x) or not self._may_truncate:
             return
         for row in {*range(min(len(x), _CHECKED_ALONE)), int(whole.argmax()), int(whole.argmin())}:
             if (alone := self._numbers(self._result(x[row : row + 1])).item()) % 1 > 0:

@@ -1,5 +1,6 @@
 """What a user's function returns, read as an array of numbers."""
 
+import contextlib
 import inspect
 from typing import Any
 
@@ -68,10 +69,11 @@ def may_truncate(function: Any) -> bool:
     """Tell whether it is or names an `np.vectorize`, whose first value sets the type of all."""
     named = [function := getattr(function, "function", function)]
     if inspect.isfunction(function):
-        seen = inspect.getclosurevars(function)
-        if "vectorize" in function.__code__.co_names:
+        if "vectorize" in (names := function.__code__.co_names):
             return True
-        named += [*seen.globals.values(), *seen.nonlocals.values()]
+        named += [function.__globals__.get(name) for name in names]
+        with contextlib.suppress(ValueError):  # A variable of the closure may not be set yet.
+            named += [cell.cell_contents for cell in function.__closure__ or ()]
     return any(isinstance(one, np.vectorize) and one.otypes is None for one in named)
 
 
