@@ -141,7 +141,7 @@ def test_other_joint_distributions_are_refused(frozen):
 )
 def test_conditional_shapes(child, mean):
     inputs = {"a": stats.uniform(0.1, 1), "x": child}
-    assert_right(fit(Expectation(lambda p: p["x"], inputs), 2000), mean, 0.01)
+    assert_right(fit(Expectation(lambda p: p["x"], inputs), 40_000), mean, 0.01)
 
 
 def test_a_conditional_gamma_that_underflows_is_still_a_scale():
