@@ -241,7 +241,11 @@ class Survey:
     def find_mass(
         self, n: int, allowance: float, rng: np.random.Generator, wanted: int = FEWEST_HITS
     ) -> Sample:
-        """Points where the function is not zero, looking ever further out if the base has few."""
+        """Return points where the function is not zero.
+
+        It scans `n` points of the base. If few of them hit, it spends up to `allowance` more on
+        ever wider normals, until it has `wanted` hits.
+        """
         found, end = self.scan(n, rng).hits(), self.spent + allowance
         if len(found) >= FEWEST_HITS:
             return found
