@@ -70,7 +70,8 @@ def try_out(sampler: Any, size: int, n_draws: int, rng: np.random.Generator) -> 
 
 
 def _is_on_a_plateau(sampler: Any, book: Book) -> bool:
-    if not traits(problem := getattr(sampler, "problem_", None)).log_domain:
+    problem: Any = getattr(sampler, "problem_", None)
+    if not traits(problem).log_domain:
         return False
     with np.errstate(divide="ignore"):
         log_mean = np.log(book.view.points.mean_abs[0, 0]) + book.view.exponent[0] * math.log(2)
