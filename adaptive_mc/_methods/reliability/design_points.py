@@ -124,6 +124,12 @@ class _Search:
             return gaps, gaps > np.where(fails, 0.3, 1.0) + 6 * self._blur
         return gaps, fails
 
+    def _stand_out(self) -> Array:
+        """Tell which probes lie far lower than the rest, which a curved surface lowers alike."""
+        g = self._g.clip(-1e100, 1e100)
+        gaps = np.min([(p.margins(self._z) - g) / p.slope for p in self._points] or [-g], axis=0)
+        return gaps >= 2 * np.median(gaps)
+
     def _follow(self) -> bool:
         """Descend from points that lie lower than the known planes say. Return if that was cut."""
         n_repeats = 0
@@ -132,8 +138,7 @@ class _Search:
             if not unexplained.any():
                 break
             if self._left < 2 * step_cost(self._survey) or len(self._points) == _MOST_POINTS:
-                # A surface that curves towards the origin lowers all the probes alike.
-                is_apart = fails & unexplained & (gaps > 2 * np.median(gaps))
+                is_apart = fails & unexplained & self._stand_out()
                 return self._was_new and self._is_scattered and bool(is_apart.any())
             # Failures come first, but not for ever if they keep leading back.
             bonus = (1e3 if n_repeats != 1 else -1e3) * fails
