@@ -140,7 +140,15 @@ def _is_understood(continuation: dict[str, Any], run: Run) -> bool:
 
 def _caveats(saved: list[dict[str, Any]]) -> list[Caveat]:
     return [
-        Caveat(c["message"], c["share"], c["slight"], tuple(c["arms"]), c["output"]) for c in saved
+        Caveat(
+            c["message"],
+            c["share"],
+            c["slight"],
+            tuple(c["arms"]),
+            c["output"],
+            c.get("evaluations"),
+        )
+        for c in saved
     ]
 
 

@@ -1,7 +1,7 @@
 """Caveats say what the pilots know and the draws cannot show, and may widen the error."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,9 @@ class Caveat:
     output : int, optional
         Marks a fault of this output of the problem itself, which no arm and no budget can mend.
         Without a `share`, it is the only warning raised.
+    evaluations : float, optional
+        Marks a `share` that the draws themselves rule out in time. It is as given when the `arms`
+        have taken this many evaluations, and falls in inverse proportion to them.
     """
 
     message: str
@@ -39,6 +42,7 @@ class Caveat:
     slight: float = 1e-3
     arms: tuple[str, ...] = ()
     output: int | None = None
+    evaluations: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.message, str) or not self.message:
@@ -48,6 +52,8 @@ class Caveat:
         check_real(self.slight, "slight", closed=True)
         if self.share is not None:
             check_real(self.share, "share", closed=True)
+        if self.evaluations is not None:
+            check_real(self.evaluations, "evaluations")
         if self.output is not None:
             check_count(self.output, "output", low=0)
 
@@ -57,6 +63,18 @@ class Placed(NamedTuple):
 
     caveat: Caveat
     rows: Array
+
+
+def after_evaluations(caveats: Sequence[Placed], spent: Array) -> list[Placed]:
+    """Bring the shares that fall with the evaluations up to date. `spent` is by row."""
+    placed = []
+    for caveat, rows in caveats:
+        if caveat.evaluations and caveat.share:
+            share = caveat.share * caveat.evaluations / max(float(spent @ rows), 1.0)
+            placed.append(Placed(replace(caveat, share=min(share, 1.0)), rows))
+        else:
+            placed.append(Placed(caveat, rows))
+    return placed
 
 
 def unreachable(caveats: Sequence[Placed], n_outputs: int) -> Array:

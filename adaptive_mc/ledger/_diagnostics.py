@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Array
 from ._assessment import ROUNDING, TRUSTED_DOF, assess
 from ._book import Book
-from ._caveats import Placed, weigh, worst_fault
+from ._caveats import Placed, after_evaluations, weigh, worst_fault
 from ._estimate import Estimate
 from ._tail import pareto_k
 
@@ -41,10 +41,15 @@ def examine(
 
     `unbiased` marks the rows whose samplers are known to have the right mean.
     """
-    diagnostics = _zeros(book) + _weak(book, estimate) + _disagreement(book, estimate, unbiased)
+    caveats = after_evaluations(caveats, book.spent)
+    mass = estimate.weights @ book.view.points.mean_abs
+    # An allowance for values too rare to have been met also covers a few small ones that were.
+    unmet = [placed for placed in caveats if placed.caveat.evaluations]
+    is_covered = (weigh(unmet, estimate.weights, mass, estimate.error)[0] > estimate.error).all()
+    weak = [] if is_covered else _weak(book, estimate)
+    diagnostics = _zeros(book) + weak + _disagreement(book, estimate, unbiased)
     if not caveats:
         return diagnostics
-    mass = estimate.weights @ book.view.points.mean_abs
     added, messages = weigh(caveats, estimate.weights, mass, estimate.error)
     estimate.error = np.hypot(estimate.error, added)
     diagnostics += [Diagnostic("caveat", 0, message=message) for message in messages]

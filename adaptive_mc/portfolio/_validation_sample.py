@@ -14,6 +14,8 @@ from ._policy import Policy
 
 # Enough randomisations of a point set to tell its variance within a factor of about two.
 _REPLICATES = 8
+# A set may take this many times the evaluations that were planned for it.
+_MOST_OVERRUN = 2
 
 
 def validated_error(
@@ -30,6 +32,12 @@ def validated_error(
     with contextlib.suppress(AllowanceExceeded):
         for count in sorted({min(policy.small_validation, largest), largest}):
             size = 1 << max(count // _REPLICATES, 1).bit_length() - 1
+            # A line takes several evaluations, so a set of them must be smaller.
+            most = _MOST_OVERRUN * size
+            while tags.growth and size and sampler.cost_at(size) > most:
+                size //= 2
+            if not size:
+                continue
             n_draws = _REPLICATES if tags.growth else max(int(count / tags.least_cost), 2)
             trial = try_out(sampler, size, n_draws, rng)
             likely = terms.forecast(trial.point_loss).likely

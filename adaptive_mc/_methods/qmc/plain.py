@@ -8,8 +8,13 @@ from ..._exploration.shape import NO_FOURTH_MOMENT, NO_VARIANCE, PEAKED, Shape
 from ..._exploration.survey import Survey
 from ..._sampling.monte_carlo import MonteCarlo
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
+from ...ledger._caveats import Caveat
 
 _MOST_PERIODIC = 12  # In more dimensions, few integrands vanish at all faces of the cube.
+_ALL_FAIL = (
+    "Nearly every point failed, and the budget was too small to search for those that survive. The "
+    "error allows for one. Try a larger budget."
+)
 
 
 class PlainStrategy(Strategy):
@@ -31,7 +36,8 @@ class PlainStrategy(Strategy):
         arms = {f"plain, {points}": MonteCarlo(points).fit(problem, rng) for points in choices}
         # Survival is then the rare event, and points that all fail only seem to have no variance.
         if Shape(survey).is_limit_state and len(scan.hits()) == len(scan):
-            return Offer(arms, terms.forecast(math.inf))
+            unseen = Caveat(_ALL_FAIL, 1 / terms.horizon, 0.02, tuple(arms), None, terms.horizon)
+            return Offer(arms, terms.forecast(math.inf), [unseen])
         if (power := Shape(survey).tail_power) > NO_VARIANCE:
             return Offer(arms, terms.forecast(math.inf))
         # The point that comes nearest to a singularity limits the rate.

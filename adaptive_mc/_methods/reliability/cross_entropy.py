@@ -87,6 +87,8 @@ class LevelStrategy(Strategy):
         if any(offered.loss < _HOPE / 3 for offered in survey.findings(Offered)):
             return None
         usual = min(2 * terms.usual, _MOST_OF_A_RUN * terms.horizon)
+        if usual < _LEAST_PILOT:
+            return None
         return Bid(_LEAST_PILOT, usual, hope=terms.error(_HOPE), is_challenge=True)
 
     def advance(

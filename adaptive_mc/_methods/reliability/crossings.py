@@ -94,7 +94,7 @@ def _from_one_side(t: Array, g: Array, m: int, i: int, s: Setting) -> tuple[floa
                 best, least = min(max(root, a), b), error
     least = min(least, (b - a) / 3)
     step = g[i] / s.slope
-    if g[i + 1] == -np.inf and not s.dof and 0 < step < min(b - a, 5 * least):
+    if i == 0 and g[1] == -np.inf and not s.dof and 0 < step < min(b - a, 5 * least):
         return a + step, 0.2 * step
     return best, least
 

@@ -25,8 +25,10 @@ _APART_COSINE = 0.65  # Further apart than this, they are separate regions, and 
 _LEAST_SIGNS = 6  # The mean of fewer failing probes is no guide to a direction.
 _BISECTIONS = 5  # They end within a few tenths of the surface.
 _NEGLIGIBLE = 1e-5  # A region with less of the mass is not worth lines of its own.
-_ENOUGH_PROBES = 50  # They all miss a half-space as near as the design point once in 200 searches.
-_MOST_KEPT = 64  # Failing probes that are left for later pilots.
+_MISS_CHANCE = 0.94  # That one probe shows nothing of a small region as near as the design point.
+_ENOUGH_PROBES = 64  # They all miss that once in 50 searches, and a half-space once in 2,000.
+_USUAL_SECOND = 0.6  # The mass of a second region, relative to the first.
+_LEAD = 0.12  # The same for a low probe that was not followed, as many lead back to the first.
 MISSED_REGIONS = (
     "Modes of failure may have been missed: some points that fail belong to no design point that "
     "the search had time to find, and the error bar cannot allow for them. Try a larger budget, or "
@@ -43,12 +45,21 @@ class DesignPoints:
     may_lack_some: bool = False
     #: The widely spread points that have looked for others.
     n_probes: int = 0
+    #: Those that lie lower than the points explain and were not followed, and their margins.
+    leads: tuple[Array, Array] | None = None
 
     @property
     def is_unfinished(self) -> bool:
         """Whether more evaluations might complete the search."""
         has_room = len(self.points) < _MOST_POINTS / 2
-        return has_room and (self.may_lack_some or self.n_probes < _ENOUGH_PROBES)
+        return has_room and (self.may_lack_some or self.unsearched > 0)
+
+    @property
+    def unsearched(self) -> float:
+        """The share of the probability that so short a search may have missed."""
+        if self.n_probes < _ENOUGH_PROBES:
+            return max(_USUAL_SECOND * _MISS_CHANCE**self.n_probes, _LEAD * bool(self.leads))
+        return _LEAD * bool(self.leads)
 
     @property
     def shares(self) -> Array:
@@ -82,6 +93,10 @@ class _Search:
         # The places to descend from, and their margins. Known failures are just past the surface.
         self._z = np.vstack([np.empty((0, survey.dim)), *(f.z for f in survey.findings(Failures))])
         self._g = np.zeros(len(self._z))
+        if earlier.leads:
+            self._z, self._g = map(
+                np.concatenate, zip((self._z, self._g), earlier.leads, strict=True)
+            )
         # Whether the latest design point lay far from the others, and not along one rim with them.
         self._is_scattered = True
         self._was_new = True
@@ -101,19 +116,19 @@ class _Search:
             self._z, self._n_probes = np.vstack([self._z, z]), self._n_probes + count
             self._g = np.append(self._g, read_margins(survey, z, are_unrelated=True))
             before, is_cut = len(self._points), self._follow()
-            if turn and self._from_signs():
+            while turn and self._from_signs():
                 is_cut = self._follow()
             if is_cut or (
                 turn and len(self._points) == before and (before or (self._g <= 0).any())
             ):
                 break
-        if dim > 2:  # In a plane, this finding tells that rays have seen every region.
-            survey.add(Failures(self._z[self._g <= 0][-_MOST_KEPT:]))
         if not self._points:
             return DesignPoints([], n_probes=self._n_probes)
         found = DesignPoints(sorted(self._points, key=lambda point: point.distance))
         points = [p for p, s in zip(found.points, found.shares, strict=True) if s > _NEGLIGIBLE]
-        return DesignPoints(points, is_cut, self._n_probes)
+        is_lead = self._gaps()[1] & self._stand_out() if is_cut else np.zeros(len(self._g), bool)
+        leads = (self._z[is_lead], self._g[is_lead]) if is_lead.any() else None
+        return DesignPoints(points, bool((self._g[is_lead] <= 0).any()), self._n_probes, leads)
 
     def _gaps(self) -> tuple[Array, Array]:
         """Return how far each probe lies below the known planes, and whether that is telling."""
@@ -138,7 +153,7 @@ class _Search:
             if not unexplained.any():
                 break
             if self._left < 2 * step_cost(self._survey) or len(self._points) == _MOST_POINTS:
-                is_apart = fails & unexplained & self._stand_out()
+                is_apart = unexplained & self._stand_out()
                 return self._was_new and self._is_scattered and bool(is_apart.any())
             # Failures come first, but not for ever if they keep leading back.
             bonus = (1e3 if n_repeats != 1 else -1e3) * fails
@@ -155,12 +170,16 @@ class _Search:
         is_full = len(self._points) >= _MOST_POINTS
         if len(z) < _LEAST_SIGNS or is_full or not self._origin > 0 or self._left < 2 * _BISECTIONS:
             return False
-        mean = z.mean(axis=0)
-        for _ in range(3):  # Those of another region lie the other way.
-            mean = z[z @ mean >= 0.5 * (z @ mean).mean()].mean(axis=0)
+        return self._along(z.mean(axis=0), z) or self._along(z[0], z) or self._along(z[-1], z)
+
+    def _along(self, mean: Array, z: Array) -> bool:
+        """Move `mean` to one cluster of failing probes, and return whether that is a region."""
+        for _ in range(5):
+            mean = z[z @ mean >= np.median(z @ mean)].mean(axis=0)
+        mean = z[z @ mean >= 0.4 * mean @ mean].mean(axis=0)
         direction = mean / max(np.linalg.norm(mean), 1e-300)
         reach = min((p.distance + 1.5 for p in self._points), default=float(np.linalg.norm(mean)))
-        if read_margins(self._survey, reach * direction[None])[0] > 0:
+        if self._left < 1 or read_margins(self._survey, reach * direction[None])[0] > 0:
             return False
         place, g = self._bisected(reach * direction)
         distance = float(np.linalg.norm(place)) + 0.1

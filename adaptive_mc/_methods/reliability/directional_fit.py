@@ -17,7 +17,7 @@ from .margins import Failures
 from .texture import SMOOTH, Texture, read_margins, texture_of
 
 _N_BINS = 256  # Of the density of the angle: about a degree and a half each.
-_EVEN_SHARE = 0.25  # The rays that stay uniform, for regions that the pilot missed.
+_EVEN_SHARE = 0.25  # The rays that stay uniform, for what the pilot missed; more if it was small.
 _LEFT_OUT = 3e-4  # The radii end where this part of the probability lies further out.
 _FIRST_RADII = (2.0, 3.5, 5.0, 7.0)  # They bracket probabilities down to about 1e-12.
 _WAVY_SHARE = 0.1  # If more of the rays turn, a few radii would step over their crossings.
@@ -147,4 +147,5 @@ def _angles(directions: Array, masses: Array) -> Array:
     reach = max(_N_BINS / len(turns), 2.0)
     density = ndimage.maximum_filter1d(density, int(reach) | 1, mode="wrap")
     density = ndimage.gaussian_filter1d(density, 0.7 * reach, mode="wrap")
-    return _EVEN_SHARE + (1 - _EVEN_SHARE) * density / density.mean()
+    even = max(_EVEN_SHARE, 1 - len(turns) / (2 * _FEWEST_RAYS))
+    return even + (1 - even) * density / density.mean()

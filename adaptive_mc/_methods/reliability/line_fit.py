@@ -24,7 +24,7 @@ from .design_points import find_design_points
 from .hlrf import DesignPoint
 from .line_integrals import Lines, least_tolerance
 from .surface import measure_surface
-from .texture import SMOOTH, Texture, read_margins, texture_of
+from .texture import SMOOTH, Texture, noise_at, read_margins, texture_of
 
 _FOR_THE_SEARCH = 0.65  # Of the pilot. A missed design point costs more than a rough curvature.
 _LEAST_SHARE = 1 / 16  # Of a set, so that a point whose mass was underrated still gets lines.
@@ -32,6 +32,7 @@ _JUMP = 3.0  # The sd of a defensive line's jump, about the distance of a usual 
 _LEAST_PRECISION = 0.3  # Where the surface curves towards the origin, the fit must stay proper.
 # Places round a design point that show whether failure ends again before its mass does.
 _PROFILE = np.array([-0.3, 0.25, 0.6, 1.1])
+_FOR_THE_NOISE = 40  # A group with fewer evaluations cannot spare some to measure its noise.
 _FAR = 5.5  # This far past the root, a line has less than 1e-7 of its mass left.
 
 
@@ -139,7 +140,7 @@ class LineFit(NamedTuple):
     design_points: Array
     may_lack_regions: bool
     loss: float
-    n_probes: int
+    unsearched: float
     mass: float
 
 
@@ -164,7 +165,7 @@ def fit_lines(survey: Survey, allowance: float, rng: np.random.Generator) -> Lin
         loss = float((variances / shares).sum() / masses.sum() ** 2)
     places = np.reshape([point.place for point in found.points], (-1, dim))
     may_lack = found.may_lack_some and len(groups) == len(points)
-    return LineFit(groups, shares, places, may_lack, loss, found.n_probes, float(masses.sum()))
+    return LineFit(groups, shares, places, may_lack, loss, found.unsearched, float(masses.sum()))
 
 
 def _without_flanks(groups: list[LineGroup]) -> list[LineGroup]:
@@ -188,7 +189,13 @@ def _fit_group(
 ) -> LineGroup:  # fmt: skip
     end, dim = survey.spent + allowance, survey.dim
     thickness = _thickness(survey, point, allowance - 4, rng)
-    texture, left = texture_of(survey, rng), end - survey.spent
+    texture = texture_of(survey, rng)
+    if texture.is_noisy and end - survey.spent > _FOR_THE_NOISE:
+        # Each component of a system has noise of its own.
+        noise = noise_at(survey, point.place + 0.2 * point.direction, np.ones(dim) / math.sqrt(dim))
+        if texture.grain / 2 > noise > 0 or 2 * texture.grain < noise < 2 * point.slope:
+            texture = dataclasses.replace(texture, grain=noise)
+    left = end - survey.spent
     is_one_sided = thickness < math.inf or texture.floor > -math.inf
     # The four lines must still fit.
     surface = measure_surface(survey, point, is_one_sided, min(0.75 * left, left - 4), rng)

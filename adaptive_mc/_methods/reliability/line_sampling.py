@@ -33,7 +33,6 @@ _UNSEARCHED = (
     "The budget left too few evaluations to search for other modes of failure, and the error has "
     "been widened to allow for one. Try a larger budget."
 )
-_MISS_CHANCE = 0.9  # That one probe misses a half-space as near as the design point.
 _FOR_A_SECOND_SEARCH = 0.3  # Of the run, since no error bar shows a missed region.
 
 
@@ -129,7 +128,7 @@ class LineStrategy(Strategy):
         if fit.may_lack_regions:
             caveat = Caveat(MISSED_REGIONS, arms=("lines",))
         else:
-            share = odds_of(sampler) * _MISS_CHANCE**fit.n_probes
+            share = odds_of(sampler) * fit.unsearched
             caveat = Caveat(_UNSEARCHED, share, 0.15, ("lines",))
         offer = line_offer("lines", sampler, survey, terms, caveat)
         # This search used the values, and so knows more than one that saw only failures.

@@ -21,7 +21,7 @@ class Failures(NamedTuple):
 class Offered(NamedTuple):
     """A finding: how well lines or rays have done."""
 
-    #: The relative variance x cost of a line.
+    #: The relative variance x cost of independent draws that would do as well.
     loss: float
     #: What turns an error relative to the rare side of the surface into one of the answer.
     odds: float

@@ -15,12 +15,16 @@ from ...ledger._caveats import Caveat
 from ...points._sobol import Sobol
 from .line_integrals import Lines
 from .margins import Offered
+from .texture import known_texture
 
 _MOST_SIZE = 2**14  # Lines are refined by sorting each set, which must stay quick.
 _MOST_NUMBERS = 2**20  # Coordinates in one set, which bounds the memory.
+# n quiet checks exclude about 3 / n of the mass at 95%, which is two standard errors. Half of the
+# lines are checked, so one standard error is this share over their number.
+_UNCHECKED = 3.0
 _SLIVERS = (
-    "Thin regions of failure may lie between the places that were evaluated. The error has been "
-    "widened. Try a larger budget."
+    "Too few lines were checked to rule out thin regions of failure between the places that were "
+    "evaluated, and the error has been widened. Try a larger budget."
 )
 
 
@@ -98,8 +102,10 @@ def line_offer(
     if sampler.loss_ == math.inf:
         return Offer()
     cost, odds = sampler.cost_at(256) / 256, odds_of(sampler)
-    survey.add(Offered(sampler.loss_ * cost, odds))
     likely, best = line_forecast(terms, sampler.loss_ + 1e-3, cost, terms.dim - 1)
-    # Checks that all agree with the predictions leave room for about this much that would not.
-    unchecked = Caveat(_SLIVERS, odds * 2 * cost / terms.horizon, 0.15, (name,))
+    if known_texture(survey).is_noisy:  # No point set cancels noise.
+        likely = terms.error(sampler.loss_ * cost)
+    survey.add(Offered(likely**2 * terms.horizon, odds))
+    share = odds * _UNCHECKED * cost / terms.horizon
+    unchecked = Caveat(_SLIVERS, share, 0.15, (name,), evaluations=terms.horizon)
     return Offer({name: sampler}, Forecast(odds * likely, odds * best), [unchecked, *more])

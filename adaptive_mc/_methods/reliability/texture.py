@@ -26,6 +26,7 @@ _TRANSECT = np.array([0.0, 1e-4, 0.017, 0.039, 0.054, 0.08])
 _REPEATS = 3e-4 * np.arange(1, 9)  # They measure noise. Fine ripples act as noise, and show too.
 _N_SPREAD, _SPREAD = 6, 2.5  # Points far enough apart to show the slope, and the lattice of values.
 _LEAST_BLUR = 1e-4  # Less than this may be a smooth function's third derivative, and is harmless.
+_SINGLE_ROUNDING = 1e-6  # Rounded values may then have been stored as float32.
 _N_VOTES = 12  # Points of the base that decide which side is the rare one.
 #: Evaluations that `texture_of` takes, unless it meets noise.
 TEXTURE_COST = len(_TRANSECT) + _N_SPREAD
@@ -105,6 +106,12 @@ def read_margins(survey: Survey, z: Array, are_unrelated: bool = False) -> Array
     return g
 
 
+def noise_at(survey: Survey, z: Array, way: Array) -> float:
+    """Return the sd of the limit state at places that all but repeat `z`."""
+    repeats = margins_at(survey.problem, z + np.outer(_REPEATS, way)).clip(-1e100, 1e100)
+    return float(np.diff(repeats).std()) / math.sqrt(2)
+
+
 def _measure(survey: Survey, rng: np.random.Generator) -> Texture:
     plain = Texture(is_mostly_failing(survey))
     z = _SPREAD * rng.standard_normal((_N_SPREAD, survey.dim))
@@ -126,8 +133,7 @@ def _measure(survey: Survey, rng: np.random.Generator) -> Texture:
         is_stepped, shift = grain < step, float(below + step / 2)
         grain = step / math.sqrt(12) if is_stepped else grain
     if not is_stepped and grain > _LEAST_BLUR * slope:
-        repeats = margins_at(survey.problem, start + np.outer(_REPEATS, way)).clip(-1e100, 1e100)
-        noise = float(np.diff(repeats).std()) / math.sqrt(2)
+        noise = noise_at(survey, start, way)
         # A kink also leaves the parabola, but does not show over so short a distance.
         grain = math.hypot(grain, noise) / math.sqrt(2) * (noise > 0.02 * grain)
     if not grain > _LEAST_BLUR * slope:
@@ -142,5 +148,8 @@ def _step(levels: Array) -> float:
         return 0.0
     steps = gaps.min() / np.arange(1.0, 1000.0)
     counts = gaps[:, None] / steps
-    fits = (np.abs(counts - np.round(counts)) < 1e-6 * (1 + counts)).all(axis=0)
+    slack = _SINGLE_ROUNDING * np.abs(levels).max() / steps
+    # A lattice so fine that any levels might fit it by chance shows nothing.
+    is_telling = np.arange(1, 1000) * (4 * slack).clip(None, 1.0) ** (len(gaps) - 1) < 0.01
+    fits = is_telling & (np.abs(counts - np.round(counts)) < slack).all(axis=0)
     return float(steps[fits.argmax()]) if fits.any() else 0.0
