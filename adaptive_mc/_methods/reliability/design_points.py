@@ -77,7 +77,7 @@ def least_cost(survey: Survey) -> int:
 def find_design_points(survey: Survey, allowance: float, rng: np.random.Generator) -> DesignPoints:
     """Go on from the survey's latest, and add the result to it."""
     end, earlier = survey.spent + allowance, survey.latest(DesignPoints) or DesignPoints([])
-    found = _Search(survey, texture_of(survey, rng), end, earlier).run(rng)
+    found = _Search(survey, texture_of(survey, allowance, rng), end, earlier).run(rng)
     survey.add(found)
     evaluator(survey.problem).findings[DesignPoints] = found
     return found
@@ -100,6 +100,8 @@ class _Search:
         # Whether the latest design point lay far from the others, and not along one rim with them.
         self._is_scattered = True
         self._was_new = True
+        # Whether a probe gave no slope to follow, and so was not ruled out.
+        self._met_plateau = False
 
     @property
     def _left(self) -> float:
@@ -126,7 +128,10 @@ class _Search:
             return DesignPoints([], n_probes=self._n_probes)
         found = DesignPoints(sorted(self._points, key=lambda point: point.distance))
         points = [p for p, s in zip(found.points, found.shares, strict=True) if s > _NEGLIGIBLE]
-        is_lead = self._gaps()[1] & self._stand_out() if is_cut else np.zeros(len(self._g), bool)
+        is_lead = self._gaps()[1] & self._stand_out()
+        is_lead &= is_cut or (
+            self._met_plateau and (is_lead & (self._g <= 0)).sum() >= _LEAST_SIGNS
+        )
         leads = (self._z[is_lead], self._g[is_lead]) if is_lead.any() else None
         return DesignPoints(points, bool((self._g[is_lead] <= 0).any()), self._n_probes, leads)
 
@@ -201,7 +206,10 @@ class _Search:
     def _start_from(self, z: Array) -> tuple[Array, float]:
         """Return a place to descend from and its margin. A floor has no slope to follow."""
         g = float(read_margins(self._survey, z[None])[0])
-        return self._bisected(z) if g == -np.inf and self._origin > 0 else (z, g)
+        if g == -np.inf and self._origin > 0:
+            z, g = self._bisected(z)
+            self._met_plateau |= g == self._origin
+        return z, g
 
     def _descend(self, z: Array, g: float, allowance: float) -> bool:
         """Return whether this led to a new design point that matters."""

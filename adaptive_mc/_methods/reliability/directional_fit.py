@@ -14,7 +14,7 @@ from ...problems import Problem
 from .crossings import Setting
 from .line_integrals import Lines, least_tolerance
 from .margins import Failures
-from .texture import SMOOTH, Texture, read_margins, texture_of
+from .texture import SMOOTH, Texture, known_texture, read_margins, texture_of
 
 _N_BINS = 256  # Of the density of the angle: about a degree and a half each.
 _EVEN_SHARE = 0.25  # The rays that stay uniform, for what the pilot missed; more if it was small.
@@ -79,7 +79,7 @@ class RayFit:
 def fit_rays(survey: Survey, allowance: float, rng: np.random.Generator) -> RayFit:
     """Send two rounds of rays: one to place the radii and angles, and one to try them."""
     end, dim, problem = survey.spent + allowance, survey.dim, survey.problem
-    texture = texture_of(survey, rng)
+    texture = texture_of(survey, allowance, rng)
     centre = float(read_margins(survey, np.zeros((1, dim)))[0])
     fit = RayFit(dim, centre, _FIRST_RADII, texture=texture)
     for share in (0.55, 1.0):
@@ -93,7 +93,7 @@ def fit_rays(survey: Survey, allowance: float, rng: np.random.Generator) -> RayF
             u[:, 1] = (np.arange(n) * 0.6180339887 + u[0, 1]) % 1
         directions, weights = fit.directions(u)
         g = read_margins(survey, fit.places(directions), are_unrelated=dim > 1)
-        fit = dataclasses.replace(fit, texture=texture_of(survey, rng))
+        fit = dataclasses.replace(fit, texture=known_texture(survey))
         lines = fit.lines(problem, directions, g)
         tolerance = max(0.1 if share < 1 or dim > 2 else 0.01, least_tolerance(texture, n))
         schedule = lines.find_schedule(weights, tolerance, left - n * len(fit.radii))

@@ -24,7 +24,7 @@ from .design_points import find_design_points
 from .hlrf import DesignPoint
 from .line_integrals import Lines, least_tolerance
 from .surface import measure_surface
-from .texture import SMOOTH, Texture, noise_at, read_margins, texture_of
+from .texture import SMOOTH, Texture, known_texture, noise_at, read_margins
 
 _FOR_THE_SEARCH = 0.65  # Of the pilot. A missed design point costs more than a rough curvature.
 _LEAST_SHARE = 1 / 16  # Of a set, so that a point whose mass was underrated still gets lines.
@@ -188,8 +188,8 @@ def _fit_group(
     rng: np.random.Generator,
 ) -> LineGroup:  # fmt: skip
     end, dim = survey.spent + allowance, survey.dim
-    thickness = _thickness(survey, point, allowance - 4, rng)
-    texture = texture_of(survey, rng)
+    thickness = _thickness(survey, point, allowance - 4)
+    texture = known_texture(survey)
     if texture.is_noisy and end - survey.spent > _FOR_THE_NOISE:
         # Each component of a system has noise of its own.
         noise = noise_at(survey, point.place + 0.2 * point.direction, np.ones(dim) / math.sqrt(dim))
@@ -236,15 +236,13 @@ def _fit_group(
     return group
 
 
-def _thickness(
-    survey: Survey, point: DesignPoint, allowance: float, rng: np.random.Generator
-) -> float:
+def _thickness(survey: Survey, point: DesignPoint, allowance: float) -> float:
     """Return the length of the failing stretch behind a design point; inf if it is long."""
     if allowance < 2 * len(_PROFILE):
         return math.inf
     end, t = survey.spent + allowance, point.distance + _PROFILE
     g = read_margins(survey, np.outer(t, point.direction), are_unrelated=True)
-    texture = texture_of(survey, rng)
+    texture = known_texture(survey)
     if not (g[0] > 0 and g[-1] > max(g[1], 0.0) + 5 * texture.grain):
         return math.inf
     setting, row = Setting(t[-1], float(point.slope), 0), np.zeros(len(t), np.int64)

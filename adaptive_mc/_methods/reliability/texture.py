@@ -25,10 +25,11 @@ from .margins import margins_at
 _TRANSECT = np.array([0.0, 1e-4, 0.017, 0.039, 0.054, 0.08])
 _REPEATS = 3e-4 * np.arange(1, 9)  # They measure noise. Fine ripples act as noise, and show too.
 _N_SPREAD, _SPREAD = 6, 2.5  # Points far enough apart to show the slope, and the lattice of values.
+_MOST_SPREAD = 60  # So many get off a plateau that ends near the surface.
 _LEAST_BLUR = 1e-4  # Less than this may be a smooth function's third derivative, and is harmless.
 _SINGLE_ROUNDING = 1e-6  # Rounded values may then have been stored as float32.
 _N_VOTES = 12  # Points of the base that decide which side is the rare one.
-#: Evaluations that `texture_of` takes, unless it meets noise.
+#: Evaluations that `texture_of` takes, unless it meets noise or a plateau.
 TEXTURE_COST = len(_TRANSECT) + _N_SPREAD
 
 
@@ -88,11 +89,11 @@ def is_mostly_failing(survey: Survey) -> bool:
     return 2 * len(survey.scanned.hits()) > len(survey.scanned)
 
 
-def texture_of(survey: Survey, rng: np.random.Generator) -> Texture:
+def texture_of(survey: Survey, allowance: float, rng: np.random.Generator) -> Texture:
     """Return the survey's texture, which is measured if there is none yet."""
     if (texture := survey.latest(Texture)) is None:
         survey.scan(_N_VOTES * (not len(survey.scanned)), rng)
-        survey.add(texture := _measure(survey, rng))
+        survey.add(texture := _measure(survey, allowance, rng))
     return texture
 
 
@@ -112,13 +113,18 @@ def noise_at(survey: Survey, z: Array, way: Array) -> float:
     return float(np.diff(repeats).std()) / math.sqrt(2)
 
 
-def _measure(survey: Survey, rng: np.random.Generator) -> Texture:
+def _measure(survey: Survey, allowance: float, rng: np.random.Generator) -> Texture:
     plain = Texture(is_mostly_failing(survey))
     z = _SPREAD * rng.standard_normal((_N_SPREAD, survey.dim))
     spread = margins_at(survey.problem, z)
-    # The nearest to the surface is the least likely to be clipped.
-    order = np.argsort(np.abs(spread))
-    start, way = 0.7 * z[order[0]], z[order[-1]] / np.linalg.norm(z[order[-1]])
+    while len(np.unique(spread)) < 3 and len(z) + _N_SPREAD <= min(allowance / 5, _MOST_SPREAD):
+        z = np.vstack([z, _SPREAD * rng.standard_normal((_N_SPREAD, survey.dim))])
+        spread = np.append(spread, margins_at(survey.problem, z[-_N_SPREAD:]))
+    # Equal values may be clipped, and would hide the grain. It matters most near the surface.
+    n_equal = (spread[:, None] == spread).sum(axis=1) + (spread == 0)
+    order = np.lexsort((np.abs(spread), n_equal))
+    start = z[order[0]] * (1.0 if n_equal.max() > 1 else 0.7)
+    way = z[order[-1]] / np.linalg.norm(z[order[-1]])
     close = margins_at(survey.problem, start + np.outer(_TRANSECT, way))
     levels = np.unique(spread[np.abs(spread) < 1e100])
     if len(levels) < 2 or not (np.abs(close) < 1e100).all():
