@@ -45,6 +45,8 @@ def examine(
     mass = estimate.weights @ book.view.points.mean_abs
     # An allowance for values too rare to have been met also covers a few small ones that were.
     unmet = [placed for placed in caveats if placed.caveat.evaluations]
+    for _, rows in unmet:
+        estimate.error = np.hypot(estimate.error, _discounted(book, estimate.weights, rows))
     is_covered = (weigh(unmet, estimate.weights, mass, estimate.error)[0] > estimate.error).all()
     weak = [] if is_covered else _weak(book, estimate)
     diagnostics = _zeros(book) + weak + _disagreement(book, estimate, unbiased)
@@ -58,6 +60,20 @@ def examine(
     # Every other sign of trouble follows from a fault of unknown size, and would only mislead.
     others = [] if fault.share is None else diagnostics
     return [Diagnostic("caveat", 0, message=fault.message), *others]
+
+
+def _discounted(book: Book, weights: Array, rows: Array) -> Array | float:
+    """Return what an arm's most surprising point adds, if the weight is on rows that never met it.
+
+    The row that has it looks noisy and gets no weight, which must not make the arm look exact.
+    """
+    points, rows = book.view.points, rows & (book.view.points.count[:, 0] > 0)
+    if not rows.any():
+        return 0.0
+    lead = np.where(rows, weights, -1.0).argmax()
+    above = points.high[rows].max(axis=0) - points.high[lead]
+    below = points.low[lead] - points.low[rows].min(axis=0)
+    return weights[rows].sum() * np.maximum(above, below) / points.count[rows].sum(axis=0)
 
 
 def _zeros(book: Book) -> list[Diagnostic]:

@@ -11,11 +11,13 @@ import numpy as np
 from scipy import special
 
 from ..._exploration.survey import Survey
+from ..._numerics.normal import unit_to_normal
 from ..._typing import Array
 from ...distributions._switches import Stratum
 from ...problems._contract import evaluator
 from .hlrf import DesignPoint, descend, step_cost
 from .margins import Failures
+from .sampler import sobol_rows
 from .texture import TEXTURE_COST, Texture, read_margins, texture_of
 
 _MOST_POINTS = 16  # Each needs a share of every set of lines.
@@ -47,12 +49,6 @@ class DesignPoints:
     n_probes: int = 0
     #: Those that lie lower than the points explain and were not followed, and their margins.
     leads: tuple[Array, Array] | None = None
-
-    @property
-    def is_unfinished(self) -> bool:
-        """Whether more evaluations might complete the search."""
-        has_room = len(self.points) < _MOST_POINTS / 2
-        return has_room and (self.may_lack_some or self.unsearched > 0)
 
     @property
     def unsearched(self) -> float:
@@ -114,7 +110,9 @@ class _Search:
         for turn, share in enumerate((0.3, 0.35, 0.5, 0.5)):
             count = int(min(max(share * self._left, 0), 4000, survey.most_points))
             nearest = min((point.distance for point in self._points), default=4.0 + 3 * turn)
-            z = max((nearest + 1) / 1.5, 1.3) * rng.standard_normal((count, dim))
+            # Evenly spread probes leave fewer gaps for a small region to hide in.
+            u = sobol_rows(dim, 1 << count.bit_length(), 1, rng)[0, :count]
+            z = max((nearest + 1) / 1.5, 1.3) * unit_to_normal(u)
             self._z, self._n_probes = np.vstack([self._z, z]), self._n_probes + count
             self._g = np.append(self._g, read_margins(survey, z, are_unrelated=True))
             before, is_cut = len(self._points), self._follow()

@@ -164,8 +164,10 @@ def fit_lines(survey: Survey, allowance: float, rng: np.random.Generator) -> Lin
     if found.points and masses.sum() > 1e-150:
         loss = float((variances / shares).sum() / masses.sum() ** 2)
     places = np.reshape([point.place for point in found.points], (-1, dim))
-    may_lack = found.may_lack_some and len(groups) == len(points)
-    return LineFit(groups, shares, places, may_lack, loss, found.unsearched, float(masses.sum()))
+    # The search was then finding more flanks, which need no lines of their own.
+    is_open = len(groups) == len(points)
+    may_lack, unsearched = found.may_lack_some and is_open, found.unsearched * is_open
+    return LineFit(groups, shares, places, may_lack, loss, unsearched, float(masses.sum()))
 
 
 def _without_flanks(groups: list[LineGroup]) -> list[LineGroup]:

@@ -19,6 +19,7 @@ from .texture import Texture
 
 _MOST_ROUNDS = 9  # Of root finding; a secant method has converged long before.
 _DEPTH = 0.6  # Most of a tail's mass lies this near to its start.
+_NEAR = 0.03  # The least sd of the checks between those at a root and those of the whole set.
 _WIDE = 2.0  # The sd of the checks that go anywhere: wider than the base, so weights are bounded.
 _DITHER = 0.1  # Roots move at random by this part of their error, so the draws' spread shows it.
 
@@ -30,15 +31,16 @@ class _Plan(NamedTuple):
     checked: float
     #: The sd of a check at a root, over that root's error.
     width: float
-    #: The shares of the checks that look for a root's own error; for safe gaps in the failing set;
-    #: for a missed crossing as near as the design point, which would matter most; and anywhere.
-    shares: tuple[float, float, float, float]
+    #: The shares of the checks that look for a root's own error; for a larger one, as at a kink;
+    #: for safe gaps in the failing set; for a missed crossing as near as the design point, which
+    #: would matter most; and anywhere.
+    shares: tuple[float, ...]
 
 
 # A smooth root is seldom as far off as its error allows, and checks add a sixth to the cost.
-_SMOOTH = _Plan(0.5, 2.0, (0.25, 0.25, 0.3, 0.2))
+_SMOOTH = _Plan(0.5, 2.0, (0.22, 0.15, 0.2, 0.25, 0.18))
 # A blurred one always is, and rare checks would correct it by a few large terms.
-_BLURRED = _Plan(1.0, 1.4, (0.65, 0.1, 0.15, 0.1))
+_BLURRED = _Plan(1.0, 1.4, (0.55, 0.12, 0.1, 0.13, 0.1))
 
 
 def _plan(texture: Texture) -> _Plan:
@@ -163,10 +165,11 @@ class Lines:
         others = np.full((n, 2), (centre + 0.4 * _DEPTH, 0.4 * centre))
         # The density falls across a root, so an error on its near side holds more mass.
         likeliest = np.where(has_root, roots, 0.0) / (1 + self._errors[rows] ** 2)
-        means = np.column_stack([likeliest, entry + 0.4 * depth, others])
+        means = np.column_stack([likeliest, entry, entry + 0.4 * depth, others])
         widths = plan.width * np.maximum(self._errors[rows], 1e-9)
-        sds = np.column_stack([widths, depth, np.full((n, 2), (_DEPTH, _WIDE))])
-        shares = np.column_stack([at_roots, np.full((n, 3), plan.shares[1:])])
+        between = np.sqrt(depth * widths[:, 0].clip(_NEAR**2 / _DEPTH, _DEPTH))
+        sds = np.column_stack([widths, between, depth, np.full((n, 2), (_DEPTH, _WIDE))])
+        shares = np.column_stack([at_roots, np.full((n, 4), plan.shares[1:])])
         shares /= shares.sum(axis=1, keepdims=True)
         picks = (rng.random((n, 1)) > shares.cumsum(axis=1)[:, :-1]).sum(axis=1)
         t = means[np.arange(n), picks] + sds[np.arange(n), picks] * rng.standard_normal(n)

@@ -22,7 +22,7 @@ from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ..._typing import Array
 from ...ledger._caveats import Caveat
 from ...problems import Problem
-from .design_points import MISSED_REGIONS, DesignPoints, least_cost
+from .design_points import MISSED_REGIONS, least_cost
 from .line_fit import LineFit, fit_lines
 from .line_integrals import cost_of
 from .margins import Failures, applies, require_limit_state
@@ -33,6 +33,7 @@ _UNSEARCHED = (
     "The budget left too few evaluations to search for other modes of failure, and the error has "
     "been widened to allow for one. Try a larger budget."
 )
+_MANY_POINTS = 8  # So many lie along a rim, where a second search would only find more.
 _FOR_A_SECOND_SEARCH = 0.3  # Of the run, since no error bar shows a missed region.
 
 
@@ -108,9 +109,13 @@ class LineSampler(LineIntegralSampler):
 class LineStrategy(Strategy):
     """A `LineSampler`, for a limit state."""
 
+    _is_open = False
+
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         if terms.turn:
-            return _bid_to_search_on(survey, terms)
+            # No trial can show a region that all offers lack, so this hopes to beat them all.
+            usual = _FOR_A_SECOND_SEARCH * terms.horizon
+            return Bid(least_cost(survey) / 2, usual, is_challenge=True) if self._is_open else None
         if not applies(survey, terms):
             return None
         # In a plane, rays that have met failure leave nothing out, where lines might.
@@ -125,6 +130,8 @@ class LineStrategy(Strategy):
     ) -> Offer:
         fit = fit_lines(survey, instalment, rng)
         sampler = LineSampler().freeze(survey.problem, fit)
+        is_rim = len(fit.design_points) >= _MANY_POINTS
+        self._is_open = (fit.may_lack_regions or fit.unsearched > 0) and not is_rim
         if fit.may_lack_regions:
             caveat = Caveat(MISSED_REGIONS, arms=("lines",))
         else:
@@ -133,11 +140,3 @@ class LineStrategy(Strategy):
         offer = line_offer("lines", sampler, survey, terms, caveat)
         # This search used the values, and so knows more than one that saw only failures.
         return dataclasses.replace(offer, resolves=[MissedModes] * len(offer.arms))
-
-
-def _bid_to_search_on(survey: Survey, terms: Terms) -> Bid | None:
-    """No trial can show a region that all offers lack, so this hopes to beat them all."""
-    found = survey.latest(DesignPoints)
-    if found is None or not found.is_unfinished:
-        return None
-    return Bid(least_cost(survey) / 2, _FOR_A_SECOND_SEARCH * terms.horizon, is_challenge=True)

@@ -19,9 +19,9 @@ from .texture import known_texture
 
 _MOST_SIZE = 2**14  # Lines are refined by sorting each set, which must stay quick.
 _MOST_NUMBERS = 2**20  # Coordinates in one set, which bounds the memory.
-# n quiet checks exclude about 3 / n of the mass at 95%, which is two standard errors. Half of the
-# lines are checked, so one standard error is this share over their number.
-_UNCHECKED = 3.0
+# n quiet checks leave room for 3 / n of the mass, with a standard error of 1 / n (Laplace's rule).
+# Half of the lines are checked, so that is this share over their number.
+_UNCHECKED = 2.0
 _SLIVERS = (
     "Too few lines were checked to rule out thin regions of failure between the places that were "
     "evaluated, and the error has been widened. Try a larger budget."
