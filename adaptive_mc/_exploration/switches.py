@@ -19,7 +19,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from ..distributions._switches import RARE_IN_ALL, Switch
+from ..distributions._switches import RARE_IN_ALL, Switch, is_discrete
 from ..problems import FailureProbability, Problem
 from ..problems._contract import evaluator, traits
 
@@ -54,6 +54,8 @@ class Screening(NamedTuple):
     #: Whether the base's own points may miss the mass; and whether that of an event is sought.
     needs_search: bool = False
     is_event: bool = False
+    #: Whether a stratum in which the function is zero throughout is to be expected.
+    may_be_empty: bool = False
 
 
 #: Pairs of a switch's number and a cell, to which one point is set.
@@ -126,7 +128,7 @@ def find_effects(
             gains, levels = _single_gains(pairs, switches, cells, by_anchor, room)
     elif pairs.is_level:
         # An on-off input may make the event common, unless points that reach the event clear it.
-        is_on_off = np.array([np.count_nonzero(~switch.is_rare) == 1 for switch in switches])
+        is_on_off = np.array([switch.is_on_off for switch in switches])
         gains = is_on_off[owners] / chances.max()
         n = min(int(_WIDE_SHARE * size), _WIDE_ANCHORS[1])
         if gains.any() and n >= _WIDE_ANCHORS[0]:
@@ -148,7 +150,11 @@ def find_effects(
     is_event = traits(problem).is_limit_state or (pairs.is_level and pairs.is_binary)
     sizes = np.abs(pairs.usual[:, 0])
     is_peaked = traits(problem).log_domain or bool(np.median(sizes) < _PEAKED * sizes.max())
-    return Screening(effects, is_event or is_peaked or pairs.is_level, is_event)
+    # A stratum is often empty for a cost that only a fault incurs, a fault tree or a count's tail.
+    is_cost = not (is_event or traits(problem).log_domain)
+    is_count = is_event and pairs.is_level and not all(e.switch.is_on_off for e in effects)
+    may_be_empty = is_cost or is_count or is_discrete(problem.base_)
+    return Screening(effects, is_event or is_peaked or pairs.is_level, is_event, may_be_empty)
 
 
 def _group_gains(pairs: _Pairs, switches: list[Switch], room: int) -> Array:

@@ -35,6 +35,11 @@ class Switch(NamedTuple):
     chances: Array
     is_rare: Array
 
+    @property
+    def is_on_off(self) -> bool:
+        """Whether it has only one ordinary value."""
+        return int(np.sum(~self.is_rare)) == 1
+
     def place(self, cells: Any, fractions: Array | float) -> Array:
         """Return the z that leaves these fractions of each cell's chance below it."""
         low, high, chances = self.edges[cells], self.edges[cells + 1], self.chances[cells]
@@ -50,6 +55,11 @@ class Switch(NamedTuple):
         z[0, self.axis] = self.place(cell, 0.5)
         name = column_names(base.layout or unnamed(base.dim))[self.column]
         return f"{base.from_normal(z)[0, self.column]:g} of {name!r:.80}"
+
+
+def is_discrete(base: Distribution) -> bool:
+    """Tell whether all its inputs are independent and discrete."""
+    return len(base._jumps()) == base.n_latent
 
 
 def switches_of(base: Distribution) -> list[Switch]:

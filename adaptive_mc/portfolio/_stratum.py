@@ -34,13 +34,14 @@ _LEAST_HORIZON = 500  # A search has a least cost, so it plans for this run if t
 _TRIAL_SHARES, _LARGEST_TRIAL = (0.03, 0.2), 65_536
 _LEAST_TRIAL = 16  # Fewer points cannot show enough effective ones.
 _ENOUGH_POINTS = 6.0  # With this effective sample size, an arm has found some of the mass.
+_FAR_WEAKER = 3.0  # Effective sample sizes of like arms seldom differ by so much.
 _GROWTH = 3.0  # A doubted arm is tried again when the run has grown by this factor.
 _UNCOUNTED = 3.0  # n points that count an event leave room for this many more or fewer, over n.
 _COUNTED = "A stratum's probability was counted on few points. Try a larger budget."
 _NOT_FOUND = (
-    "The problem was split at the rare value {}, and too few points found the mass {} it. That "
-    "part may be far too low, and the error bar cannot allow for it. Try a larger budget, or fix "
-    "that input and weight the answers by the chances of its values."
+    "The problem was split at the rare value {}, and too few points found the mass {} it. Unless "
+    "there is none, that part may be far too low, and the error bar cannot allow for it. Try a "
+    "larger budget, or fix that input and weight the answers by the chances of its values."
 )
 
 
@@ -114,6 +115,8 @@ class StratumRace:
             arms = {arm.name: arm.sampler for arm in self._latest.arms}
         elif not self.parts:
             arms = {"plain, sobol": MonteCarlo("sobol").fit(self._problem, rng)}
+        if whole.open_ended:  # The run will hardly be shorter than its pilots.
+            size = max(size, sum(report.evaluations for report in self.reports))
         if arms:
             names = sorted(arms, key=lambda name: self._race.ranks.get(name, (0, 0.0)))
             parts = {name: Part(arms[name], self.stratum) for name in names[: n_arms + 1]}
@@ -139,6 +142,11 @@ class StratumRace:
             if sound or not self._may_hide_mass(trials):
                 break
             names = [next((n for n in parts if not parts[n].tags.is_plain), names[0])]
+        # A far weaker arm could win the run's race by luck, with a variance that is too low.
+        least = max((trial.n_effective for trial in trials.values()), default=0.0) / _FAR_WEAKER
+        sound[1:] = [
+            name for name in sound[1:] if name not in trials or trials[name].n_effective > least
+        ]
         chosen = sound or names[:1]
         self._doubted = [name for name in self._doubted if name not in sound]
         self._doubted += chosen * (not sound and self._may_hide_mass(trials))
@@ -154,11 +162,12 @@ class StratumRace:
 
     def _may_hide_mass(self, trials: dict[str, _Trial]) -> bool:
         kind, is_zero = traits(self._problem), not any(t.n_effective for t in trials.values())
+        if is_zero and self._found.may_be_empty:
+            return False
         if kind.is_limit_state or kind.log_domain:
             only_removes = (self._gains[self.within > 0] <= 1 + 1e-9).all()
             return not (self.stratum.least and only_removes and is_zero)
-        # A cost that is zero unless the rare value occurs is an ordinary thing.
-        return self._found.is_event or not is_zero
+        return True
 
 
 def _try(part: Part, evaluations: float, rng: np.random.Generator) -> _Trial | None:

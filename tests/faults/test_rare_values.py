@@ -86,6 +86,14 @@ LONGER = {
         Evidence(lambda x: np.where(x[:, 1], -np.inf, -8 * (x[:, 0] - 1) ** 2), [NORMAL, ON(0.02)]),
         0.98 * np.exp(-8 / 17) / 17**0.5,
     ),
+    "fault tree": (
+        Expectation(lambda x: x[:, 0] * x[:, 1:].max(axis=1), [ON(1e-3), ON(0.01), ON(0.2)]),
+        1e-3 * (1 - 0.99 * 0.8),
+    ),
+    "tail of a count": (
+        Expectation(lambda x: x[:, 1] >= 16, [NORMAL, stats.poisson(4)]),
+        stats.poisson(4).sf(15),
+    ),
     "evidence": (MOVED, MOVED_PARTS.sum()),
 }
 

@@ -18,7 +18,7 @@ from adaptive_mc.samplers import MonteCarlo
 from benchmarks.problems import integrals
 from benchmarks.runners import honesty
 from tests.faults.support import UNIT, assert_right, fit
-from tests.helpers import assert_usually, not_yet
+from tests.helpers import assert_usually
 
 AGREEING = {
     "two tails": (Expectation(lambda x: abs(x) > 2.7, stats.norm()), 2 * stats.norm.sf(2.7)),
@@ -50,7 +50,6 @@ def test_a_rare_value_is_not_taken_for_a_constant():
     assert_usually(lambda seed: assert_right(fit(RARE_VALUE, 10_000, seed), 0.9985, 1e-3))
 
 
-@not_yet("An early hit by an arm with few draws gives a wide error and a warning, in 3% of runs.")
 def test_a_rare_value_is_measured_quietly_on_any_seed():
     for seed in range(600):
         assert_right(fit(RARE_VALUE, 10_000, seed), 0.9985, 1e-3)
