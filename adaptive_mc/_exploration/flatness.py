@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ledger._caveats import Caveat
-from ..problems._contract import evaluator, traits, unscreened_values
+from ..problems._contract import first_evaluations, traits, unscreened_values
 from .survey import Survey
 
 _WIDTHS = np.array([1.5, 2.2, 3.2, 5.0, 8.0])
@@ -36,11 +36,11 @@ class Flatness(NamedTuple):
 def probe_flatness(survey: Survey, n: int, rng: np.random.Generator) -> None:
     """If all of the scan has one magnitude, look further out with `n` points."""
     problem, logs, known = survey.problem, survey.scanned.log_f, survey.latest(Flatness)
-    kind, first = traits(problem), evaluator(problem).probe_values
+    kind, first = traits(problem), first_evaluations(problem)[1]
     if kind.log_domain or kind.is_limit_state or kind.is_compiled or (known and known.departure):
         return
     is_flat = logs[0] > -np.inf and (logs == logs[0]).all() and (first == first[0]).all()
-    if not is_flat or n < 1:
+    if not is_flat or not first.any() or n < 1:
         return
     z = np.resize(_WIDTHS, (1, n)).T * rng.standard_normal((n, survey.dim))
     values = unscreened_values(problem, problem.base_.from_normal(z.clip(-_FURTHEST, _FURTHEST)))

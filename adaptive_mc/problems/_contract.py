@@ -55,13 +55,18 @@ def no_values(problem: Problem) -> Array:
     return problem._evaluator.probe_values[:0]
 
 
+def first_evaluations(problem: Problem) -> tuple[Array, Array]:
+    """Return the points of its base at which the function was first tried, and its values."""
+    own = problem._evaluator
+    return problem._own_probe or (own.probe_points[: len(own.probe_values)], own.probe_values)
+
+
 def typical_value(problem: Problem) -> Any:
     """Return a value that `evaluate` gave as its factors, if its log part is always the same."""
     if problem._traits.log_domain or problem._traits.is_zero or traits(problem).is_compiled:
         return None
-    own = problem._evaluator
-    points, values = problem._own_probe or (own.probe_points, own.probe_values)
-    logs, factors = problem._split(points[: len(values)], values)
+    points, values = first_evaluations(problem)
+    logs, factors = problem._split(points, values)
     if np.ndim(logs) or factors is None or not np.isfinite(factors).all():
         return None
     return factors[np.abs(factors).reshape(len(factors), -1).max(axis=1).argmin()]

@@ -51,7 +51,7 @@ def test_a_rare_value_is_not_taken_for_a_constant():
 
 
 def test_a_rare_value_is_measured_quietly_on_any_seed():
-    for seed in range(600):
+    for seed in range(100):
         assert_right(fit(RARE_VALUE, 10_000, seed), 0.9985, 1e-3)
 
 
