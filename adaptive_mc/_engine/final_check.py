@@ -20,6 +20,10 @@ _LARGEST_RELATIVE_ERROR = 0.2
 _FEWEST_EFFECTIVE_POINTS = 8.0
 # A probability that is this many standard errors over 1 is not so by chance.
 _BEYOND_CHANCE = 4.0
+# Student's t with 3 degrees of freedom passes 5 times this in under one run in a thousand.
+_UNSURE_ERROR = 3.0
+# With so many effective points and so small a relative error, a wider error bar says enough.
+_MANY_POINTS, _SLIGHT_ERROR = 100.0, 0.01
 
 
 def effective_points(book: Book, estimate: Estimate) -> Array:
@@ -29,17 +33,44 @@ def effective_points(book: Book, estimate: Estimate) -> Array:
     return (weights * points.mean_abs).sum(axis=0) ** 2 / np.maximum(squares.sum(axis=0), 1e-300)
 
 
-def final_check(book: Book, estimate: Estimate, kind: Traits) -> list[Diagnostic]:
-    """List what is amiss with the answer, and bring a probability into its range."""
+def final_check(
+    book: Book, estimate: Estimate, kind: Traits, diagnostics: list[Diagnostic]
+) -> list[Diagnostic]:
+    """Return the diagnostics that stand, after mending the estimate's range and error.
+
+    Its own are given only if there are no others, which would be nearer to the cause.
+    """
+    if kind.is_limit_state or kind.is_boolean:
+        # An event that held at all n points may fail with a probability of about 1 / n.
+        n = max(book.view.points.count[:, 0].sum(), 1)
+        estimate.error = np.where(estimate.error == 0, np.abs(estimate.mean) / n, estimate.error)
+    if diagnostics and _only_the_error_is_unsure(book, estimate, kind, diagnostics):
+        estimate.error, diagnostics = _UNSURE_ERROR * estimate.error, []
     found = [d for output in _of_one_sign(book, kind) for d in _unresolved(book, estimate, output)]
     if kind.is_limit_state:
         one = np.exp2(np.minimum(-estimate.exponent, 1000.0))
-        if (estimate.mean - one > _BEYOND_CHANCE * estimate.error + 1e-12 * one).any():
-            found = [Diagnostic("out of range", 0)]
-        if (estimate.mean < 0).any():
+        excess = estimate.mean - one - _BEYOND_CHANCE * estimate.error
+        if (estimate.mean < 0).any() or (excess > 1e-12 * one).any():
             found = [Diagnostic("out of range", 0)]
         estimate.mean = np.clip(estimate.mean, 0.0, one)
-    return found[:1]
+    return diagnostics or found[:1]
+
+
+def _only_the_error_is_unsure(
+    book: Book, estimate: Estimate, kind: Traits, diagnostics: list[Diagnostic]
+) -> bool:
+    """Tell whether many points fix the answer, and a few small corrections its error.
+
+    So it is for a likely event, and for line sampling, whose checks seldom find anything. A limit
+    state's corrections are bounded, so there a fitted Pareto shape says no more.
+    """
+    harmless = ("few draws", "heavy tail") if kind.is_limit_state else ("few draws",)
+    return (
+        len(estimate.mean) == 1
+        and all(diagnostic.cause in harmless for diagnostic in diagnostics)
+        and effective_points(book, estimate)[0] >= _MANY_POINTS
+        and estimate.error[0] < _SLIGHT_ERROR * abs(estimate.mean[0])
+    )
 
 
 def _of_one_sign(book: Book, kind: Traits) -> range:

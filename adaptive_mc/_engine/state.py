@@ -236,9 +236,7 @@ class Run:
         # Every other sign of trouble would follow from the plateau.
         diagnostics = check_plateau(self.log_plateau, estimate) or diagnostics
         if self.problem is not None:
-            amiss = final_check(self.book, estimate, traits(self.problem))
-            # Any other diagnostic is nearer to the cause.
-            diagnostics = diagnostics or amiss
+            diagnostics = final_check(self.book, estimate, traits(self.problem), diagnostics)
         if traits(self.problem).is_zero or traits(self.problem).is_constant:
             estimate.error[:] = 0.0
             diagnostics = [Diagnostic("corners", 0)] if traits(self.problem).may_be_corners else []

@@ -25,6 +25,12 @@ from .callers import user_level
 
 # By default the points take at most 16 MB, and a request for over 800 MB is refused.
 _USUAL_SIZE, _MOST_USUAL_NUMBERS, _MOST_NUMBERS = 10_000, 2 * 10**6, 10**8
+# With fewer effective points, a mean is uncertain by over a fifth of the spread.
+_FEWEST_POINTS = 25
+_FEW_POINTS = (
+    "posterior_ has an effective size of only {:.0f}, so its summaries are rough even where the "
+    "estimate is good. For more points, set rtol and atol to None and call partial_fit."
+)
 _MANY_OUTPUTS = (
     "The log density has {:,} outputs, and posterior_ is that of the first alone. If they are the "
     "terms of one log-likelihood, such as one for each observation, add them up with "
@@ -172,4 +178,6 @@ def posterior_of(run: Run, estimate: Estimate) -> Posterior | None:
     kind, n_outputs = traits(run.problem), run.problem.n_outputs_
     if kind.log_domain and n_outputs > 1 and not kind.first_output_leads:
         posterior._warning = _MANY_OUTPUTS.format(n_outputs)
+    elif (size := posterior.effective_size) < min(_FEWEST_POINTS, run.n_kept / 2):
+        posterior._warning = _FEW_POINTS.format(size)
     return posterior

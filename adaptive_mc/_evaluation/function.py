@@ -50,6 +50,8 @@ class BatchFunction:
         self.matrix_shape: tuple[int, ...] | None = None
         #: The rounding unit of its values, if they are narrower than float64.
         self.precision = 0.0
+        #: Whether it returns booleans, and so describes an event.
+        self.is_boolean = False
         # Whether it returns a list with an entry for each output, and not for each point.
         self._lists_outputs = False
         self._may_truncate = may_truncate(function)
@@ -174,6 +176,7 @@ class BatchFunction:
         values = as_numbers(result, self.name)
         if self.shape is None:
             self.precision = max(self.precision, precision_of(values))
+            self.is_boolean = values.dtype.kind == "b"
         # This copies, since the function may hand back the same buffer next time.
         return values.astype(complex if values.dtype.kind == "c" else float)
 

@@ -78,6 +78,8 @@ class Traits(NamedTuple):
     is_compiled: bool = False
     #: Whether all inputs are constant and the function has no noise, so one value is the answer.
     is_constant: bool = False
+    #: Whether it returns booleans.
+    is_boolean: bool = False
     #: Whether it takes one point a call, and so gains nothing from batches.
     is_pointwise: bool = False
     #: Whether `log_magnitude` says all there is to know of its value.
@@ -167,6 +169,7 @@ class Problem(Portable, BaseEstimator):
         self._traits = self._traits._replace(
             is_constant=bool(base.is_fixed.all() and (values == values[0]).all()),
             is_compiled=not isinstance(function, BatchFunction),
+            is_boolean=getattr(function, "is_boolean", False),
             is_pointwise=not getattr(function, "vectorized", True),
             is_plain_log=self._traits.log_domain and evaluator.probe_values.ndim == 1,
             output_shape=getattr(function, "matrix_shape", None),

@@ -176,3 +176,32 @@ class TestAPilotThatBreaksDown:
 
         with pytest.raises(IndexError):
             fit(Integral(f, [(0, 1)] * 6), 50_000, samplers=Automatic([VegasStrategy()]))
+
+
+def test_an_event_that_always_held_is_not_certain():
+    est = fit(Expectation(lambda x: x[:, 0] < 50, stats.norm()), 2000, samplers=MonteCarlo("iid"))
+    assert est.estimate_ == 1 and est.std_error_ == pytest.approx(1 / 2000, rel=0.01)
+    assert not est.warnings_
+
+
+def test_a_few_misses_of_a_likely_event_widen_the_error_without_a_warning():
+    problem = Expectation(lambda x: x[:, 0] < 3.2, stats.norm())
+    for seed in range(20):
+        est = fit(problem, 4000, seed, samplers=MonteCarlo("iid"))
+        assert abs(est.estimate_ - stats.norm.cdf(3.2)) < 5 * est.std_error_ < 0.02
+        assert not est.warnings_
+
+
+def test_a_posterior_has_enough_points_or_warns_on_use():
+    problem = FailureProbability(lambda x: 4 - x.sum(axis=1) / 6**0.5, [stats.norm()] * 6)
+    for seed in range(5):
+        posterior = fit(problem, 1e5, seed, rtol=0.05, posterior_size=1000).posterior_
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            assert len(posterior.points)
+        assert bool(caught) == (posterior.effective_size < 25)
+
+
+def test_a_truncated_distribution_of_the_new_kind_is_read():
+    given_ = stats.truncate(stats.Normal(mu=1, sigma=2), lb=0) * 3
+    est = fit(Expectation(lambda x: x[:, 0], stats.truncate(2 * stats.Normal() + 1, lb=0)), 2000)
+    assert abs(3 * est.estimate_ - given_.mean()) < 15 * est.std_error_ < 0.01

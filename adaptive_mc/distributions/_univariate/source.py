@@ -92,8 +92,10 @@ def point_masses(given: Any) -> Array:
             return np.where(is_point & np.isfinite(location + scale), location + scale, np.nan)
         is_valid = ~np.isnan(family.support(*shapes)[0]) & np.isfinite(location)
         return np.where(is_valid & (scale == 0), location, np.nan)
-    if hasattr(given, "icdf") and hasattr(given, "loc") and hasattr(given, "scale"):
-        return np.where(np.equal(given.scale, 0), given.loc, np.nan)
+    if hasattr(given, "icdf"):
+        # A truncated or otherwise transformed one raises KeyError for a parameter that it lacks.
+        with contextlib.suppress(AttributeError, KeyError):
+            return np.where(np.equal(given.scale, 0), given.loc, np.nan)
     return np.array(np.nan)
 
 
