@@ -5,6 +5,7 @@ variables takes bounds and heavy tails away, so a normal component fits any prob
 """
 
 import functools
+from collections import deque
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -22,6 +23,10 @@ FEWEST_HITS = 12
 _WIDENINGS = (1.5, 2.2, 3.2, 5.0, 8.0)
 # Further out in normal space, a log density is mostly rounding noise.
 _FURTHEST = 1e6
+# Nearly all of a peak's mass lies within its dimension plus this of its top, in log density.
+_HIGH = 4.0
+# So many high points show where the pilots have been, in little memory.
+_HIGH_PER_BATCH, _MOST_HIGH_BATCHES = 8, 512
 # Numbers held at once.
 MOST_NUMBERS = 2**22
 #: Of `Survey.of`.
@@ -123,6 +128,7 @@ class Survey:
         self._far: Sample | None = None
         self._output_scales: Array | None = None
         self._findings: list[Any] = []
+        self._high_points: deque[Array] = deque(maxlen=_MOST_HIGH_BATCHES)
         self._summit = Summit(-np.inf, np.zeros(self.dim))
         self.most_points = max(MOST_NUMBERS // max(self.dim, problem.n_outputs_), 64)
 
@@ -203,7 +209,20 @@ class Survey:
             heights = np.where(squares < _FURTHEST**2, logs - 0.5 * squares, -np.inf)
             if heights[best := heights.argmax()] > self._summit.height:
                 self._summit = Summit(float(heights[best]), z[best].copy())
+            self._note_high_points(z, heights)
         return logs
+
+    def _note_high_points(self, z: Array, heights: Array) -> None:
+        """Keep a few of each batch, since a search's batches are small and go to new places."""
+        rows = np.flatnonzero(heights > self._summit.height - self.dim - _HIGH)[:_HIGH_PER_BATCH]
+        if len(rows):
+            self._high_points.append(np.column_stack([z[rows], heights[rows]]))
+
+    @property
+    def high_points(self) -> tuple[Array, Array]:
+        """Some recent points that lay near the summit's height, and their heights on its scale."""
+        rows = np.vstack([np.append(self._summit.place, self._summit.height), *self._high_points])
+        return rows[:, :-1], rows[:, -1]
 
     def log_target(self, z: Array) -> Array:
         """Log of the integrand's magnitude in normal space."""

@@ -44,6 +44,12 @@ _SPARE = _MOST_MODES + 5
 _SHALLOW = 0.7
 # A mode whose log mass is this far below the first's should not widen the base.
 _SLIGHT = 12.0
+# A ridge that is this much longer than it is wide needs a base that follows it.
+_THIN = 10.0
+# A climb of more rounds has crawled along a bent valley, and may have stalled in it.
+_DIRECT = 12
+# A look that may not be needed is taken if the allowance is about this many Hessians or more.
+_CHEAP = 30
 # A ridge that is this much longer than it is wide has no end that floats can find.
 _ENDLESS = 1e10
 # The exponential of a larger coordinate would overflow the function's own arithmetic.
@@ -57,11 +63,14 @@ class _Whitened(NamedTuple):
 
 
 class _Unconstrained:
-    """The integrand on the whole space, through a log for a half-line and a logit for a range."""
+    """The integrand on the whole space, through a log for a half-line and a logit for a range.
 
-    def __init__(self, survey: Survey, limits: Array) -> None:
-        self._survey, (low, high) = survey, limits.T
-        n_infinite = np.isinf(limits).sum(axis=1)
+    If it `is_linear`, those axes are only shifted and scaled, and there is no mass past a bound.
+    """
+
+    def __init__(self, survey: Survey, limits: Array, is_linear: bool = False) -> None:
+        self._survey, self._limits, (low, high) = survey, limits, limits.T
+        n_infinite = np.where(is_linear, 2, np.isinf(limits).sum(axis=1))
         self._boxed, self._half = n_infinite == 0, n_infinite == 1
         self._ends = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, 0.0))
         self._units = np.where(
@@ -71,10 +80,8 @@ class _Unconstrained:
     def free(self, x: Array) -> Array:
         """Invert `place`."""
         u = (x - self._ends) / self._units
-        u[:, self._half], u[:, self._boxed] = (
-            np.log(u[:, self._half]),
-            special.logit(u[:, self._boxed]),
-        )
+        u[:, self._half] = np.log(u[:, self._half])
+        u[:, self._boxed] = special.logit(u[:, self._boxed])
         return np.nan_to_num(u, posinf=_LARGEST_LOG, neginf=-_LARGEST_LOG)
 
     def place(self, u: Array) -> tuple[Array, Array]:
@@ -84,8 +91,8 @@ class _Unconstrained:
         t[:, self._boxed] = special.expit(u[:, self._boxed])
         rates[:, self._boxed] = t[:, self._boxed] * (1 - t[:, self._boxed])
         x = self._ends + self._units * t
-        # A point that rounds to a bound is given no mass, and the function does not see it.
-        return x, self._units * rates * ((x != self._ends) | ~(self._half | self._boxed))
+        # The function does not see a point on a bound, and a rate of 0 gives that no mass.
+        return x, self._units * rates * ((x > self._limits[:, 0]) & (x < self._limits[:, 1]))
 
     def log_density(self, u: Array) -> Array:
         x, rates = self.place(u)
@@ -101,24 +108,33 @@ def whiten(survey: Survey, allowance: float, rng: np.random.Generator) -> Survey
     kind, earlier = traits(survey.problem), survey.latest(_Whitened)
     if kind.limits is None or survey.problem.n_outputs_ > 1 or (earlier and earlier.is_final):
         return survey
-    if not (earlier or Shape(survey).is_peaked or kind.start is not None):
+    is_needed = earlier or Shape(survey).is_peaked or kind.start is not None
+    # A scan that looks fair may have seen only the middle of a long ridge.
+    may_look = survey.dim > 1 and allowance > _CHEAP * (survey.dim + 4) ** 2
+    if not (is_needed or (may_look and not Shape(survey).is_gentle)):
         return survey
     begun, space = survey.spent, _Unconstrained(survey, kind.limits)
     n_leads = int(min(allowance / 60, _MOST_LEADS))
+    end = begun + allowance - 2 * n_leads - _SPARE
     with np.errstate(all="ignore"):
-        scored = _approximations(survey, space, allowance - 2 * n_leads - _SPARE, rng)
+        highest, scored = _approximations(survey, space, end - begun, rng)
         if not scored:
             return survey
         if _is_endless(space, scored[-1][1]):
             survey.add(Tails(np.zeros(1), np.ones(1, bool)))
             survey.add(_Whitened(True))
             return survey
-        # Scores within a nat of each other differ by noise, and then the later one is the better.
-        least = max(score for score, _ in scored) - 1
-        best = [normal for score, normal in scored if score >= least][-1]
+        best = _best(scored)[1]
         centre, rates = space.place(best.centre[None])
-        if not rates.all() or not _condition(best.root) < _ENDLESS:
+        if not rates.all() or not (condition := _condition(best.root)) < _ENDLESS:
             return survey
+        if not is_needed and condition < _THIN:
+            survey.add(_Whitened(True))
+            return survey
+        if np.isfinite(kind.limits).any():
+            stop = min(end, survey.spent + 2 * (survey.spent - begun))
+            space, best = _straightened(survey, kind.limits, space, scored, highest, stop)
+            centre = space.place(best.centre[None])[0]
         # Other modes are sought where they would be with no `start`, and at the mirror image.
         plain = product([axis_around(low, high) for low, high in kind.limits.tolist()])
         mirrored = np.where(np.isinf(kind.limits).all(axis=1), -centre, centre)
@@ -128,6 +144,29 @@ def whiten(survey: Survey, allowance: float, rng: np.random.Generator) -> Survey
         moved = _moved(survey, kind.limits, space, normals, leads)
     moved.add(_Whitened(survey.spent < begun + 0.75 * allowance))
     return moved
+
+
+def _straightened(
+    survey: Survey,
+    limits: Array,
+    space: _Unconstrained,
+    scored: list[tuple[float, Approximation]],
+    highest: Array,
+    end: float,
+) -> tuple[_Unconstrained, Approximation]:
+    """Climb again without logs and logits, if they may have bent a ridge, and keep the better."""
+    score, best = _best(scored)
+    x, root = highest, np.eye(survey.dim)
+    if best.is_mode and len(scored) <= _DIRECT:
+        if _condition(best.root) < _THIN:
+            return space, best
+        x, rates = space.place(best.centre[None])
+        root = rates.T * best.root
+    linear = _Unconstrained(survey, limits, is_linear=True)
+    again = _climb(survey, linear, x, root, end)
+    if again and _best(again)[0] > score + 1 and _condition(_best(again)[1].root) < _ENDLESS:
+        return linear, _best(again)[1]
+    return space, best
 
 
 def _with_other_modes(
@@ -174,27 +213,45 @@ def _moved(
 
 def _approximations(
     survey: Survey, space: _Unconstrained, allowance: float, rng: np.random.Generator
-) -> list[tuple[float, Approximation]]:
-    """List the normal that fits `start`, and those on the way to a mode, each with its score."""
-    end, guide = survey.spent + allowance - _N_SCORED, start_points(survey, allowance, rng)
+) -> tuple[Array, list[tuple[float, Approximation]]]:
+    """Score the normal that fits `start`, and those on the way up from the highest point known.
+
+    That point is returned too, as a row.
+    """
+    end, guide = survey.spent + allowance, start_points(survey, allowance, rng)
     hits = survey.hits if guide is None else guide.hits + survey.hits
-    if end < survey.spent + 2 * _N_SCORED:
-        return []
+    if end < survey.spent + 3 * _N_SCORED:
+        return hits.z[:0], []
     # In many dimensions every draw of a heavy-tailed base is far out, and its centre is not.
     hits += Sample(origin := np.zeros((1, survey.dim)), survey.log_f_normal(origin), np.zeros(1))
-    base, noise = survey.problem.base_, rng.standard_normal((_N_SCORED, survey.dim))
-    x = base.from_normal(hits.z)
+    x = (base := survey.problem.base_).from_normal(hits.z)
     heights = np.nan_to_num(hits.log_f + base.log_density(x), nan=-np.inf)
     scored, root = [], np.eye(survey.dim)
     if guide is not None and guide.normal is not None:
         spread = _spread(space.free(base.from_normal(guide.z)))
-        scored, root = [(_score(space, spread, noise), spread)], spread.root
-    highest = space.free(x[[heights.argmax()]])[0]
-    for normal in newton_path(space.log_density, highest, root, lambda: end - survey.spent):
-        scored.append((_score(space, normal, noise), normal))
+        scored, root = [(_score(space, spread), spread)], spread.root
+    highest = x[[heights.argmax()]]
+    return highest, scored + _climb(survey, space, highest, root, end)
+
+
+def _climb(
+    survey: Survey, space: _Unconstrained, x: Array, root: Array, end: float
+) -> list[tuple[float, Approximation]]:
+    """Score each approximation on the way up from the one row of `x`."""
+    scored = []
+    for normal in newton_path(
+        space.log_density, space.free(x)[0], root, lambda: end - _N_SCORED - survey.spent
+    ):
+        scored.append((_score(space, normal), normal))
         if _condition(normal.root) > _ENDLESS:
             break
     return scored
+
+
+def _best(scored: list[tuple[float, Approximation]]) -> tuple[float, Approximation]:
+    """Scores within a nat of each other differ by noise, and then the later one is the better."""
+    least = max(score for score, _ in scored) - 1
+    return [pair for pair in scored if not pair[0] < least][-1]
 
 
 def _spread(u: Array) -> Approximation:
@@ -202,8 +259,10 @@ def _spread(u: Array) -> Approximation:
     return Approximation(u.mean(axis=0), root + np.diag(1e-7 * u.std(axis=0)))
 
 
-def _score(space: _Unconstrained, normal: Approximation, noise: Array) -> float:
+def _score(space: _Unconstrained, normal: Approximation) -> float:
     """Return the median log weight of some draws, which is a robust evidence lower bound."""
+    # Every approximation gets the same draws, so that their noise cancels in a comparison.
+    noise = np.random.default_rng(0).standard_normal((_N_SCORED, len(normal.root)))
     logs = space.log_density(normal.centre + noise @ normal.root.T) + 0.5 * (noise**2).sum(axis=1)
     return float(np.sort(logs)[len(logs) // 2] + np.linalg.slogdet(normal.root)[1])
 
@@ -225,8 +284,9 @@ def _condition(root: Array) -> float:
 
 def _is_endless(space: _Unconstrained, normal: Approximation) -> bool:
     """Tell whether it lies on a ridge along which the density stays level beyond all measure."""
-    if normal.distance > 1 or not _ENDLESS < _condition(normal.root) < math.inf:
+    if normal.distance > 1 or not (condition := _condition(normal.root)) > _ENDLESS:
         return False
     longest = normal.root[:, np.linalg.norm(normal.root, axis=0).argmax()]
+    longest = longest * _ENDLESS / min(condition, 1e18)  # Further out, rounding leaves the ridge.
     here, *ends = space.log_density(normal.centre + np.outer([0.0, -1.0, 1.0], longest))
     return bool(max(ends) > here - 1)

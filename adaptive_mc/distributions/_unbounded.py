@@ -74,7 +74,7 @@ class Unbounded(Distribution):
         else:
             own = 2 * self.direction / (1 + np.abs(t))
         log_rates = -0.5 * z * z - LOG_SQRT_2PI - self.log_density(x)[:, None]
-        return (gradient + own / self.scale) * np.exp(log_rates)
+        return (gradient + own / self.scale) * self.direction * np.exp(log_rates)
 
 
 def axis_around(

@@ -60,7 +60,13 @@ PARTS = {
         lambda survey, *_: _find(f"{_MIXTURE}.rare_events.regions.Regions").none(survey.dim),
     ),
     "least variance": Part(f"{_MIXTURE}.fit.minimise_variance", lambda fit, _: fit),
-    "signs of modes": Part(f"{_MIXTURE}.pilot.signs_of_other_modes", lambda *_: False),
+    "signs of modes": Part(f"{_MIXTURE}.pilot.follow_signs", lambda *_: None),
+    "bare spots": Part(f"{_MIXTURE}.strategy.cover_bare_spots", lambda _, last, *rest: last),
+    "whitening": Part(
+        "portfolio._raced.whiten",
+        lambda survey, *_: survey,
+        lambda moved, survey, *_: moved is not survey,
+    ),
     "pole search": Part(
         f"{_TAILS}.search.look_for_poles",
         lambda survey, *_: _find(f"{_TAILS}.Tails").none(survey.problem.n_outputs_),

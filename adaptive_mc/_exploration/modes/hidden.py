@@ -21,7 +21,7 @@ from .search import Modes, visit
 
 _LEAST_SURPRISE = 2.0  # In log density. A smaller excess over the model is mere skew.
 _USUAL_MISSES = 6.0  # So is one within this many of the model's median misses.
-_POOR_MODEL = 0.02  # If it misses by more of the depth below the mode, a surprise says nothing.
+POOR_MODEL = 0.02  # If it misses by more of the depth below the mode, a surprise says nothing.
 _ENOUGH_HITS = 150  # The points due to one more mode, if basins shrink twice as fast as so far.
 _LEAST_BATCH = 256  # Fewer points give each mode too few for a median miss.
 _MOST_STARTS = 4  # Optimisations for each batch, whose surprises mostly share one mode.
@@ -73,7 +73,7 @@ def search_hidden_modes(
         z, n_known = scattered(known, size, rng), len(modes.places)
         log_f, n_points = survey.log_f_normal(z), n_points + size
         surprises, counts, miss = (model := QuadraticModel(survey, known)).surprises(z, log_f)
-        if not miss < _POOR_MODEL:
+        if not miss < POOR_MODEL:
             is_over = True
             break
         best = np.argsort(-surprises)[: min(np.count_nonzero(surprises > 0), _MOST_STARTS)]
@@ -120,6 +120,10 @@ class QuadraticModel:
             self.log_widths[k] = np.log(np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300)).mean()
             self._inverses.append(np.linalg.pinv(jacobian / units[:, None]) / units)
             self._precisions.append(np.eye(modes.dim) - root.T @ root)
+
+    @property
+    def top(self) -> float:
+        return float(self._tops.max())
 
     def at(self, z: Array) -> Array:
         """Return the quadratics, a row for each mode."""

@@ -49,19 +49,21 @@ def ascend_together(survey: Survey, z: Array, log_p: Array) -> None:
         log_p[better], slopes[better] = new_log_p[better], new_slopes[better]
 
 
-def optimise(survey: Survey, start: Array, value: float, end: float) -> tuple[Array, float]:
-    """Run L-BFGS to a mode of any width, or until `survey.spent` reaches `end`."""
+def optimise(survey: Survey, start: Array, value: float, end: float) -> tuple[Array, float, bool]:
+    """Run L-BFGS to a mode of any width, and say whether it got there before `end`."""
     scales, stage_end = np.ones(len(start)), survey.spent + 0.6 * (end - survey.spent)
     for _ in range(_MOST_RESCALINGS):
         before = value
         start, value, is_stationary = _quasi_newton(survey, start, value, scales, stage_end)
-        if is_stationary or value < before + 0.01 or survey.spent + 12 * len(start) > end:
-            break
+        if is_stationary or value < before + 0.01:
+            return start, value, is_stationary or survey.spent + len(start) + 3 <= stage_end
+        if survey.spent + 12 * len(start) > end:
+            return start, value, False
         steps, drops = steps_at(survey, start, value, end)
         widths, stage_end = np.minimum(steps / np.sqrt(2 * drops), 1.0), end
         if np.ptp(np.log(np.append(widths / scales, 1.0))) > np.log(_UNEVEN):
             scales = widths
-    return start, value
+    return start, value, True
 
 
 def _quasi_newton(

@@ -30,8 +30,17 @@ class Modes:
     log_masses: list[float] = field(default_factory=list)
     #: How many starts led to each.
     visits: list[int] = field(default_factory=list)
+    #: The log density of those at which the optimiser had to stop while climbing, by index.
+    unfinished: dict[int, float] = field(default_factory=dict)
 
-    def add(self, place: Array, top: float, covariance: Array) -> None:
+    @property
+    def is_below_the_peak(self) -> bool:
+        """Whether the heaviest is only as far as the optimiser had got."""
+        return bool(self.places) and int(np.argmax(self.log_masses)) in self.unfinished
+
+    def add(self, place: Array, top: float, covariance: Array, is_final: bool = True) -> None:
+        if not is_final:
+            self.unfinished[len(self.places)] = top
         self.places.append(place)
         self.covariances.append(covariance)
         self.log_masses.append(top + 0.5 * np.linalg.slogdet(covariance)[1])
@@ -46,12 +55,16 @@ class Modes:
         )
         return found[weights > _NEGLIGIBLE]
 
+    def notable(self) -> list[int]:
+        """List those that hold enough of the mass to matter."""
+        if not self.places:
+            return []
+        return np.flatnonzero(normalised(np.array(self.log_masses)) > 1e-3).tolist()
+
     def rarely_visited(self, most: int) -> bool:
         """Return whether several modes matter, and one was reached `most` times or less."""
-        if not self.places:
-            return False
-        visits = np.array(self.visits)[normalised(np.array(self.log_masses)) > 1e-3]
-        return len(visits) > 1 and bool(visits.min() <= most)
+        visits = [self.visits[k] for k in self.notable()]
+        return len(visits) > 1 and min(visits) <= most
 
     def unseen_mass(self, survey: Survey, horizon: float) -> float:
         """Return the share of the mass that a run may miss in modes like those reached only once.
@@ -135,10 +148,20 @@ def _find_modes(
             break
 
 
-def visit(survey: Survey, modes: Modes, z: Array, log_p: Array, end: float) -> bool:
-    """Assign each point to a mode, adding modes as needed. Return False if that was cut short."""
+def least_for_a_mode(dim: int) -> int:
+    """Return the fewest evaluations with which a local optimisation is worth starting."""
+    return 12 * dim + 8
+
+
+def visit(
+    survey: Survey, modes: Modes, z: Array, log_p: Array, end: float, are_apart: bool = False
+) -> bool:
+    """Assign each point to a mode, adding modes as needed. Return False if that was cut short.
+
+    Points that `are_apart` from the modes so far get no hill-valley test against them.
+    """
     dim, n_repeats = survey.dim, 0
-    waiting, n_checked = np.argsort(-log_p), 0
+    waiting, n_checked = np.argsort(-log_p), len(modes.places) if are_apart else 0
     while len(waiting):
         if n_checked < len(modes.places):
             if survey.spent + 3 * len(waiting) > end:
@@ -149,11 +172,11 @@ def visit(survey: Survey, modes: Modes, z: Array, log_p: Array, end: float) -> b
             waiting, n_checked = waiting[~same], n_checked + 1
             continue
         left = end - survey.spent
-        if left < 12 * dim + 8 or len(modes.places) == _MOST_MODES or n_repeats > 3:
+        if left < least_for_a_mode(dim) or len(modes.places) == _MOST_MODES or n_repeats > 3:
             return False
-        reserve = min(dim * dim + 9 * dim, left / 2) if left > 2 * dim * dim else 6 * dim
+        reserve = _for_the_hessian(dim, left)
         first, waiting = waiting[0], waiting[1:]
-        place, top = optimise(survey, z[first], log_p[first], end - reserve)
+        place, top, is_final = optimise(survey, z[first], log_p[first], end - reserve)
         gaps = [
             (place - other) @ np.linalg.solve(covariance, place - other)
             for other, covariance in zip(modes.places, modes.covariances, strict=True)
@@ -164,8 +187,27 @@ def visit(survey: Survey, modes: Modes, z: Array, log_p: Array, end: float) -> b
         elif top < max(modes.log_masses, default=-np.inf) - 15 - dim:
             n_repeats += 1  # Too low to matter, even if it were wider than the base.
         else:
-            modes.add(place, top, covariance_at(survey, place, top, end))
+            modes.add(place, top, covariance_at(survey, place, top, end), is_final)
     return True
+
+
+def finish_the_climb(survey: Survey, end: float) -> None:
+    """Go on optimising from the heaviest of the survey's `Modes`, if that had to stop early."""
+    modes = copy.deepcopy(survey.latest(Modes) or Modes())
+    if not modes.is_below_the_peak or survey.spent + 2 * least_for_a_mode(survey.dim) > end:
+        return
+    k = int(np.argmax(modes.log_masses))
+    reserve = _for_the_hessian(survey.dim, end - survey.spent)
+    place, top, is_final = optimise(survey, modes.places[k], modes.unfinished.pop(k), end - reserve)
+    modes.places[k], modes.covariances[k] = place, covariance_at(survey, place, top, end)
+    modes.log_masses[k] = top + 0.5 * np.linalg.slogdet(modes.covariances[k])[1]
+    if not is_final:
+        modes.unfinished[k] = top
+    survey.add(modes)
+
+
+def _for_the_hessian(dim: int, left: float) -> float:
+    return min(dim * dim + 9 * dim, left / 2) if left > 2 * dim * dim else 6 * dim
 
 
 def _in_the_same_basin(survey: Survey, z: Array, log_p: Array, mode: Array) -> Array:
@@ -173,24 +215,3 @@ def _in_the_same_basin(survey: Survey, z: Array, log_p: Array, mode: Array) -> A
     between = z + np.array([0.1, 0.35, 0.7])[:, None, None] * (mode - z)
     way = np.vstack([log_p, survey.log_target(between.reshape(-1, len(mode))).reshape(3, -1)])
     return (way[1:] >= way[:-1] - 0.01).all(axis=0)
-
-
-def signs_of_other_modes(survey: Survey, fitted: Components, n_points: int) -> bool:
-    """Return whether a valley lies between the mixture and some point that it explains poorly.
-
-    This is for budgets too small for a multistart search. It takes 5 evaluations a point.
-    """
-    hits = survey.hits
-    log_p = hits.heights
-    # Half are the highest points, and half stand highest above the mixture.
-    ranks = [np.argsort(-log_p), np.argsort(fitted.log_density(hits.z) - log_p)]
-    chosen = np.unique([rank[: n_points // 2] for rank in ranks])
-    if not len(chosen):
-        return False
-    z = hits.z[chosen]
-    centres = fitted.means[fitted.log_parts(z).argmax(axis=0)]
-    between = z + np.array([0.15, 0.4, 0.65, 0.9, 1.0])[:, None, None] * (centres - z)
-    way = survey.log_target(between.reshape(-1, survey.dim)).reshape(5, -1)
-    way = np.vstack([log_p[chosen], way])
-    before, after = np.maximum.accumulate(way), np.maximum.accumulate(way[::-1])[::-1]
-    return bool((way < np.minimum(before, after) - 1).any())

@@ -30,6 +30,10 @@ _MAX_SWEEPS = 24
 _SEARCH_EVERY = 4
 
 
+class _Collapsed(Exception):
+    """The particles no longer span the space, so a flow would be singular and trap its chains."""
+
+
 class Annealed(NamedTuple):
     """The outcome of one annealing."""
 
@@ -39,6 +43,7 @@ class Annealed(NamedTuple):
     particles: Particles
     #: Whether those were of the target itself, and had stopped drifting.
     has_settled: bool
+    n_chains: int
 
 
 def expected_temperatures(log_ratios: Array, dim: int) -> float:
@@ -73,14 +78,20 @@ class Annealing:
         self._fit: FlowFit | None = None
         self._n_fits, self._next_search = 0, _SEARCH_EVERY
 
-    def run(self) -> Annealed:
+    def run(self) -> Annealed | None:
+        """Return the outcome, or None if the population has collapsed."""
         beta = 0.0
-        while beta < 1 and self._sweeps_left > 0 and self._n_fits < MAX_TEMPERATURES:
-            beta = self._raise_temperature(beta)
-        return self._settle(has_arrived=beta == 1)
+        try:
+            while beta < 1 and self._sweeps_left > 0 and self._n_fits < MAX_TEMPERATURES:
+                beta = self._raise_temperature(beta)
+            return self._settle(has_arrived=beta == 1)
+        except _Collapsed:
+            return None
 
     def _refit(self, z: Array, weights: Array | None, ess: float, is_last: bool = False) -> FlowFit:
         """Fit the flow, with a search for its layout now and then."""
+        if len(np.unique(z.sum(axis=0))) <= self._dim:
+            raise _Collapsed
         self._n_fits += 1
         if is_due := self._n_fits == self._next_search:
             self._next_search += max(_SEARCH_EVERY, self._n_fits // 3)
@@ -140,7 +151,7 @@ class Annealing:
         last = self._last_states(recent) if len(pools) >= _N_POOLED else Particles.joined(recent)
         ess = 0.65 * sum(sizes[-_N_POOLED:])
         fits = fit_clusters(last.z, ess, self._refit(last.z, None, ess, is_last=True))
-        return Annealed([(fit.flow, share) for fit, share in fits], last, has_settled)
+        return Annealed([(fit.flow, share) for fit, share in fits], last, has_settled, self._size)
 
 
 def _drift(means: list[Array], sds: Array, ess: float) -> float:

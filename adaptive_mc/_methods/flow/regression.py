@@ -120,8 +120,8 @@ class Regressions:
                     break
                 continue
             sds = np.exp(log_sds)
-            precisions = math.exp(2 * self._weights @ log_sds) / sds**2
-            weights = self._weights * np.minimum(precisions, _MAX_PRECISION)
+            log_precisions = 2 * (self._weights @ log_sds - log_sds)
+            weights = self._weights * np.exp(np.minimum(log_precisions, math.log(_MAX_PRECISION)))
         if sds is not None or mean.scaled is not None:
             mean = self._mean(j, weights, mean, sds)
         slopes, terms, factors, scaled, residuals = mean

@@ -99,7 +99,11 @@ def usual_cost(survey: Survey) -> float:
 
 def least_cost(dim: int) -> float:
     """Return the fewest evaluations with which annealing is worth starting."""
-    return max(_MIN_PARTICLES, 4 * dim) * _MIN_SWEEPS
+    return _least_population(dim) * _MIN_SWEEPS
+
+
+def _least_population(dim: int) -> int:
+    return max(_MIN_PARTICLES, 4 * dim)
 
 
 def _cost(dim: int, n_temperatures: float) -> float:
@@ -172,7 +176,13 @@ class FlowTrainer:
 
     @property
     def _has_settled(self) -> bool:
-        settled = [m.weight for m in self._members if not m.annealed or m.annealed.has_settled]
+        # A few chains under a poor flow stop drifting long before they have spread over the mass.
+        fewest = _PARTICLES_PER_DIMENSION * self._survey.dim * (self._variance > _POOR_VARIANCE / 2)
+        settled = [
+            weight
+            for _, weight, annealed in self._members
+            if not annealed or (annealed.has_settled and annealed.n_chains >= fewest)
+        ]
         return bool(sum(settled) > 0.5)
 
     def _fit_to_start_points(self) -> None:
@@ -231,7 +241,9 @@ class FlowTrainer:
         if allowance < least_cost(survey.dim):
             return None
         n_affordable = allowance / _n_sweeps(self._temperatures_from(origin))
-        size = int(np.clip(n_affordable, _MIN_PARTICLES, _full_population(survey.dim)))
+        size = int(
+            np.clip(n_affordable, _least_population(survey.dim), _full_population(survey.dim))
+        )
         particles = self._draw(origin, 2 * size)
         if np.count_nonzero(particles.log_target > -np.inf) < FEWEST_HITS + survey.dim:
             return None
@@ -283,6 +295,9 @@ class FlowTrainer:
         tried = _mixture_of([m._replace(weight=m.weight + 0.2 / n_flows) for m in self._members])
         z, log_parts = tried.sample(size, self._rng)
         log_proposal = log_total(log_parts)
+        if not (np.isfinite(z).all() and np.isfinite(log_proposal).all()):
+            self._members, self._variance = [], math.inf  # Floats cannot evaluate these flows.
+            return
         log_weights = self._survey.log_target(z.T) - log_proposal
         masses, log_mass = normalise(log_weights)
         if log_mass == -np.inf:

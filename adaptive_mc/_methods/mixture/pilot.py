@@ -10,16 +10,18 @@ import numpy as np
 
 from ..._exploration.findings import KnownMass
 from ..._exploration.modes.hidden import search_hidden_modes
-from ..._exploration.modes.search import Modes, cost_of_a_start, search_modes, signs_of_other_modes
+from ..._exploration.modes.search import Modes, cost_of_a_start, finish_the_climb, search_modes
+from ..._exploration.modes.signs import Signs, follow_signs, signs_of_other_modes
 from ..._exploration.shape import Shape
 from ..._exploration.survey import Survey
 from ..._numerics.mixtures.components import Components
 from .adaptation import MAX_COMPONENTS
 from .fit import MixtureFit, fit_mixture
 from .rare_events.fitting import fit_event
+from .tail_cover import bare_spots, with_spots
 
-# With fewer local optimisations than this, the search says little of other modes.
-_ENOUGH_STARTS = 16
+# Looking for signs of other modes may take this part of a thorough pilot.
+_FOR_SIGNS = 0.3
 # On a small budget no other pilot is of use for a rare event, so this one is longer.
 _MIN_FOR_AN_EVENT = 3000
 
@@ -28,6 +30,10 @@ class Pilot(NamedTuple):
     fit: MixtureFit
     #: The share of the mass that other modes or regions may hold; None for any.
     unseen: float | None = 0.0
+    #: Whether it is of a peak, but had no evaluations left to look for signs of others.
+    is_unexamined: bool = False
+    #: The share of the mass that may lie beyond the bare spots which it has covered.
+    beyond_spots: float = 0.0
 
 
 def run_pilot(
@@ -43,7 +49,7 @@ def _for_peaks(
 ) -> Pilot:
     dim, end, has_peak = survey.dim, survey.spent + most, Shape(survey).is_peaked
     known = earlier.components if (earlier := survey.latest(KnownMass)) else None
-    n_optimised, unseen = 0, 0.0
+    unseen, is_unexamined = 0.0, has_peak
     if has_peak and most > 20 * dim:
         # A missed mode is the likeliest way to be wrong without a sign, so this is generous.
         allowance = min(max(2 * usual, 2 * dim * dim + 300 * dim), 0.75 * most)
@@ -53,40 +59,62 @@ def _for_peaks(
         if unseen and more > 0.25 * allowance:
             modes = search_modes(survey, n_starts, min(more, 2 * allowance), rng)
             unseen = modes.unseen_mass(survey, horizon)
+        if survey.spent + _FOR_SIGNS * usual <= end - 0.25 * most:
+            follow_signs(survey, None, _FOR_SIGNS * usual, end - 0.25 * most, rng)
+            is_unexamined = False
         search_hidden_modes(survey, min(usual / 2, end - 0.25 * most - survey.spent), rng)
         modes = survey.latest(Modes) or modes
-        n_optimised = sum(modes.visits)
         if (found := modes.components()) is not None:
             known = found if known is None else found.joined(known, 0.5)
-    n_checked = 0
-    if has_peak and n_optimised < _ENOUGH_STARTS and usual < 100 * _ENOUGH_STARTS:
-        n_checked = int(min(usual / 10, 40, (end - survey.spent) / 15))
-    most = end - survey.spent - 5 * n_checked
+    most = end - survey.spent
     # Tempering takes about a step for each root of a dimension, and many points a step.
     explore = known is None or (usual > 60 * dim * max(dim, 8) and len(known) <= MAX_COMPONENTS)
     allowance = most if known is None else min(most, 1.5 * usual)
     fit = fit_mixture(survey, min(usual, most), allowance, rng, known=known, explore=explore)
-    if n_checked:
-        unseen = float(signs_of_other_modes(survey, fit.components, n_checked))
-    if fit.has_arrived or known is not None:
+    if has_mass := fit.has_arrived or known is not None:
         survey.add(KnownMass(fit.components))
-    return Pilot(fit, None if unseen >= 1 else unseen)
+    return Pilot(fit, None if unseen >= 1 else unseen, is_unexamined and has_mass)
 
 
 def continue_mode_search(
     survey: Survey, last: Pilot, usual: float, most: float, rng: np.random.Generator
 ) -> Pilot:
-    """Finish the search for hidden modes, and fit again if it finds any."""
+    """Finish the climb, follow signs and seek hidden modes; and fit again if that finds more."""
     before, for_the_fit = survey.latest(Modes) or Modes(), min(usual, 0.25 * most)
-    search_hidden_modes(survey, most - for_the_fit, rng)
-    modes = survey.latest(Modes) or before
-    if len(modes.places) == len(before.places):
-        return last
-    fit = fit_mixture(
-        survey, for_the_fit, for_the_fit, rng, known=modes.components(), explore=False
-    )
+    end, looking = survey.spent + most - for_the_fit, _FOR_SIGNS * usual
+    finish_the_climb(survey, end)
+    signs = survey.latest(Signs)
+    if last.is_unexamined:
+        known = (survey.latest(Modes) or before).components() or last.fit.components
+        signs = signs_of_other_modes(survey, known, min(looking, end - survey.spent), rng)
+    if signs is not None and signs.are_any:
+        follow_signs(survey, signs, looking, end, rng)
+    search_hidden_modes(survey, end - survey.spent, rng)
+    found = (survey.latest(Modes) or before).components()
+    if found is None or _are_the_same(found, before.components()):
+        return last._replace(is_unexamined=False)
+    if not before.places:
+        found = found.joined(last.fit.components, 0.5)
+    fit = fit_mixture(survey, for_the_fit, for_the_fit, rng, known=found, explore=False)
     survey.add(KnownMass(fit.components))
     return Pilot(fit)
+
+
+def cover_bare_spots(
+    survey: Survey, last: Pilot, horizon: float, most: float, rng: np.random.Generator
+) -> Pilot:
+    """Fit again with components at the `bare_spots`, if there are any."""
+    z, share = bare_spots(survey, last.fit, horizon)
+    if not len(z):
+        return last
+    known = with_spots(last.fit.components, z, rng)
+    fit = fit_mixture(survey, most / 2, most, rng, known=known, explore=False)
+    # The spots show a ridge or a funnel, which goes on past them.
+    return last._replace(fit=fit, beyond_spots=share / 2) if fit.sample else last
+
+
+def _are_the_same(now: Components, before: Components | None) -> bool:
+    return before is not None and np.array_equal(now.means, before.means)
 
 
 def _for_an_event(

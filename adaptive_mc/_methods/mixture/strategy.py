@@ -6,6 +6,8 @@ import numpy as np
 
 from ..._exploration.findings import MissedModes
 from ..._exploration.modes.hidden import HiddenModeSearch, most_search_points
+from ..._exploration.modes.search import Modes
+from ..._exploration.modes.signs import Signs
 from ..._exploration.shape import NO_VARIANCE, Shape
 from ..._exploration.survey import Survey
 from ..._exploration.tails import tails_of
@@ -14,9 +16,9 @@ from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ...ledger._caveats import Caveat
 from .box import BoxMixture, refit_in_cube
 from .fit import MixtureFit
-from .pilot import Pilot, continue_mode_search, run_pilot
+from .pilot import Pilot, continue_mode_search, cover_bare_spots, run_pilot
 from .proposal import MixtureProposal
-from .tail_cover import cover_tails
+from .tail_cover import bare_spots, cover_tails
 
 # Its cost for a point grows as the square of the dimension.
 _MAX_DIMENSIONS = 300
@@ -30,6 +32,17 @@ _BEST_RATE = 1.25
 _INDICATOR_VARIANCE = 4.0
 # The search for hidden modes may take this much of a run, since no error bar shows a missed one.
 _MODE_SEARCH_SHARE = 0.4
+# A fit whose weights have a lower relative variance is on the peak, however it got there.
+_GOOD_VARIANCE = 3.0
+_BELOW_THE_PEAK = (
+    "The optimiser had not reached the peak when the pilot had to stop, so the estimate may be far "
+    "too low. Try a larger budget, or pass a gradient or start points near the peak."
+)
+_RIDGE_OR_PEAKS = (
+    "The mass is not one simple peak. The search had to stop before it could tell a curved ridge "
+    "from separate peaks, and the error bar cannot allow for the parts that it missed. Try a "
+    "larger budget, or a change of variables that straightens the ridge."
+)
 _UNDER_COVERED = (
     "Some mass lies where the proposal seldom goes, such as the thin end of a ridge or a funnel, "
     "and the pilot had to stop before it had covered it all. The error has been widened, but may "
@@ -42,7 +55,7 @@ class MixtureStrategy(Strategy):
 
     def bid(self, survey: Survey, terms: Terms) -> Bid | None:
         if terms.turn:
-            return _bid_for_mode_search(survey, terms)
+            return _bid_to_go_on(survey, terms, self._pilot)
         if survey.dim > _MAX_DIMENSIONS or Shape(survey).is_better_unweighted:
             return None
         # A ridge that leads to a corner holds mass that a scan seldom shows.
@@ -66,22 +79,17 @@ class MixtureStrategy(Strategy):
     ) -> Offer:
         end = survey.spent + instalment
         if terms.turn:
-            self._pilot: Pilot = continue_mode_search(
-                survey, self._pilot, 0.7 * terms.usual, instalment, rng
-            )
+            self._pilot: Pilot = _go_on(survey, terms, self._pilot, instalment, rng)
         else:
             self._pilot = run_pilot(survey, 0.7 * terms.usual, instalment, terms.horizon, rng)
-        fit, unseen = self._pilot
-        if (search := survey.latest(HiddenModeSearch)) is not None and search.has_signs:
-            unseen = None
+        fit = self._pilot.fit
         fitted, uncovered = fit.components, 0.0
         if fit.has_arrived and fit.sample and survey.dim <= _LOW_DIMENSIONS and not terms.is_short:
             left = end - survey.spent
             fitted, uncovered = cover_tails(survey, fitted, fit.sample, terms.horizon, left, rng)
-        # An error that allows for one more peak needs no warning, unless it spoils the answer.
-        caveats: list[Caveat] = (
-            [] if unseen == 0 else [MissedModes(share=unseen and unseen / 2, slight=0.05)]
-        )
+        elif not Shape(survey).is_rare_event:
+            uncovered = max(bare_spots(survey, fit, terms.horizon)[1], self._pilot.beyond_spots)
+        caveats = _caveats_of_the_search(survey, self._pilot)
         if len(fitted) == 1 and not fitted.means.any():
             return Offer(caveats=caveats)
         points = "sobol" if terms.is_short or survey.dim > _LOW_DIMENSIONS else "periodic-lattice"
@@ -90,25 +98,65 @@ class MixtureStrategy(Strategy):
             f"mixture, {points}": ImportanceSampler.from_fitted(survey.problem, proposal, points)
         }
         if uncovered:
-            caveats.append(Caveat(_UNDER_COVERED, uncovered, arms=tuple(arms)))
+            caveats.append(Caveat(_UNDER_COVERED, uncovered, slight=0.05, arms=tuple(arms)))
         if not terms.is_short:
             arms |= _arms_in_the_box(survey, fit)
         variance = max(fit.sample.loss, _MIN_VARIANCE) if fit.sample else math.inf
         return Offer(arms, terms.forecast(variance) if variance < math.inf else None, caveats)
 
 
-def _bid_for_mode_search(survey: Survey, terms: Terms) -> Bid | None:
-    """No trial can show a mode that all offers lack, so this hopes to beat them all."""
-    search = survey.latest(HiddenModeSearch)
-    if (
-        search is None
-        or search.is_over
-        or terms.is_short
-        or search.n_points >= most_search_points(survey.dim)
-    ):
-        return None
+def _has_signs(survey: Survey) -> bool:
+    return (signs := survey.latest(Signs)) is not None and signs.are_any
+
+
+def _is_below_the_peak(survey: Survey, fit: MixtureFit) -> bool:
+    """Tell whether the optimiser was stopped, and the fit did not get to the peak by itself."""
+    is_good = fit.has_arrived and fit.sample is not None and fit.sample.loss < _GOOD_VARIANCE
+    return (survey.latest(Modes) or Modes()).is_below_the_peak and not is_good
+
+
+def _bid_to_go_on(survey: Survey, terms: Terms, pilot: Pilot) -> Bid | None:
+    """No trial can show mass that all offers lack, so this hopes to beat them all."""
+    is_due = pilot.is_unexamined or _has_signs(survey)
+    if terms.is_short:
+        is_due = is_due or _is_below_the_peak(survey, pilot.fit)
+        is_due = is_due or _has_bare_spots(survey, terms, pilot)
+    elif (search := survey.latest(HiddenModeSearch)) is not None and not search.is_over:
+        is_due = is_due or search.n_points < most_search_points(survey.dim)
     wanted = min(most_search_points(survey.dim) + terms.usual, _MODE_SEARCH_SHARE * terms.horizon)
-    return Bid(usual=wanted, is_challenge=True)
+    return Bid(usual=wanted, is_challenge=True) if is_due else None
+
+
+def _has_bare_spots(survey: Survey, terms: Terms, pilot: Pilot) -> bool:
+    return not Shape(survey).is_rare_event and bare_spots(survey, pilot.fit, terms.horizon)[1] > 0
+
+
+def _go_on(
+    survey: Survey, terms: Terms, last: Pilot, instalment: float, rng: np.random.Generator
+) -> Pilot:
+    end = survey.spent + instalment
+    pilot = continue_mode_search(survey, last, 0.7 * terms.usual, instalment, rng)
+    if not terms.is_short:
+        return pilot
+    # A short run has no flows and no chains for the tails, and its hidden search settles nothing.
+    pilot, left = pilot._replace(unseen=last.unseen), min(end - survey.spent, terms.usual)
+    return cover_bare_spots(survey, pilot, terms.horizon, left, rng)
+
+
+def _caveats_of_the_search(survey: Survey, pilot: Pilot) -> list[Caveat]:
+    """Say what the search for modes has left in doubt, by its cause."""
+    if _is_below_the_peak(survey, pilot.fit):
+        return [MissedModes(_BELOW_THE_PEAK)]
+    search, signs = survey.latest(HiddenModeSearch), survey.latest(Signs)
+    if (search is not None and search.has_signs) or (signs is not None and len(signs.surprises)):
+        return [MissedModes()]
+    # The hidden search gives up at once on local optima that are not like normal peaks.
+    is_ridged = search is not None and search.is_over and not search.n_points
+    if _has_signs(survey) or (pilot.unseen is None and is_ridged):
+        return [MissedModes(_RIDGE_OR_PEAKS)]
+    # An error that allows for one more peak needs no warning, unless it spoils the answer.
+    share = pilot.unseen and pilot.unseen / 2
+    return [] if share == 0 else [MissedModes(share=share, slight=0.05)]
 
 
 def _arms_in_the_box(survey: Survey, fit: MixtureFit) -> dict[str, ImportanceSampler]:

@@ -14,12 +14,14 @@ from ..._exploration.survey import FEWEST_HITS, Sample, Survey
 from ..._numerics.metropolis import adapted_step, metropolis_update
 from ..._numerics.mixtures.components import Components
 from ..._numerics.mixtures.em import distant_points, em_step
+from ..._numerics.normal import LOG_SQRT_2PI
 from ..._numerics.resampling import pick_distinct, resample
 from ..._numerics.tempering import flattening
-from ..._numerics.weights import normalised, unseen_share
+from ..._numerics.weights import normalise, normalised, unseen_share
 from ..._sampling.defensive_mixture import DefensiveMixture
 from ..._typing import Array
 from .adaptation import draw
+from .fit import MixtureFit
 from .proposal import MixtureProposal
 
 # Where a weight is this far over the mean, points are too sparse for a point set to smooth.
@@ -28,6 +30,10 @@ _LOG_HARMFUL = math.log(10.0)
 _NEGLIGIBLE = 0.005
 # Enough Metropolis steps for a chain to reach the end of a ridge in the first half.
 _N_STEPS = 48
+# A spot as dense as the fitted mass is taken to hold this share of it. On ridges it was 0.1 to 0.9.
+_SPOT_SHARE = 0.3
+# A spot with all the mass would get fewer hits than this, so its own share would get about three.
+_FEW_HITS = 10
 
 
 def cover_tails(
@@ -68,6 +74,31 @@ def cover_tails(
         fitted = fitted.joined(_evenly(new, 1.2), 0.01 * len(new))
         hits += Sample(found.z, found.log_f, found.log_ratio + math.log(len(sample) / batch))
     return fitted, unseen
+
+
+def bare_spots(survey: Survey, fit: MixtureFit, horizon: float) -> tuple[Array, float]:
+    """Return high points that pilots came by, and whose surroundings a run would seldom hit.
+
+    The figure is a rough share of the mass there, going by their density beside the usual one.
+    """
+    z, heights = survey.high_points
+    if fit.sample is None or not len(hits := fit.sample.hits()):
+        return z[:0], 0.0
+    heights = heights - survey.dim * LOG_SQRT_2PI
+    masses, log_mean = normalise(hits.log_weights)
+    log_mean += math.log(len(hits) / len(fit.sample))
+    mixture = MixtureProposal().freeze(survey.problem, fit.components)
+    shares = _SPOT_SHARE * np.exp(np.minimum(heights - masses @ hits.heights, 0.0))
+    is_bare = heights - mixture.log_density(z) - log_mean > math.log(horizon / _FEW_HITS)
+    is_bare &= shares > 0.1 * _SPOT_SHARE
+    return z[is_bare], float(shares[is_bare].max(initial=0.0))
+
+
+def with_spots(fitted: Components, z: Array, rng: np.random.Generator) -> Components:
+    """Add components at some of these points, with the shapes of their neighbours."""
+    centres = distant_points(z, min(3, len(np.unique(z, axis=0))), rng)
+    new = Components(np.ones(len(centres)), centres, _nearest_roots(fitted, centres))
+    return fitted.joined(_evenly(new, 1.0), _SPOT_SHARE)
 
 
 def _starts(
