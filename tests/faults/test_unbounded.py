@@ -71,7 +71,7 @@ def test_a_ridge_between_half_lines_and_a_range_is_followed():
     mean, bounds = np.array([5.0, 400.0, -300.0]), [(-5, 15), HALF_LINE, (-np.inf, 0)]
     ridge = NormalizingConstant(lambda x: _log_normal(x, mean, root), bounds)
     assert_right(est := fit(ridge, 20_000), 1.0, 3e-3)
-    assert np.allclose(est.posterior_.mean(), mean, atol=0.3)
+    assert np.allclose(est.posterior_.weights @ est.posterior_.points, mean, atol=0.3)
 
 
 def test_an_integral_over_the_whole_space_follows_a_ridge():
