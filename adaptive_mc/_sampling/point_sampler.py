@@ -10,6 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from .._validation import check_count, check_option
+from ..distributions._base import Box
 from ..ledger import Draws
 from ..ledger._draws import as_columns
 from ..ledger._tally import Tally
@@ -54,7 +55,10 @@ class PointSampler(Sampler):
     def _usual_growth(self) -> Growth:
         points = self._point_set
         # A lattice's error is a function of its shifts alone, and so of a few far from normal.
-        replicates = 4 + 10 // self.proposal_.n_uniforms_ if points.is_shifted else 0
+        # Under the tent, one unbounded input's tail can leave it a function of a single shift.
+        has_tails = self.points == "lattice" and not isinstance(self.problem_.base_, Box)
+        n_shifts = 1 if has_tails else self.proposal_.n_uniforms_
+        replicates = 4 + 10 // n_shifts if points.is_shifted else 0
         steepening = self._proposal_tags.steepening or points.steepening
         remainder = 1.0 if self._known is None else self._known.remainder
         return Growth(2, points.max_size, replicates, steepening, remainder=remainder)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from adaptive_mc import Expectation, Integral
+from adaptive_mc import AdaptiveMCEstimator, Expectation, Integral
 from adaptive_mc.combiners import RobustCombiner
 from adaptive_mc.ledger import Draws
 from adaptive_mc.ledger._book import Book, Lineage
@@ -104,3 +104,13 @@ def test_a_small_row_that_strays_cannot_rule_out_the_largest():
         ledger.add(row, summarise(draws))
     ledger.relate(Lineage((0, 1), (True, False), is_raced=True))
     assert combine(ledger, RobustCombiner()).mean[0] == pytest.approx(1, abs=1e-8)
+
+
+def test_a_lattice_is_not_misled_by_the_tail_of_the_one_input_that_matters():
+    problem = Expectation(lambda x: np.exp(0.3 * x[:, 0]), [stats.norm()] * 8)
+    fits = [
+        AdaptiveMCEstimator(problem=problem, random_state=seed).fit(3000) for seed in range(150)
+    ]
+    misses = np.array([abs(est.estimate_ - np.exp(0.045)) for est in fits])
+    errors = np.array([est.std_error_ for est in fits])
+    assert (misses > 6 * errors).sum() <= 1 and np.median(errors) < 1e-3
