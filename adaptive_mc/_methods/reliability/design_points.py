@@ -24,13 +24,14 @@ _MOST_POINTS = 16  # Each needs a share of every set of lines.
 _MOST_REPEATS = 3  # After this many descents in a row to known points, more seldom find any.
 _SAME_COSINE = 0.96  # Directions this close are served by one group of lines.
 _APART_COSINE = 0.65  # Further apart than this, they are separate regions, and not one rim.
+_MASKED = 0.3  # A margin this near the origin's, right by the surface, is a clip or another mode.
 _LEAST_SIGNS = 6  # The mean of fewer failing probes is no guide to a direction.
 _BISECTIONS = 5  # They end within a few tenths of the surface.
 _NEGLIGIBLE = 1e-5  # A region with less of the mass is not worth lines of its own.
 _MISS_CHANCE = 0.94  # That one probe shows nothing of a small region as near as the design point.
 _ENOUGH_PROBES = 64  # They all miss that once in 50 searches, and a half-space once in 2,000.
 _USUAL_SECOND = 0.6  # The mass of a second region, relative to the first.
-_LEAD = 0.12  # The same for a low probe that was not followed, as many lead back to the first.
+_LEAD = 0.01  # The same for a safe probe that lies low. Most lead back to the first region.
 MISSED_REGIONS = (
     "Modes of failure may have been missed: some points that fail belong to no design point that "
     "the search had time to find, and the error bar cannot allow for them. Try a larger budget, or "
@@ -206,7 +207,7 @@ class _Search:
         g = float(read_margins(self._survey, z[None])[0])
         if g == -np.inf and self._origin > 0:
             z, g = self._bisected(z)
-            self._met_plateau |= g == self._origin
+            self._met_plateau |= g > _MASKED * self._origin
         return z, g
 
     def _descend(self, z: Array, g: float, allowance: float) -> bool:

@@ -132,11 +132,13 @@ class LineStrategy(Strategy):
         sampler = LineSampler().freeze(survey.problem, fit)
         is_rim = len(fit.design_points) >= _MANY_POINTS
         self._is_open = (fit.may_lack_regions or fit.unsearched > 0) and not is_rim
+        # Under a tolerance the doubt is the run's, so that a later and longer search lifts it.
+        arms = ("lines",) if terms.rtol is None else ()
+        caveats = []
         if fit.may_lack_regions:
-            caveat = Caveat(MISSED_REGIONS, arms=("lines",))
-        else:
-            share = odds_of(sampler) * fit.unsearched
-            caveat = Caveat(_UNSEARCHED, share, 0.15, ("lines",))
-        offer = line_offer("lines", sampler, survey, terms, caveat)
+            caveats.append(Caveat(MISSED_REGIONS, arms=("lines",)))
+        elif fit.unsearched:
+            caveats.append(Caveat(_UNSEARCHED, odds_of(sampler) * fit.unsearched, 0.15, arms))
+        offer = line_offer("lines", sampler, survey, terms, *caveats)
         # This search used the values, and so knows more than one that saw only failures.
         return dataclasses.replace(offer, resolves=[MissedModes] * len(offer.arms))
