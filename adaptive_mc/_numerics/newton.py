@@ -22,10 +22,11 @@ _ROUNDING = 1e-6  # A second difference must be this much of the value, which ma
 # Far from the mode, a step's fall is this part of the last gain, which smooths kinks and ripples.
 _SMOOTHING = 0.3
 _MOST_GROWTH = 30.0  # Of an axis in one round, since a flat direction has no width to measure.
+_MOST_SHRINKING = 1e3  # Likewise, since a cliff on both sides has none.
 _MOST_ROUNDS = 60  # Enough to follow a curved valley.
 _NO_GAIN = 0.1  # In log density. A point so near the top is within half an sd of it.
 _MOST_STALLS = 4  # Rounds in a row whose model promises a gain that does not come.
-_MOST_RESCALINGS = 8  # Each changes an axis by up to a thousandfold.
+_MOST_RESCALINGS = 8  # Enough for axes that differ by twenty orders of magnitude.
 _LEAST_HESSIANS = 3  # If fewer can be afforded, only their diagonals are measured.
 # Multiples of Newton's step. Long ones get off an exponential wall, where it crawls.
 _LENGTHS = 2.0 ** np.array([0, 1, 2, 4, 6, -1, -2, -4, -7, -10])
@@ -66,7 +67,7 @@ def newton_path(
             hessian = _dense(f, x, top, step * root, slopes, hessian.diagonal())
         # Where the density is not concave, the size of its curvature still gives a scale.
         curvatures, axes = np.linalg.eigh(hessian / step**2)
-        axes /= np.sqrt(np.maximum(np.abs(curvatures), _MOST_GROWTH**-2))
+        axes /= np.sqrt(np.abs(curvatures).clip(_MOST_GROWTH**-2, _MOST_SHRINKING**2))
         root, direction = root @ axes, axes.T @ slopes / step
         trials = x + np.outer(_LENGTHS, root @ direction)
         heights, distance = f(trials), float(np.linalg.norm(direction))
@@ -89,6 +90,7 @@ def _along_axes(
     Returns them, with first differences and a diagonal matrix of minus the second differences.
     """
     root, falls, todo = root.copy(), np.empty((2, len(x))), np.arange(len(x))
+    may_grow = np.ones(len(x), bool)  # An axis that was too long must not swing back.
     for attempt in range(_MOST_RESCALINGS):
         falls[:, todo] = top - on_both_sides(f, x, step * root.T[todo])
         # Beside a cliff, the other side stands for both.
@@ -96,10 +98,11 @@ def _along_axes(
         ratios = np.abs(falls.sum(axis=0)) / step**2
         # A steep slope is a scale too, where there is no curvature to go by.
         is_short = (ratios < 0.01) & (np.abs(falls).max(axis=0) < step)
-        todo = np.flatnonzero((ratios > 30) | is_short)
+        may_grow &= ratios <= 30
+        todo = np.flatnonzero((ratios > 30) | (is_short & may_grow))
         if not len(todo) or spare() < 2 * len(todo) or attempt == _MOST_RESCALINGS - 1:
             break
-        root[:, todo] /= np.sqrt(ratios[todo].clip(_MOST_GROWTH**-2, 1e6))
+        root[:, todo] /= np.sqrt(ratios[todo].clip(_MOST_GROWTH**-2, _MOST_SHRINKING**2))
     return root, (falls[1] - falls[0]) / 2, np.diag(falls.sum(axis=0))
 
 

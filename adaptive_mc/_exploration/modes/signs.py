@@ -170,6 +170,6 @@ def _above_the_model(
         expected = np.logaddexp.reduce(model.at(z))
         excess = (log_f - expected) / np.maximum(model.top - expected, 1.0)
         is_a_floor = (np.abs(excess) < POOR_MODEL).mean() > 0.1 and excess.min() > -_CLEAR_EXCESS
-        surprises = (excess - _CLEAR_EXCESS) * is_a_floor
+        surprises = np.where(is_a_floor, excess - _CLEAR_EXCESS, 0.0)
     best = np.argsort(-surprises)[: np.count_nonzero(surprises > 0)]
     return np.c_[z[best], log_f[best] + log_standard_normal(z[best])]

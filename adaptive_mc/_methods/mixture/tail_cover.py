@@ -32,6 +32,8 @@ _NEGLIGIBLE = 0.005
 _N_STEPS = 48
 # A spot as dense as the fitted mass is taken to hold this share of it. On ridges it was 0.1 to 0.9.
 _SPOT_SHARE = 0.3
+# Each further axis puts a typical point half a nat lower than a search's, for the same mass.
+_FEW_AXES = 8
 # A spot with all the mass would get fewer hits than this, so its own share would get about three.
 _FEW_HITS = 10
 
@@ -88,7 +90,9 @@ def bare_spots(survey: Survey, fit: MixtureFit, horizon: float) -> tuple[Array, 
     masses, log_mean = normalise(hits.log_weights)
     log_mean += math.log(len(hits) / len(fit.sample))
     mixture = MixtureProposal().freeze(survey.problem, fit.components)
-    shares = _SPOT_SHARE * np.exp(np.minimum(heights - masses @ hits.heights, 0.0))
+    # A search strays from a mode along a few axes only, so its points stand above typical ones.
+    usual = masses @ hits.heights + max(survey.dim - _FEW_AXES, 0) / 2
+    shares = _SPOT_SHARE * np.exp(np.minimum(heights - usual, 0.0))
     is_bare = heights - mixture.log_density(z) - log_mean > math.log(horizon / _FEW_HITS)
     is_bare &= shares > 0.1 * _SPOT_SHARE
     return z[is_bare], float(shares[is_bare].max(initial=0.0))
