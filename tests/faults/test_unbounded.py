@@ -142,12 +142,13 @@ def test_a_phase_that_wraps_round_is_found_at_both_ends():
         assert abs(est.estimate_ - special.i0e(400) / 16) < 5 * est.std_error_, est.summary()
 
 
-def test_modes_that_a_few_starts_miss_are_found_or_warned_of():
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_modes_that_a_few_starts_miss_are_found_or_warned_of(dtype):
     centres = 5 * np.cos(np.outer(np.arange(1, 4), np.arange(14) + 0.5))
 
     def log_likelihood(x):
         peaks = [_log_peak(x, c, sd) for c, sd in zip(centres, [0.7, 0.6, 0.5], strict=True)]
-        return np.logaddexp.reduce(peaks)
+        return np.logaddexp.reduce(peaks).astype(dtype)
 
     problem = Evidence(log_likelihood, [stats.uniform(-12, 24)] * 14)
     runs = [fit(problem, 5_000, seed) for seed in range(10)]

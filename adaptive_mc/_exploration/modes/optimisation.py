@@ -8,11 +8,13 @@ from scipy.optimize import minimize
 
 from ..._numerics.differences import forward_gradients
 from ..._typing import Array
+from ...problems._contract import precision
 from ..survey import Survey
 from .hessian import exact_gradients, steps_at
 
 _ASCENT_STEPS = 9  # Enough to bring a start near its mode, for the hill-valley test.
 _DIFFERENCE = 1e-7  # About the root of the rounding error, the best forward step.
+_COARSE_DIFFERENCE = 1e-3  # The same for a function that returns float32.
 _MOST_RESCALINGS = 8  # Bounds the restarts on a curved ridge, whose widths keep changing.
 _UNEVEN = 30.0  # L-BFGS is slow if the axes' widths differ by more, and restarts in their units.
 
@@ -25,11 +27,17 @@ def cost_of_a_start(dim: int) -> int:
     return _ASCENT_STEPS * (dim + 1) + 4
 
 
-def _with_gradients(survey: Survey, z: Array, steps: Any = _DIFFERENCE) -> tuple[Array, Array]:
+def _difference(survey: Survey) -> float:
+    return _COARSE_DIFFERENCE if precision(survey.problem, 0.0) > _DIFFERENCE else _DIFFERENCE
+
+
+def _with_gradients(survey: Survey, z: Array, steps: Any = None) -> tuple[Array, Array]:
     """A point takes two or three evaluations with the problem's gradient, and dim + 1 without."""
     if (slopes := exact_gradients(survey, z)) is not None:
         return survey.log_target(z), slopes
-    log_p, slopes = forward_gradients(survey.log_target, z, steps)
+    log_p, slopes = forward_gradients(
+        survey.log_target, z, _difference(survey) if steps is None else steps
+    )
     return log_p, np.where(np.abs(slopes) < 1e100, slopes, 0.0)
 
 
@@ -70,7 +78,7 @@ def _quasi_newton(
     survey: Survey, start: Array, value: float, scales: Array, end: float
 ) -> tuple[Array, float, bool]:
     best, top, dim = start.copy(), value, len(start)
-    steps = np.minimum(_DIFFERENCE, np.maximum(1e-3 * scales, 1e-14 * (1 + np.abs(start))))
+    steps = np.minimum(_difference(survey), np.maximum(1e-3 * scales, 1e-14 * (1 + np.abs(start))))
 
     def objective(y: Array) -> tuple[float, Array]:
         nonlocal best, top
