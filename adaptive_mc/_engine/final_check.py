@@ -16,6 +16,8 @@ from ..problems._base import Traits
 
 # An estimate that is half of the truth is then at least five standard errors off.
 _LARGEST_RELATIVE_ERROR = 0.2
+# Other means are judged on a linear scale, and are vague only if two errors reach zero.
+_LARGEST_FOR_A_MEAN = 0.5
 # Fewer points cannot show the shape of the mass, however well their sets agree.
 _FEWEST_EFFECTIVE_POINTS = 8.0
 # A probability that is this many standard errors over 1 is not so by chance.
@@ -46,7 +48,9 @@ def final_check(
         estimate.error = np.where(estimate.error == 0, np.abs(estimate.mean) / n, estimate.error)
     if diagnostics and _only_the_error_is_unsure(book, estimate, kind, diagnostics):
         estimate.error, diagnostics = _UNSURE_ERROR * estimate.error, []
-    found = [d for output in _of_one_sign(book, kind) for d in _unresolved(book, estimate, output)]
+    is_judged_by_ratio = kind.is_limit_state or kind.log_domain or kind.may_be_indicator
+    most = _LARGEST_RELATIVE_ERROR if is_judged_by_ratio else _LARGEST_FOR_A_MEAN
+    found = [d for j in _of_one_sign(book, kind) for d in _unresolved(book, estimate, j, most)]
     if kind.is_limit_state:
         one = np.exp2(np.minimum(-estimate.exponent, 1000.0))
         excess = estimate.mean - one - _BEYOND_CHANCE * estimate.error
@@ -82,9 +86,9 @@ def _of_one_sign(book: Book, kind: Traits) -> range:
     return range(int(n_outputs == 1 and ((points.low >= 0).all() or (points.high <= 0).all())))
 
 
-def _unresolved(book: Book, estimate: Estimate, output: int) -> list[Diagnostic]:
+def _unresolved(book: Book, estimate: Estimate, output: int, most: float) -> list[Diagnostic]:
     size, error = abs(float(estimate.mean[output])), float(estimate.error[output])
-    if error > _LARGEST_RELATIVE_ERROR * size:
+    if error > most * size:
         return [Diagnostic("vague", output, figure=error / size if size else np.inf)]
     count = float(effective_points(book, estimate)[output])
     if error > 0 and count < _FEWEST_EFFECTIVE_POINTS:

@@ -205,7 +205,8 @@ class Named(Distribution):
         for name, value in given.items():
             if isinstance(value, str) and value in self.layout:  # As nautilus ties parameters.
                 value = functools.partial(_same_as, value)
-            if callable(value) and not isinstance(value, type) and not hasattr(value, "rvs"):
+            is_function = callable(value) and not isinstance(value, type | stats.gaussian_kde)
+            if is_function and not hasattr(value, "rvs"):
                 self._add_conditional(Conditional(name, value, self.integers), list(given), read)
             else:
                 part = read(value, f"The distribution of {name!r:.80}")

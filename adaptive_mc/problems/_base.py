@@ -78,8 +78,9 @@ class Traits(NamedTuple):
     is_compiled: bool = False
     #: Whether all inputs are constant and the function has no noise, so one value is the answer.
     is_constant: bool = False
-    #: Whether it returns booleans.
+    #: Whether it returns booleans; and whether its first values were all 0 or 1.
     is_boolean: bool = False
+    may_be_indicator: bool = False
     #: Whether it takes one point a call, and so gains nothing from batches.
     is_pointwise: bool = False
     #: Whether `log_magnitude` says all there is to know of its value.
@@ -170,6 +171,7 @@ class Problem(Portable, BaseEstimator):
             is_constant=bool(base.is_fixed.all() and (values == values[0]).all()),
             is_compiled=not isinstance(function, BatchFunction),
             is_boolean=getattr(function, "is_boolean", False),
+            may_be_indicator=bool(np.isin(evaluator.probe_values, (0, 1)).all()),
             is_pointwise=not getattr(function, "vectorized", True),
             is_plain_log=self._traits.log_domain and evaluator.probe_values.ndim == 1,
             output_shape=getattr(function, "matrix_shape", None),

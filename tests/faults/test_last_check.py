@@ -205,3 +205,19 @@ def test_a_truncated_distribution_of_the_new_kind_is_read():
     given_ = stats.truncate(stats.Normal(mu=1, sigma=2), lb=0) * 3
     est = fit(Expectation(lambda x: x[:, 0], stats.truncate(2 * stats.Normal() + 1, lb=0)), 2000)
     assert abs(3 * est.estimate_ - given_.mean()) < 15 * est.std_error_ < 0.01
+
+
+@pytest.mark.parametrize("digits", [2, 4])
+def test_a_rounded_log_likelihood_is_climbed(digits):
+    def log_likelihood(x):
+        return stats.norm.logpdf(x, 0.7, 0.05).sum(axis=1).round(digits)
+
+    est = fit(Evidence(log_likelihood, [stats.norm()] * 12), 20_000)
+    truth = 12 * stats.norm.logpdf(0.7, 0, math.hypot(1, 0.05))
+    assert abs(est.log_estimate_ - truth) < 5 * est.log_std_error_ < 0.1
+
+
+def test_a_kernel_density_can_be_a_named_input():
+    data = np.random.default_rng(0).normal(3, 1, 50)
+    est = fit(Expectation(lambda p: p["a"], {"a": stats.gaussian_kde(data)}), 5000)
+    assert abs(est.estimate_ - data.mean()) < 5 * est.std_error_ < 0.05

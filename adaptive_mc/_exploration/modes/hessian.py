@@ -9,6 +9,7 @@ from ..._typing import Array
 from ...problems._contract import has_log_gradient, normal_gradient
 from ..survey import Survey
 
+_FOR_ROUNDING = 256  # So many values are not all round by chance.
 _DROP = 0.02  # The fall in log density over a step: far above rounding, and still quadratic.
 _LEAST_CURVATURE = 0.1  # Along a flatter axis, the base's own width is what bounds the mass.
 
@@ -19,9 +20,21 @@ def exact_gradients(survey: Survey, z: Array) -> Array | None:
     return None if pulled is None else np.nan_to_num(pulled) - z
 
 
+def rounding_of(survey: Survey) -> float:
+    """Return the power of ten to which a log density is rounded, as when it is printed; or 0."""
+    levels = survey.scanned_levels[:_FOR_ROUNDING]
+    levels = np.unique(levels[survey.scanned.log_f[: len(levels)] > -np.inf])
+    for unit in 10.0 ** -np.arange(8):
+        counts = levels[np.abs(levels) < 1e11 * unit] / unit
+        if len(counts) > 3 and np.abs(counts - counts.round()).max() < 1e-3:
+            return float(unit)
+    return 0.0
+
+
 def steps_at(survey: Survey, z: Array, top: float, end: float) -> tuple[Array, Array]:
     """Return a step along each axis over which the curvature shows, and the fall that it makes."""
-    dim, wanted = len(z), max(_DROP, 1e-10 * abs(top))
+    # A rounded function must fall by many of its steps, but not so far that it is not quadratic.
+    dim, wanted = len(z), max(_DROP, 1e-10 * abs(top), min(100 * rounding_of(survey), 3.0))
     steps, drops = np.full(dim, 0.03), np.full(dim, 0.03**2 / 2)
     for attempt in range(8):
         if survey.spent + 2 * dim > end:

@@ -10,11 +10,13 @@ from ..._numerics.differences import forward_gradients
 from ..._typing import Array
 from ...problems._contract import precision
 from ..survey import Survey
-from .hessian import exact_gradients, steps_at
+from .hessian import exact_gradients, rounding_of, steps_at
 
 _ASCENT_STEPS = 9  # Enough to bring a start near its mode, for the hill-valley test.
 _DIFFERENCE = 1e-7  # About the root of the rounding error, the best forward step.
 _COARSE_DIFFERENCE = 1e-3  # The same for a function that returns float32.
+# Differences of a rounded function are this much longer than the best, but stay within a peak.
+_OVER_ROUNDING, _LONGEST_DIFFERENCE = 10.0, 0.1
 _MOST_RESCALINGS = 8  # Bounds the restarts on a curved ridge, whose widths keep changing.
 _UNEVEN = 30.0  # L-BFGS is slow if the axes' widths differ by more, and restarts in their units.
 
@@ -35,9 +37,11 @@ def _with_gradients(survey: Survey, z: Array, steps: Any = None) -> tuple[Array,
     """A point takes two or three evaluations with the problem's gradient, and dim + 1 without."""
     if (slopes := exact_gradients(survey, z)) is not None:
         return survey.log_target(z), slopes
-    log_p, slopes = forward_gradients(
-        survey.log_target, z, _difference(survey) if steps is None else steps
-    )
+    steps = _difference(survey) if steps is None else steps
+    if unit := rounding_of(survey):  # The best step is its root times the peak's width.
+        width = (np.ptp(survey.scanned.hits().log_f) + 1) ** -0.5
+        steps = np.maximum(steps, min(_OVER_ROUNDING * width * unit**0.5, _LONGEST_DIFFERENCE))
+    log_p, slopes = forward_gradients(survey.log_target, z, steps)
     return log_p, np.where(np.abs(slopes) < 1e100, slopes, 0.0)
 
 
