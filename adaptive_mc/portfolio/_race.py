@@ -146,7 +146,7 @@ class Race:
             # A short run cannot afford to divide its pilots.
             if any(_most_wanted(other) for other, _ in others) and not self._terms.is_short:
                 room *= self._policy.largest_bid_share
-            if bid.least > room:
+            if bid.least > room or (_most_wanted(bid) and room < 1):
                 entry.pass_over(_TOO_EXPENSIVE)
             elif _expected_cost(bid, room) and self._net_hope(bid, room) > self._error_to_beat:
                 entry.pass_over("its likely gain would not repay its pilot")

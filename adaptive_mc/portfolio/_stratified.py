@@ -27,7 +27,9 @@ import numpy as np
 
 from .._arm_source import NewArm, NewArms, PilotReport, Situation
 from .._evaluation.evaluator import AllowanceExceeded
+from .._exploration.survey import Survey
 from .._exploration.switches import Effect, Screening, find_effects
+from .._exploration.tails import probe_tails, tails_of
 from .._methods.reliability.design_points import ByStratum, DesignPoints
 from .._numerics.weights import normalised
 from .._sampling.strata import SumOverStrata
@@ -82,6 +84,7 @@ class StratifiedArms:
         #: For each arm, the name of its part in each stratum.
         self._arms: dict[str, list[str]] = {}
         self._unseen: list[Caveat] = []
+        self._faults: list[Caveat] = []
 
     def add_arms(self, rng: np.random.Generator, situation: Situation) -> NewArms:
         problem, size = self._problem, situation.remaining
@@ -98,7 +101,7 @@ class StratifiedArms:
         paid = problem.n_evaluations_ - before
         self._spent += paid
         if self._races:
-            return NewArms(arms, self._caveats(), self._reports())
+            return NewArms(arms, self._caveats() + self._faults, self._reports())
         new = self._whole.add_arms(rng, situation, paid)
         return dataclasses.replace(new, caveats=new.caveats + self._unseen)
 
@@ -113,6 +116,8 @@ class StratifiedArms:
                 room = size / (_FOR_A_SEARCH if found.needs_search else _FOR_POINTS)
                 strata = _strata(problem, found.effects, int(np.clip(room, 2, _MOST_STRATA)))
                 self._races = [StratumRace(self._automatic, problem, s, found) for s in strata]
+                if strata and size >= _FOR_AN_ARM:
+                    self._faults = _faults_in_the_tails(problem, size, rng)
                 return
         switch = max(switches, key=lambda each: each.chances[each.is_rare].max())
         cell = int((switch.chances * switch.is_rare).argmax())
@@ -190,6 +195,14 @@ class StratifiedArms:
         ]
         shared = self._spent - sum(report.evaluations for report in own)
         return [PilotReport("strata", shared, math.nan, "in the run"), *own]
+
+
+def _faults_in_the_tails(problem: Problem, size: float, rng: np.random.Generator) -> list[Caveat]:
+    """Probe the whole problem, since a sum over a count may diverge though no stratum does."""
+    survey = Survey(problem)
+    survey.scan(_FOR_POINTS, rng)
+    probe_tails(survey, size, rng)
+    return [caveat for caveat in tails_of(survey).caveats(size) if caveat.output is not None]
 
 
 def _strata(problem: Problem, effects: list[Effect], room: int) -> list[Stratum]:
