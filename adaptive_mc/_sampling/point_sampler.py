@@ -10,7 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from .._validation import check_count, check_option
-from ..distributions._base import Box
+from ..distributions._base import Box, without_constants
 from ..ledger import Draws
 from ..ledger._draws import as_columns
 from ..ledger._tally import Tally
@@ -56,7 +56,8 @@ class PointSampler(Sampler):
         points = self._point_set
         # A lattice's error is a function of its shifts alone, and so of a few far from normal.
         # Under the tent, one unbounded input's tail can leave it a function of a single shift.
-        has_tails = self.points == "lattice" and not isinstance(self.problem_.base_, Box)
+        is_box = isinstance(without_constants(self.problem_.base_), Box)
+        has_tails = self.points == "lattice" and not is_box
         n_shifts = 1 if has_tails else self.proposal_.n_uniforms_
         replicates = 4 + 10 // n_shifts if points.is_shifted else 0
         steepening = self._proposal_tags.steepening or points.steepening
