@@ -6,10 +6,13 @@ skewed sampling distribution, which is nearly always far too low if it rests on 
 its standard error means something only while it is small beside the estimate.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._typing import Array
 from ..ledger._book import Book
+from ..ledger._caveats import Placed
 from ..ledger._diagnostics import Diagnostic
 from ..ledger._estimate import Estimate
 from ..problems._base import Traits
@@ -36,7 +39,11 @@ def effective_points(book: Book, estimate: Estimate) -> Array:
 
 
 def final_check(
-    book: Book, estimate: Estimate, kind: Traits, diagnostics: list[Diagnostic]
+    book: Book,
+    estimate: Estimate,
+    kind: Traits,
+    diagnostics: list[Diagnostic],
+    caveats: Sequence[Placed],
 ) -> list[Diagnostic]:
     """Return the diagnostics that stand, after mending the estimate's range and error.
 
@@ -46,7 +53,11 @@ def final_check(
         # An event that held at all n points may fail with a probability of about 1 / n.
         n = max(book.view.points.count[:, 0].sum(), 1)
         estimate.error = np.where(estimate.error == 0, np.abs(estimate.mean) / n, estimate.error)
-    if diagnostics and _only_the_error_is_unsure(book, estimate, kind, diagnostics):
+    # A limit state's corrections are bounded, and a posterior's chains may have weighed the tail.
+    lead = estimate.weights.argmax()
+    is_weighed = any(c.arms and c.share is not None and rows[lead] for c, rows in caveats)
+    is_tail_known = kind.is_limit_state or (kind.log_domain and is_weighed)
+    if diagnostics and _only_the_error_is_unsure(book, estimate, is_tail_known, diagnostics):
         estimate.error, diagnostics = _UNSURE_ERROR * estimate.error, []
     is_judged_by_ratio = kind.is_limit_state or kind.log_domain or kind.may_be_indicator
     most = _LARGEST_RELATIVE_ERROR if is_judged_by_ratio else _LARGEST_FOR_A_MEAN
@@ -61,14 +72,13 @@ def final_check(
 
 
 def _only_the_error_is_unsure(
-    book: Book, estimate: Estimate, kind: Traits, diagnostics: list[Diagnostic]
+    book: Book, estimate: Estimate, is_tail_known: bool, diagnostics: list[Diagnostic]
 ) -> bool:
     """Tell whether many points fix the answer, and a few small corrections its error.
 
-    So it is for a likely event, and for line sampling, whose checks seldom find anything. A limit
-    state's corrections are bounded, so there a fitted Pareto shape says no more.
+    So it is for a likely event, and for line sampling, whose checks seldom find anything.
     """
-    harmless = ("few draws", "heavy tail") if kind.is_limit_state else ("few draws",)
+    harmless = ("few draws", "heavy tail") if is_tail_known else ("few draws",)
     return (
         len(estimate.mean) == 1
         and all(diagnostic.cause in harmless for diagnostic in diagnostics)

@@ -231,12 +231,15 @@ class Run:
             self.book, self.combiner if combiner is None else combiner, self.precision
         )
         proven = np.array([arm.tags.is_proven for arm in arms])[owners]
-        diagnostics = examine(self.book, estimate, proven, self.placed_caveats)
+        caveats = self.placed_caveats
+        diagnostics = examine(self.book, estimate, proven, caveats)
         diagnostics += allow_for_undefined(self.problem, self.log_undefined, estimate)
         # Every other sign of trouble would follow from the plateau.
         diagnostics = check_plateau(self.log_plateau, estimate) or diagnostics
         if self.problem is not None:
-            diagnostics = final_check(self.book, estimate, traits(self.problem), diagnostics)
+            diagnostics = final_check(
+                self.book, estimate, traits(self.problem), diagnostics, caveats
+            )
         if traits(self.problem).is_zero or traits(self.problem).is_constant:
             estimate.error[:] = 0.0
             diagnostics = [Diagnostic("corners", 0)] if traits(self.problem).may_be_corners else []

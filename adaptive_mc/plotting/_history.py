@@ -71,8 +71,9 @@ class ConvergenceDisplay(Display):
     def plot(self, ax: Any = None, **line_kwargs: Any) -> Self:
         """Draw on `ax`, or on a new figure."""
         ax = self._axes(ax)
-        known = np.isfinite(self.estimate) & np.isfinite(self.std_error)
+        known = np.isfinite(self.estimate)
         cost, values, half = self.cost[known], self.estimate[known], 2 * self.std_error[known]
+        half = np.where(half < np.inf, half, np.nan)  # An unbounded error leaves a gap in the band.
         (self.line_,) = ax.plot(cost, values, **({"marker": "."} | line_kwargs))
         self.band_ = ax.fill_between(
             cost, values - half, values + half, color=self.line_.get_color(), alpha=0.25, lw=0
@@ -82,7 +83,8 @@ class ConvergenceDisplay(Display):
             ax.legend()
         # The first rounds can be so far off that they would flatten all the rest.
         late = slice(len(cost) // 3, None)
-        if len(cost) > 5 and (reach := (np.abs(values - values[-1]) + half)[late].max()) > 0:
+        spans = np.abs(values - values[-1:]) + np.nan_to_num(half)
+        if len(cost) > 5 and (reach := spans[late].max()) > 0:
             reach = max(1.5 * reach, 1e-13 * abs(values[-1]))
             if self.truth is not None:
                 reach = max(reach, 1.2 * abs(self.truth - values[-1]))

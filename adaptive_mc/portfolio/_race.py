@@ -228,8 +228,11 @@ class Race:
     def _validate(self, entry: Entry, payer: Entry, goal: float, rng: np.random.Generator) -> None:
         assert entry.offer is not None
         before, (name, sampler) = self._survey.spent, next(iter(entry.offer.arms.items()))
+        # If time is the limit, a sample must cost less than the pilot that it may save.
+        bid = self._bid(payer) if self._terms.seconds < math.inf else None
+        limit = _most_wanted(bid) / 2 if bid else math.inf
         with blaming(name):
-            entry.validated = validated_error(sampler, self._terms, goal, self._policy, rng)
+            entry.validated = validated_error(sampler, self._terms, goal, limit, self._policy, rng)
         payer.spent += self._survey.spent - before
 
     def _drop_the_beaten(self) -> None:

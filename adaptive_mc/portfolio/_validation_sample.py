@@ -19,16 +19,16 @@ _MOST_OVERRUN = 2
 
 
 def validated_error(
-    sampler: Any, terms: Terms, goal: float, policy: Policy, rng: np.random.Generator
+    sampler: Any, terms: Terms, goal: float, limit: float, policy: Policy, rng: np.random.Generator
 ) -> float:
     """The likely final error of an arm; 0 if no affordable sample can tell.
 
-    A small sample will do if it shows clearly that the error is under `goal`.
+    A small sample will do if it shows clearly that the error is under `goal`. None is over `limit`.
     """
     tags, likely = tags_of(sampler), 0.0
     if tags.growth and tags.growth.least_size > policy.small_validation:
         return likely
-    largest = int(min(policy.large_validation, policy.validation_share * terms.horizon))
+    largest = int(min(policy.large_validation, policy.validation_share * terms.horizon, limit))
     with contextlib.suppress(AllowanceExceeded):
         for count in sorted({min(policy.small_validation, largest), largest}):
             size = 1 << max(count // _REPLICATES, 1).bit_length() - 1

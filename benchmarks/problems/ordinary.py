@@ -388,7 +388,8 @@ CASES: dict[str, Known] = {
     "assembly_yield": Known(
         Expectation(
             assembly_yield,
-            [stats.norm(m, s) for m, s in zip(PART_MEAN, PART_SD)] + [stats.uniform(63.88, 0.04)],
+            [stats.norm(m, s) for m, s in zip(PART_MEAN, PART_SD, strict=True)]
+            + [stats.uniform(63.88, 0.04)],
         ),
         0.999839194684038,
         1e-11,

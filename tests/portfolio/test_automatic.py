@@ -144,7 +144,8 @@ def test_a_tolerance_stops_long_before_a_huge_budget():
 
 def test_a_better_proposal_joins_a_run_that_outgrows_its_pilot():
     case = genz("continuous", 20, hardness=2)
-    est = integrate(case.f, [(0, 1)] * 20, budget=5000, random_state=0)
+    with warnings.catch_warnings(action="ignore"):  # So short a run can be 30% off, and says so.
+        est = integrate(case.f, [(0, 1)] * 20, budget=5000, random_state=0)
     before = list(est.arm_results_["name"])
     est.partial_fit(1_000_000)
     assert list(est.arm_results_["name"][: len(before)]) == before

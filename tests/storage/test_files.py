@@ -48,20 +48,20 @@ def test_a_finished_run_is_only_read(path, limits):
     assert opened.warnings_ == first.warnings_
 
 
-@pytest.mark.parametrize("change", ["other arms", "failing pilots", "dear pilots"])
+@pytest.mark.parametrize("change", ["other arms", "failing pilots", "expensive pilots"])
 def test_opening_under_another_portfolio_changes_nothing(monkeypatch, path, change):
     first, before, add_arms = auto(path, random_state=0), state(path), RacedArms.add_arms
 
-    def other(self, rng, situation):
+    def other(self, rng, situation, *paid):
         if change == "failing pilots":
             raise ValueError("a new check")
-        arms = add_arms(self, rng.spawn(2)[1], situation).arms
+        arms = add_arms(self, rng.spawn(2)[1], situation, *paid).arms
         renamed = [arm._replace(name=f"new {arm.name}") for arm in arms]
         return NewArms(renamed, [Caveat("A new doubt.")])
 
     with monkeypatch.context() as patch:
         patch.setattr(RacedArms, "add_arms", other)
-        if change == "dear pilots":
+        if change == "expensive pilots":
             patch.setattr(cache, "_LONGEST_DETOUR", 0.0)
         opened = auto(path, function := Tripwire(peak))
     assert (function.n_points > first._run.pilot_cost / 4) == (change == "other arms")

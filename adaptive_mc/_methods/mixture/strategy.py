@@ -98,7 +98,7 @@ class MixtureStrategy(Strategy):
             f"mixture, {points}": ImportanceSampler.from_fitted(survey.problem, proposal, points)
         }
         if uncovered:
-            caveats.append(Caveat(_UNDER_COVERED, uncovered, slight=0.05, arms=tuple(arms)))
+            caveats.append(Caveat(_UNDER_COVERED, uncovered, slight=0.02, arms=tuple(arms)))
         if not terms.is_short:
             arms |= _arms_in_the_box(survey, fit)
         variance = max(fit.sample.loss, _MIN_VARIANCE) if fit.sample else math.inf
