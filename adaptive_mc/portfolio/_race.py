@@ -79,6 +79,7 @@ class Race:
         self._survey, self._terms, self._entries, self._policy = survey, terms, entries, policy
         self._allowance, self._incumbent = allowance, incumbent
         self._evaluator, self._start = evaluator(survey.problem), survey.spent
+        self._largest_validation = math.inf
         #: Whether offers were validated against an expensive strategy.
         self.was_challenged = False
         #: An expensive strategy that made no forecast, and so displaced all others.
@@ -204,6 +205,8 @@ class Race:
         if hope > policy.in_sample_optimism * self._error_to_beat:
             return
         self.was_challenged = True
+        if self._terms.seconds < math.inf:  # A sample must take less time than the pilot it tests.
+            self._largest_validation = _most_wanted(bid) / 2
         while (leader := self._leader).forecast.likely < hope:
             if leader.validated is not None:
                 return
@@ -228,9 +231,7 @@ class Race:
     def _validate(self, entry: Entry, payer: Entry, goal: float, rng: np.random.Generator) -> None:
         assert entry.offer is not None
         before, (name, sampler) = self._survey.spent, next(iter(entry.offer.arms.items()))
-        # If time is the limit, a sample must cost less than the pilot that it may save.
-        bid = self._bid(payer) if self._terms.seconds < math.inf else None
-        limit = _most_wanted(bid) / 2 if bid else math.inf
+        limit = self._largest_validation
         with blaming(name):
             entry.validated = validated_error(sampler, self._terms, goal, limit, self._policy, rng)
         payer.spent += self._survey.spent - before
