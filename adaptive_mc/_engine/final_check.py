@@ -9,7 +9,6 @@ its standard error means something only while it is small beside the estimate.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtrit
 
 from .._typing import Array
 from ..ledger._book import Book
@@ -26,8 +25,9 @@ _LARGEST_FOR_A_MEAN = 0.5
 _FEWEST_EFFECTIVE_POINTS = 8.0
 # A miss of this many standard errors is not by chance.
 _BEYOND_CHANCE = 4.0
-# An unsure error is widened until Student's t passes that many this seldom, within these factors.
-_RARELY, _WIDENINGS = 1e-3, (1.5, 3.0)
+# Student's t with 3 degrees of freedom passes 15 in under one run in a thousand. A heavy tail needs
+# less, since the error already has what its Pareto fit implies.
+_WIDENINGS = {"few draws": 3.0, "heavy tail": 1.5}
 # With so many effective points and so small a relative error, a wider error bar says enough.
 _MANY_POINTS, _SLIGHT_ERROR = 100.0, 0.01
 
@@ -59,9 +59,7 @@ def final_check(
     is_weighed = any(c.arms and c.share is not None and rows[lead] for c, rows in caveats)
     is_tail_known = kind.is_limit_state or (kind.log_domain and is_weighed)
     if diagnostics and _only_the_error_is_unsure(book, estimate, is_tail_known, diagnostics):
-        dof = np.minimum(estimate.dof, book.view.points.dof[lead])
-        widening = np.clip(stdtrit(dof, 1 - _RARELY / 2) / _BEYOND_CHANCE, *_WIDENINGS)
-        estimate.error, diagnostics = widening * estimate.error, []
+        estimate.error, diagnostics = _WIDENINGS[diagnostics[0].cause] * estimate.error, []
     is_judged_by_ratio = kind.is_limit_state or kind.log_domain or kind.may_be_indicator
     most = _LARGEST_RELATIVE_ERROR if is_judged_by_ratio else _LARGEST_FOR_A_MEAN
     found = [d for j in _of_one_sign(book, kind) for d in _unresolved(book, estimate, j, most)]

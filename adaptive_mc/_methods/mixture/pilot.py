@@ -18,6 +18,7 @@ from ..._numerics.mixtures.components import Components
 from .adaptation import MAX_COMPONENTS
 from .fit import MixtureFit, fit_mixture
 from .rare_events.fitting import fit_event
+from .slabs import with_slab
 from .tail_cover import bare_spots, with_spots
 
 # Looking for signs of other modes may take this part of a thorough pilot.
@@ -65,6 +66,8 @@ def _for_peaks(
         search_hidden_modes(survey, min(usual / 2, end - 0.25 * most - survey.spent), rng)
         modes = survey.latest(Modes) or modes
         if (found := modes.components()) is not None:
+            # A generator of its own leaves the fit's points as they are.
+            found = with_slab(survey, found, (end - survey.spent) / 10, rng.spawn(1)[0])
             known = found if known is None else found.joined(known, 0.5)
     most = end - survey.spent
     # Tempering takes about a step for each root of a dimension, and many points a step.

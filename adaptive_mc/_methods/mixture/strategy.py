@@ -11,6 +11,7 @@ from ..._exploration.modes.signs import Signs
 from ..._exploration.shape import NO_VARIANCE, Shape
 from ..._exploration.survey import Survey
 from ..._exploration.tails import tails_of
+from ..._numerics.mixtures.components import Components
 from ..._sampling.importance import ImportanceSampler
 from ..._strategy.contract import Bid, Offer, Strategy, Terms
 from ...ledger._caveats import Caveat
@@ -92,11 +93,7 @@ class MixtureStrategy(Strategy):
         caveats = _caveats_of_the_search(survey, self._pilot)
         if len(fitted) == 1 and not fitted.means.any():
             return Offer(caveats=caveats)
-        points = "sobol" if terms.is_short or survey.dim > _LOW_DIMENSIONS else "periodic-lattice"
-        proposal = MixtureProposal().freeze(survey.problem, fitted)
-        arms = {
-            f"mixture, {points}": ImportanceSampler.from_fitted(survey.problem, proposal, points)
-        }
+        arms = _arms(survey, fitted, terms.is_short)
         if uncovered:
             caveats.append(Caveat(_UNDER_COVERED, uncovered, slight=0.02, arms=tuple(arms)))
         if not terms.is_short:
@@ -157,6 +154,22 @@ def _caveats_of_the_search(survey: Survey, pilot: Pilot) -> list[Caveat]:
     # An error that allows for one more peak needs no warning, unless it spoils the answer.
     share = pilot.unseen and pilot.unseen / 2
     return [] if share == 0 else [MissedModes(share=share, slight=0.05)]
+
+
+def _arms(survey: Survey, fitted: Components, is_short: bool) -> dict[str, ImportanceSampler]:
+    """Return the usual mixture, and in many dimensions a closer one, as width costs most there."""
+    problem, is_high = survey.problem, survey.dim > _LOW_DIMENSIONS
+    proposals = {"mixture": MixtureProposal()}
+    if is_high and not is_short:
+        inflation = math.sqrt(1 + 0.5 / math.sqrt(survey.dim))
+        proposals["tight mixture"] = MixtureProposal(inflation=inflation)
+    points = "sobol" if is_short or is_high else "periodic-lattice"
+    return {
+        f"{name}, {points}": ImportanceSampler.from_fitted(
+            problem, proposal.freeze(problem, fitted), points
+        )
+        for name, proposal in proposals.items()
+    }
 
 
 def _arms_in_the_box(survey: Survey, fit: MixtureFit) -> dict[str, ImportanceSampler]:
