@@ -125,6 +125,7 @@ class Survey:
         self._scan = Sample(np.empty((0, self.dim)), np.empty(0), np.empty(0))
         self.scanned_levels = np.empty(0)
         self.plateaus, self._highest_level = np.empty(0), -np.inf
+        self._levels: set[float] = set()
         self._far: Sample | None = None
         self._output_scales: Array | None = None
         self._findings: list[Any] = []
@@ -179,13 +180,31 @@ class Survey:
         """Each output's log magnitude: NaN if invalid, and -inf on plateaus up to the one given."""
         logs, levels = magnitudes_and_levels(self.problem, x, strict)
         if levels is not None:
-            logs[self._are_hidden(levels, highest_plateau)] = -np.inf
+            are_hidden = self._are_hidden(levels, highest_plateau)
+            self._note_a_lone_level(x, logs.reshape(len(x), -1)[:, 0], levels)
+            logs[are_hidden] = -np.inf
         return logs
+
+    def _note_a_lone_level(self, x: Array, logs: Array, levels: Array) -> None:
+        """If nearly all of the base is forbidden, only a later search can meet a plateau."""
+        top, findings = self._highest_level, evaluator(self.problem).findings
+        if self._has_two_levels or findings.get(Plateau, Plateau(-np.inf, 0.0)).level >= top:
+            return
+        is_allowed = np.isfinite(levels) & ~are_penalties(levels, top)
+        if find_plateaus(x[is_allowed], levels[is_allowed]):
+            findings[Plateau] = Plateau(float(top), float(np.median(logs[is_allowed])))
 
     def _are_hidden(self, levels: Array, highest_plateau: float = np.inf) -> Array:
         self._highest_level = levels.max(initial=self._highest_level, where=levels < np.inf)
+        penalties = are_penalties(levels, self._highest_level)
+        if not self._has_two_levels:
+            self._levels.update(levels[np.isfinite(levels) & ~penalties].tolist())
         on_plateaus = np.isin(levels, self.plateaus[self.plateaus <= highest_plateau])
-        return on_plateaus | are_penalties(levels, self._highest_level)
+        return on_plateaus | penalties
+
+    @property
+    def _has_two_levels(self) -> bool:
+        return len(self._levels) > 1
 
     def _reduced(self, logs: Array) -> Array:
         return self.largest(np.where(np.isnan(logs), -np.inf, logs))

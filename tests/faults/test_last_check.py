@@ -221,3 +221,13 @@ def test_a_kernel_density_can_be_a_named_input():
     data = np.random.default_rng(0).normal(3, 1, 50)
     est = fit(Expectation(lambda p: p["a"], {"a": stats.gaussian_kde(data)}), 5000)
     assert abs(est.estimate_ - data.mean()) < 5 * est.std_error_ < 0.05
+
+
+def test_a_clip_is_noticed_where_nearly_all_points_are_forbidden():
+    def log_likelihood(x):
+        peak = np.maximum(stats.norm.logpdf(x[:, 1:], 0.5, 0.01).sum(axis=1), -200.0)
+        return np.where(x[:, 0] > 2, peak, -np.inf)
+
+    for seed in range(6):
+        est = fit(Evidence(log_likelihood, [stats.norm()] * 30), 3000, seed)
+        assert "plateau" in " ".join(est.warnings_), est.summary()
