@@ -50,10 +50,7 @@ def final_check(
 
     Its own are given only if there are no others, which would be nearer to the cause.
     """
-    if kind.is_limit_state or kind.is_boolean:
-        # An event that held at all n points may fail with a probability of about 1 / n.
-        n = max(book.view.points.count[:, 0].sum(), 1)
-        estimate.error = np.where(estimate.error == 0, np.abs(estimate.mean) / n, estimate.error)
+    _allow_for_unmet_events(book, estimate, kind)
     # A limit state's corrections are bounded, and a posterior's chains may have weighed the tail.
     lead = estimate.weights.argmax()
     is_weighed = any(c.arms and c.share is not None and rows[lead] for c, rows in caveats)
@@ -70,6 +67,16 @@ def final_check(
             found = [Diagnostic("out of range", 0)]
         estimate.mean = np.clip(estimate.mean, 0.0, one)
     return diagnostics or found[:1]
+
+
+def _allow_for_unmet_events(book: Book, estimate: Estimate, kind: Traits) -> None:
+    n, size = max(book.view.points.count[:, 0].sum(), 1), np.abs(estimate.mean)
+    if kind.is_limit_state or kind.is_boolean:
+        # An event that held at all n points may fail with a probability of about 1 / n.
+        estimate.error = np.where(estimate.error == 0, size / n, estimate.error)
+    if kind.rare_chances:
+        chances = np.array(kind.rare_chances)
+        estimate.error = np.hypot(estimate.error, size * (chances @ np.exp(-n * chances)))
 
 
 def _only_the_error_is_unsure(

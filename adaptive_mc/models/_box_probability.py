@@ -29,8 +29,9 @@ class BoxProbability(Problem):
     are nearly equal, even far in the tails. The problem is in the log domain, so `log_estimate_`
     holds probabilities that underflow. Its points are in the unit cube, and are not the vector's.
 
-    One minus the answer is no estimate of a small chance of leaving the box: the draws and the
-    reported error both miss exits rarer than about 1 / budget. `FailureProbability` finds those.
+    One minus the answer is no estimate of a small chance of leaving the box: the draws miss
+    exits rarer than about 1 / budget, and the error only allows for them. `FailureProbability`
+    finds those.
 
     Parameters
     ----------
@@ -90,6 +91,10 @@ class BoxProbability(Problem):
             limits = np.array([lower - mean, upper - mean, upper - lower]) / sds
         if max(limits[0].max(), -limits[1].min()) > _FARTHEST:
             raise ValueError(f"The box must begin within {_FARTHEST:g} sds of the mean.")
+        if correlation[~np.eye(len(sds), dtype=bool)].any() or df < math.inf:
+            # An exit can hang on a coordinate that was drawn before, so few points may show it.
+            exits = stats.t.cdf(np.append(limits[0], -limits[1]), df)
+            self._traits = self._traits._replace(rare_chances=tuple(exits[exits > 0].tolist()))
         weight = LogWeight(correlation, limits, df)
         self._log_unit = weight.log_bound
         cube = Box(np.zeros(weight.dim), np.ones(weight.dim))

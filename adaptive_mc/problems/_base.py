@@ -81,6 +81,8 @@ class Traits(NamedTuple):
     #: Whether it returns booleans; and whether its first values were all 0 or 1.
     is_boolean: bool = False
     may_be_indicator: bool = False
+    #: The known chances of rare events, each of which would take all the mass where it occurs.
+    rare_chances: tuple[float, ...] = ()
     #: Whether it takes one point a call, and so gains nothing from batches.
     is_pointwise: bool = False
     #: Whether `log_magnitude` says all there is to know of its value.

@@ -7,7 +7,8 @@ from scipy import special, stats
 
 from adaptive_mc import Evidence, Expectation, FailureProbability, Integral, NormalizingConstant
 from adaptive_mc.distributions import NormalCopula, PriorTransform
-from benchmarks.problems.known import Known
+
+from .known import Known
 
 Named = dict[str, np.ndarray]
 LOG_2PI = math.log(2 * math.pi)

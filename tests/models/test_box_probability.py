@@ -76,7 +76,6 @@ def test_three_signs_follow_the_arcsine_law_at_any_mean_scale_and_rank(seed, df,
     check(BoxProbability(frozen, lower, upper), np.log(truth), 0.01)
 
 
-@pytest.mark.xfail(strict=True, reason="No draw meets the rare exits from a nearly certain box.")
 def test_the_error_covers_a_probability_near_one():
     factor, step = np.linspace(-12, 12, 9601, retstep=True)
     inside = special.ndtr((5.5 - 0.999**0.5 * factor) / 0.001**0.5) ** 5
