@@ -36,6 +36,8 @@ _SPAN = 8.0
 _N_SCORED = 6
 # Enough starts for the waves of a search for modes.
 _MOST_LEADS = 256
+# Modes that are nearer than this many sds are spanned anyway, and further ones are rare.
+_LEAD_SPREADS = (3.0, 100.0)
 # The search in normal space finds further modes, once the base spans these.
 _MOST_MODES = 4
 # Evaluations for the modes' centres, the mirror image and the test of a ridge.
@@ -125,7 +127,7 @@ def whiten(survey: Survey, allowance: float, rng: np.random.Generator) -> Survey
             survey.add(_Whitened(True))
             return survey
         best = _best(scored)[1]
-        centre, rates = space.place(best.centre[None])
+        rates = space.place(best.centre[None])[1]
         if not rates.all() or not (condition := _condition(best.root)) < _ENDLESS:
             return survey
         if not is_needed and condition < _THIN:
@@ -134,16 +136,31 @@ def whiten(survey: Survey, allowance: float, rng: np.random.Generator) -> Survey
         if np.isfinite(kind.limits).any():
             stop = min(end, survey.spent + 2 * (survey.spent - begun))
             space, best = _straightened(survey, kind.limits, space, scored, highest, stop)
-            centre = space.place(best.centre[None])[0]
-        # Other modes are sought where they would be with no `start`, and at the mirror image.
-        plain = product([axis_around(low, high) for low, high in kind.limits.tolist()])
-        mirrored = np.where(np.isinf(kind.limits).all(axis=1), -centre, centre)
-        leads = np.vstack([mirrored, plain.sample(n_leads, rng)])
+        leads = _leads(kind.limits, space, best, n_leads, rng)
         end = min(begun + allowance / 2, survey.spent + 6 * (survey.spent - begun))
         normals = _with_other_modes(space, best, space.free(leads), lambda: end - survey.spent)
         moved = _moved(survey, kind.limits, space, normals, leads)
     moved.add(_Whitened(survey.spent < begun + 0.75 * allowance))
     return moved
+
+
+def _leads(
+    limits: Array, space: _Unconstrained, mode: Approximation, n: int, rng: np.random.Generator
+) -> Array:
+    """Return points from which to seek other modes.
+
+    They are the mirror image, some that a run with no `start` would try, and some from the mode's
+    own shape made ever wider, which follow any linear change of variables.
+    """
+    centre = space.place(mode.centre[None])[0]
+    mirrored = np.where(np.isinf(limits).all(axis=1), -centre, centre)
+    plain = product([axis_around(low, high) for low, high in limits.tolist()]).sample(
+        n - n // 2, rng
+    )
+    noise = np.geomspace(*_LEAD_SPREADS, n // 2)[:, None] * rng.standard_normal(
+        (n // 2, len(limits))
+    )
+    return np.vstack([mirrored, plain, space.place(mode.centre + noise @ mode.root.T)[0]])
 
 
 def _straightened(
