@@ -84,6 +84,8 @@ class AdaptiveMCEstimator(inputs.NestedSamplers):
     log_estimate_, relative_error_ : float or ndarray
         Log of the answer's magnitude, and the error over that magnitude. Both stay right where
         `estimate_` underflows.
+    log_std_error_ : float or ndarray
+        The standard error of `log_estimate_`: `relative_error_` if under 0.5, or else inf.
     n_samples_, weights_ : ndarray of shape (n_arms,)
         Draws taken from each arm, and its share of the estimate.
     cost_ : float
@@ -295,7 +297,7 @@ class AdaptiveMCEstimator(inputs.NestedSamplers):
 
     @property
     def log_std_error_(self) -> Any:
-        """The standard error of `log_estimate_`: `relative_error_` if under 0.5, or else inf."""
+        """The standard error of `log_estimate_`."""
         return error_of_log(self.relative_error_)
 
     def summary(self) -> str:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from adaptive_mc import AdaptiveMCEstimator, Integral, integrate
+from adaptive_mc import AdaptiveMCEstimator, FailureProbability, Integral, integrate
 from adaptive_mc._storage import container
 from adaptive_mc.moves import RandomWalk
 from adaptive_mc.samplers import AIS, MonteCarlo
@@ -128,3 +129,22 @@ def test_a_parameter_that_is_new_must_be_at_its_default(path):
     container.write(path, header, arrays)
     assert_same_bits(fit(AIS(3)), first)
     assert_refused(path, "list of arms", lambda: fit(AIS(3, n_moves=2)))
+
+
+def with_far_nans(path, budget):
+    def margin(x):
+        return np.where(x[:, 1] < -5.5, np.nan, 4.5 - (x[:, 0] - x[:, 1]) / 2**0.5)
+
+    problem = FailureProbability(margin, [stats.norm()] * 2)
+    return AdaptiveMCEstimator(problem=problem, checkpoint=path, random_state=0).fit(budget)
+
+
+@pytest.mark.recorded_seed
+def test_the_optional_parts_of_format_4_stay_in_the_error(path):
+    header, arrays = copied(4, "far nans", path)
+    assert any(caveat["evaluations"] for caveat in header["caveats"])
+    opened = with_far_nans(path, header["goal"][0])
+    assert opened.cost_ == header["spent"]
+    assert opened.std_error_ >= np.exp(arrays["doubtful_mass"][1]) > 0
+    assert opened.std_error_ == pytest.approx(arrays["history/error"][-1], rel=0.05)
+    assert_agrees(with_far_nans(path, 3 * header["goal"][0]), stats.norm.sf(4.5), 2e-7)
