@@ -15,6 +15,7 @@ from .survey import Survey
 # In many dimensions the base never comes near its own centre, so one width is under 1.
 _WIDTHS = np.array([0.4, 1.5, 2.2, 3.2, 5.0, 8.0])
 _FURTHEST = 7.5  # Beyond so many standard deviations, an input's tail has under 1e-13 of the mass.
+_FEW = 2  # So few other values in the scan do not mean that the draws will meet any.
 _SLIGHT = 0.02  # A smaller error says enough by itself.
 _RARE_VALUES = (
     "The function has one value nearly everywhere, and far other values in a region that few or no "
@@ -35,12 +36,14 @@ class Flatness(NamedTuple):
 
 
 def probe_flatness(survey: Survey, n: int, rng: np.random.Generator) -> None:
-    """If all of the scan has one magnitude, look further out with `n` points."""
+    """If nearly all of the scan has one magnitude, look further out with `n` points."""
     problem, logs, known = survey.problem, survey.scanned.log_f, survey.latest(Flatness)
     kind, first = traits(problem), first_evaluations(problem)[1]
     if kind.log_domain or kind.is_limit_state or kind.is_compiled or (known and known.departure):
         return
-    is_flat = logs[0] > -np.inf and (logs == logs[0]).all() and (first == first[0]).all()
+    usual = np.sort(logs)[len(logs) // 2]
+    others = logs[logs != usual]
+    is_flat = usual > -np.inf and len(others) <= _FEW and (first == first[0]).all()
     if not is_flat or not first.any() or n < 1:
         return
     z = np.resize(_WIDTHS, (1, n)).T * rng.standard_normal((n, survey.dim))
@@ -49,4 +52,5 @@ def probe_flatness(survey: Survey, n: int, rng: np.random.Generator) -> None:
     # Rounding is no departure, and the nearest ones say most of what the draws will meet.
     met = np.isfinite(departures) & (departures > 1e-12)
     nearest = np.argsort(np.linalg.norm(z[met], axis=1))[:3]
-    survey.add(Flatness(float(departures[met][nearest].max(initial=0.0))))
+    seen = np.abs(np.expm1(np.minimum(others - usual, 200.0)))
+    survey.add(Flatness(float(np.append(departures[met][nearest], seen).max(initial=0.0))))
