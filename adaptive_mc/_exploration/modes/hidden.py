@@ -117,7 +117,9 @@ class QuadraticModel:
         for k, (mean, root) in enumerate(zip(modes.means, modes.roots, strict=True)):
             jacobian = central_jacobian(self._base.from_normal, mean, root.T)
             units = np.maximum(np.abs(jacobian).max(axis=1), 1e-300)
-            self.log_widths[k] = np.log(np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300)).mean()
+            # Far out in a heavy tail the squares would overflow, which `hypot` avoids.
+            widths = np.hypot.reduce(jacobian, axis=1, initial=0.0)
+            self.log_widths[k] = np.log(np.maximum(widths, 1e-300)).mean()
             self._inverses.append(np.linalg.pinv(jacobian / units[:, None]) / units)
             self._precisions.append(np.eye(modes.dim) - root.T @ root)
 

@@ -14,6 +14,7 @@ from .fit import Polynomial
 CORNERS_COST = 160
 _EDGE = 1e-3  # Corners are approached no closer, since a formula may fail on the boundary.
 _SURPRISE = 30.0  # A residual of this many times the pilot's is no part of a smooth remainder.
+_MARGIN = 4.0  # So few weighted points fall short by this factor in about one run in thirty.
 _TILTS = np.array([1.0, 2.0, 4.0, 8.0, 16.0])  # Rates of the points' decay away from a corner.
 
 
@@ -39,7 +40,8 @@ def unseen_error(
     near = np.where(near > bar, near, 0.0)
     # A run that never comes there lacks their mean, and one that does has their variance.
     mean, square = np.mean(weights * near), np.mean(weights * near**2)
-    return float((misfits > 0.5 * misfits.max()).sum() * min(mean, np.sqrt(square / horizon)))
+    n_corners = (misfits > 0.5 * misfits.max()).sum()
+    return float(_MARGIN * n_corners * min(mean, np.sqrt(square / horizon)))
 
 
 def _corners(polynomial: Polynomial, dim: int, n: int, rng: np.random.Generator) -> Array:
