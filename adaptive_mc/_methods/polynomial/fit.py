@@ -26,6 +26,7 @@ _MOST_ROWS = 400  # A block of the table then stays in the cache.
 _MOST_TERMS = 256  # More would cost more time than a cheap function does.
 _POINTS_A_TERM = 5  # With fewer, least squares fits the noise.
 _SIGNIFICANT = 3.5  # Standard errors that few of some thousand idle candidates pass.
+_OUTLYING = 5.0  # A root mean square over this many medians is ruled by a few outliers.
 _ROUNDING = 1e-14  # Residuals this small are rounding error.
 _STRIDE = 2  # A degree may rise by two, since a symmetric function lacks every other one.
 _MOST_STEPS = 12  # Rounds of selection: enough to reach the highest degree by such strides.
@@ -79,7 +80,7 @@ class Polynomial(NamedTuple):
     mean: float
     #: The part of the variance that it leaves.
     remainder: float
-    #: The root mean square of what it leaves, or of rounding.
+    #: The usual size of what it leaves, outliers aside, or that of rounding.
     residual: float
 
     def at(self, u: Array) -> Array:
@@ -105,6 +106,7 @@ class ForwardSelection:
         self._weights = np.zeros(1)
         #: The part of the variance that the polynomial leaves at fresh points.
         self.unexplained = 1.0
+        self._median_residual = math.inf
 
     def __len__(self) -> int:
         return len(self._values)
@@ -126,6 +128,7 @@ class ForwardSelection:
         if scale > 0:
             self._select(self._values / scale)
             self._weights *= scale
+            self._median_residual *= scale
 
     def _select(self, y: Array) -> None:
         most, columns = min(len(y) // _POINTS_A_TERM, _MOST_TERMS), self._columns(self._terms)
@@ -148,6 +151,7 @@ class ForwardSelection:
             columns = np.vstack([columns, self._columns(new)])
         residuals = self._solve(columns, y)
         self._weights[0] += offset
+        self._median_residual = float(np.median(np.abs(residuals)))
         optimism = (1 - len(columns) / len(y)) ** 2
         self.unexplained = float(residuals.var() / optimism / y.var()) if y.any() else 1.0
 
@@ -200,5 +204,6 @@ class ForwardSelection:
         mean = math.fsum(self._weights * means)
         remainder = min(max(self.unexplained, 1e-32), 1.0)
         y, weights = self._values if len(self) else np.zeros(1), self._weights.copy()
-        residual = max(math.sqrt(remainder) * y.std(), _ROUNDING * np.abs(y).max())
+        usual = min(math.sqrt(remainder) * y.std(), _OUTLYING * self._median_residual)
+        residual = max(usual, _ROUNDING * np.abs(y).max())
         return Polynomial(self._degree, degrees, rows, weights, mean, remainder, residual)
