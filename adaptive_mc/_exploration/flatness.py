@@ -10,10 +10,10 @@ import numpy as np
 
 from ..ledger._caveats import Caveat
 from ..problems._contract import first_evaluations, traits, unscreened_values
-from .survey import Survey
+from .survey import WIDENINGS, Survey
 
 # In many dimensions the base never comes near its own centre, so one width is under 1.
-_WIDTHS = np.array([0.4, 1.5, 2.2, 3.2, 5.0, 8.0])
+_WIDTHS = np.array([0.4, *WIDENINGS])
 _FURTHEST = 7.5  # Beyond so many standard deviations, an input's tail has under 1e-13 of the mass.
 _FEW = 2  # So few other values in the scan do not mean that the draws will meet any.
 _SLIGHT = 0.02  # A smaller error says enough by itself.

@@ -20,7 +20,8 @@ from ..problems._contract import ensure_fitted, evaluator, magnitudes_and_levels
 
 # Enough points with mass to start from.
 FEWEST_HITS = 12
-_WIDENINGS = (1.5, 2.2, 3.2, 5.0, 8.0)
+#: Factors on the base's spread, with which a search looks ever further out.
+WIDENINGS = (1.5, 2.2, 3.2, 5.0, 8.0)
 # Further out in normal space, a log density is mostly rounding noise.
 _FURTHEST = 1e6
 # Nearly all of a peak's mass lies within its dimension plus this of its top, in log density.
@@ -292,7 +293,7 @@ class Survey:
         size, turn = max(n // 3, 8), 0
         while len(found) < wanted and self.spent + size <= end:
             # Mass that is small but not remote is found by the base itself.
-            width = (*_WIDENINGS, 1.0)[turn % (len(_WIDENINGS) + 1)]
+            width = (*WIDENINGS, 1.0)[turn % (len(WIDENINGS) + 1)]
             unit = rng.standard_normal((self.dim, size)).T
             z = width * unit
             log_ratio = log_standard_normal(z) - log_standard_normal(unit)
