@@ -1,6 +1,7 @@
 """Floors and plateaus of log densities, and NaNs far out in the tails."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -200,3 +201,7 @@ def test_a_far_nan_that_matters_is_loud_on_any_workers_and_on_resuming(tmp_path)
 def test_a_nan_where_there_is_mass_is_an_error(problem):
     with pytest.raises(ValueError, match="returned nan at x"):
         fit(problem, 5000)
+
+
+def test_a_plateaus_warning_survives_pickling():
+    assert pickle.loads(pickle.dumps(fit(Evidence(level_of_300, stats.norm(-1)), 500))).warnings_

@@ -155,6 +155,13 @@ def test_a_true_polynomial_is_still_exact():
     assert np.median([est.std_error_ for est in fits]) < 1e-10
 
 
+@not_yet("In a few runs in 100, the polynomial loses its race, or rounding widens its error.")
+def test_a_true_polynomial_is_exact_on_any_seed():
+    for seed in range(500):
+        est = fit(Integral(lambda x: x.sum(axis=1) ** 2, [(0, 1)] * 8), 20_000, seed)
+        assert abs(est.estimate_ - (16 + 2 / 3)) < 1e-12 and est.std_error_ < 1e-12
+
+
 class TestAPilotThatBreaksDown:
     problem = Integral(lambda x: (3 * x**2).prod(axis=1), [(0, 1)] * 6)
 

@@ -47,6 +47,7 @@ def test_the_next_temperature_is_that_of_lognormal_weights(digits, target):
 @given(st.floats(0, 0.999))
 def test_tempering_ends_at_exactly_one(beta):
     assert next_temperature(np.array([0.0, -0.1, -np.inf]), beta, 0.5)[0] == 1
+    assert next_temperature(np.array([0.0, -0.1, -1e300]), beta, 0.5)[0] == 1
 
 
 def test_the_target_is_a_share_of_the_present_effective_size():
